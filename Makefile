@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run demo test test-services lint
+
+run: .venv/with-core
+	$(BIN)/monitor run config.yaml
+
+demo: .venv/with-demo
+	$(BIN)/python -m benchmarks.demo
+
+test: .venv/with-test
+	$(BIN)/pytest -q -n 2
+
+test-services: .venv/with-services
+	$(BIN)/pytest -q -m services tests
+
+lint: .venv/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+# One stamp for each set of extras, so that a target installs only what it needs, once.
+.venv/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		--editable '.$(if $(filter core,$*),,[$*])'
+	@touch $@

@@ -1,0 +1,1 @@
+"""Which subgroups shifted, and whether that is worth a page."""

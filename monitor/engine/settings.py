@@ -1,0 +1,164 @@
+"""The settings that decide the engine's results."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import AfterValidator, Field, model_validator
+
+from monitor.events.conditions import Conditions, parse_subgroup
+from monitor.events.settings import FieldSettings
+from monitor.partition.settings import PartitionSettings
+from monitor.settings import DAY, MINUTE, WEEK, DurationSetting, Section, Span, SpanSetting
+
+STEPS_PER_WINDOW = 5
+MOST_STEPS_PER_WINDOW = 1_000
+
+
+def _known_timezone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{name!r} is no time zone; use a name like Europe/Oslo or UTC") from None
+    return name
+
+
+def _valid_subgroup(spec: dict[str, Any]) -> dict[str, Any]:
+    parse_subgroup(spec)
+    return spec
+
+
+class WindowSettings(Section):
+    """The recent events that are compared with the baseline."""
+
+    size: SpanSetting = Span(10_000)
+    """How much of the stream the window holds."""
+    step: SpanSetting | None = None
+    """How often to audit and refit. By default a fifth of `size`."""
+    grace: DurationSetting | None = None
+    """How long a timed step waits for stragglers. By default a tenth of the step, or 5s."""
+    max_events: int = Field(default=100_000, ge=100)
+    """Beyond this many events the window is a uniform sample."""
+    min_events: int = Field(default=30, ge=1)
+    """A window with fewer events is not judged."""
+
+    @property
+    def stride(self) -> Span:
+        """`step`, or its default."""
+        if self.step:
+            return self.step
+        fifth = self.size.amount / STEPS_PER_WINDOW
+        return Span(fifth, timed=True) if self.size.timed else Span(max(1, int(fifth)))
+
+    @model_validator(mode="after")
+    def _step_fits(self) -> Self:
+        if self.stride.timed == self.size.timed:
+            if self.stride.amount > self.size.amount:
+                raise ValueError(f"step {self.stride} exceeds size {self.size}; shorten the step")
+            if self.size.amount > MOST_STEPS_PER_WINDOW * self.stride.amount:
+                raise ValueError(
+                    f"size {self.size} is over {MOST_STEPS_PER_WINDOW} steps; lengthen the step"
+                )
+        if not self.size.timed and self.size.amount < self.min_events:
+            raise ValueError(f"size {self.size} is below min_events; raise one or lower the other")
+        return self
+
+
+class BaselineSettings(Section):
+    """The events that stand for normal."""
+
+    warmup: SpanSetting | None = None
+    """How much of the stream to learn from first: 50000, or 7d by day, or 21d by week."""
+    path: Path | None = None
+    """A file of known-good events, in place of a warm-up."""
+    mode: Literal["rolling", "frozen"] = "rolling"
+    """Whether the baseline takes in events that have left the window."""
+    horizon: SpanSetting | None = None
+    """How long a rolling baseline remembers: 50 windows, or 28d by day, or 56d by week."""
+    season: Literal["none", "day", "week"] = "none"
+    """Compare the window only with the same local time of the day, or of the week."""
+    size: int | None = Field(default=None, ge=100)
+    """How many events to keep: 50000, or 250000 with a season."""
+
+    @property
+    def cycle(self) -> int:
+        """The length of the season in seconds, or 0."""
+        return {"none": 0, "day": DAY, "week": WEEK}[self.season]
+
+    @property
+    def capacity(self) -> int:
+        """`size`, or its default."""
+        return self.size or (250_000 if self.cycle else 50_000)
+
+    @property
+    def learning(self) -> Span:
+        """`warmup`, or its default."""
+        days = {"day": 7, "week": 21}.get(self.season)
+        return self.warmup or (Span(days * DAY, timed=True) if days else Span(50_000))
+
+
+class SubgroupSettings(Section):
+    """Subgroups that are always audited and exported, beside those found."""
+
+    each: tuple[str, ...] = ()
+    """Fields that get one subgroup for each of their commonest values."""
+    declared: dict[str, Annotated[dict[str, Any], AfterValidator(_valid_subgroup)]] = {}
+    """Subgroups by name, as in `slow_eu: {region: eu, latency_ms: {gt: 200}}`."""
+
+    def conditions(self) -> dict[str, Conditions]:
+        return {name: parse_subgroup(spec) for name, spec in self.declared.items()}
+
+    def fields(self) -> set[str]:
+        return {*self.each, *(field for spec in self.declared.values() for field in spec)}
+
+
+class BoundSettings(Section):
+    """How far things may move before an alert."""
+
+    ratio: float = Field(default=2.0, gt=1)
+    """A shift is R(C)/P(C) above this or below its inverse."""
+    sandwich: float = Field(default=1.5, gt=1)
+    """A violation is a mean score outside the sandwich by more than this factor."""
+    false_alarm: float = Field(default=0.001, gt=0, lt=1)
+    """The chance that a window of an unchanged stream has any finding or violation."""
+    silence: DurationSetting = Span(5 * MINUTE, timed=True)
+    """`StreamSilent` fires after this long without an event."""
+
+
+class EngineSettings(Section):
+    name: str = Field(default="default", min_length=1)
+    """The `monitor` label on alerts and series."""
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    """Decides which events the samples keep."""
+    timezone: Annotated[str, AfterValidator(_known_timezone)] = "UTC"
+    """The clock that timed windows line up with, and the zone of times that name none."""
+    fields: FieldSettings = FieldSettings()
+    window: WindowSettings = WindowSettings()
+    baseline: BaselineSettings = BaselineSettings()
+    partition: PartitionSettings = PartitionSettings()
+    subgroups: SubgroupSettings = SubgroupSettings()
+    bounds: BoundSettings = BoundSettings()
+
+    @property
+    def needs_time(self) -> bool:
+        """Whether any span is a duration, so that events without times cannot be replayed."""
+        baseline = self.baseline
+        spans = (self.window.size, self.window.stride, baseline.warmup, baseline.horizon)
+        return bool(baseline.cycle) or any(span and span.timed for span in spans)
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        size, baseline = self.window.size, self.baseline
+        if baseline.cycle and not (size.timed and size.amount <= baseline.cycle):
+            raise ValueError(
+                f"baseline.season: {baseline.season} needs window.size to be a duration of at "
+                f"most one {baseline.season}, such as 1h"
+            )
+        if baseline.path and baseline.warmup:
+            raise ValueError("baseline.path and baseline.warmup are both set; remove one")
+        horizon = baseline.horizon
+        if horizon and horizon.timed == size.timed and horizon.amount < size.amount:
+            raise ValueError(f"baseline.horizon is shorter than window.size {size}; lengthen it")
+        return self

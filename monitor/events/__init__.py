@@ -1,0 +1,1 @@
+"""Events as typed columns: decoding, the kinds of fields, and conditions on them."""

@@ -1,0 +1,164 @@
+"""Events as columns. Every stage after the decoder works on these."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints, Mask, Rows, Snapshot
+from monitor.events.values import category_of, number_of
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """A numeric column: finite float64 values, with NaN where the value is missing."""
+
+    values: Floats
+
+    def missing(self) -> Mask:
+        return np.isnan(self.values)
+
+    def take(self, rows: Rows) -> Numbers:
+        return Numbers(self.values[rows])
+
+    def as_numbers(self) -> Numbers:
+        return self
+
+    def as_categories(self) -> Categories:
+        distinct, codes = np.unique(self.values, return_inverse=True)
+        return Categories.encode(map(category_of, distinct.tolist())).take(codes)
+
+    @cached_property
+    def order(self) -> Ints:
+        """The rows by rising value, missing last. Cached, as a baseline serves many steps."""
+        return np.argsort(np.where(self.missing(), np.inf, self.values))  # NaN slows the sort
+
+    @cached_property
+    def sorted(self) -> Floats:
+        """The values that are present, rising."""
+        return self.values[self.order[: np.count_nonzero(~self.missing())]]
+
+
+@dataclass(frozen=True, eq=False)
+class Categories:
+    """A categorical column: `codes` index into `names`, with -1 where the value is missing.
+
+    Names are distinct. Their order means nothing and some may be unused, because both depend on
+    how events were batched.
+    """
+
+    codes: Ints
+    names: tuple[str, ...]
+
+    @classmethod
+    def encode(cls, categories: Iterable[str | None]) -> Categories:
+        index: dict[str, int] = {}
+        codes = [-1 if name is None else index.setdefault(name, len(index)) for name in categories]
+        return cls(np.array(codes, np.int32), tuple(index))
+
+    def missing(self) -> Mask:
+        return self.codes < 0
+
+    def take(self, rows: Rows) -> Categories:
+        return Categories(self.codes[rows], self.names)
+
+    def as_numbers(self) -> Numbers:
+        return Numbers(np.array([*map(number_of, self.names), np.nan]).take(self.codes))
+
+    def as_categories(self) -> Categories:
+        return self
+
+    @cached_property
+    def counts(self) -> Ints:
+        """How many rows hold each name."""
+        return np.bincount(self.codes + 1, minlength=len(self.names) + 1)[1:]
+
+    def compact(self) -> Categories:
+        """The same column without unused names, which would otherwise pile up for ever."""
+        used = np.flatnonzero(self.counts)
+        if len(used) == len(self.names):
+            return self
+        recode = np.full(len(self.names) + 1, -1, np.int32)
+        recode[used] = np.arange(len(used))
+        return Categories(recode.take(self.codes), tuple(self.names[i] for i in used.tolist()))
+
+
+Column: TypeAlias = Numbers | Categories
+
+
+def concat_columns(parts: Sequence[Column]) -> Column:
+    """Join columns end to end. The result is numeric only if every part is."""
+    if all(isinstance(part, Numbers) for part in parts):
+        return Numbers(np.concatenate([part.as_numbers().values for part in parts]))
+    index: dict[str, int] = {}
+    codes = []
+    for part in parts:
+        column = part.as_categories().compact()
+        recode = [index.setdefault(name, len(index)) for name in column.names]
+        codes.append(np.array([*recode, -1], np.int32).take(column.codes))
+    return Categories(np.concatenate(codes), tuple(index))
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """A run of events, one column for each field. A field with no column is missing throughout."""
+
+    columns: Mapping[str, Column]
+    size: int
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, field: str) -> Column:
+        column = self.columns.get(field)
+        return Numbers(np.full(self.size, np.nan)) if column is None else column
+
+    def take(self, rows: Rows) -> Events:
+        if isinstance(rows, slice):
+            size = len(range(self.size)[rows])
+        else:
+            rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+            size = len(rows)
+        return Events({field: column.take(rows) for field, column in self.columns.items()}, size)
+
+    @staticmethod
+    def concat(parts: Sequence[Events]) -> Events:
+        fields = dict.fromkeys(field for part in parts for field in part.columns)
+        columns = {field: concat_columns([part[field] for part in parts]) for field in fields}
+        return Events(columns, sum(map(len, parts)))
+
+    def row(self, index: int) -> dict[str, str | float | None]:
+        """One event, for display."""
+        event: dict[str, str | float | None] = {}
+        for field, column in self.columns.items():
+            if isinstance(column, Numbers):
+                value = float(column.values[index])
+                event[field] = None if np.isnan(value) else value
+            else:
+                code = column.codes[index]
+                event[field] = None if code < 0 else column.names[code]
+        return event
+
+    def snapshot(self) -> Snapshot:
+        columns: list[Snapshot] = []
+        for field, column in self.columns.items():
+            if isinstance(column, Numbers):
+                columns.append({"field": field, "values": column.values})
+            else:
+                used = column.compact()
+                columns.append({"field": field, "codes": used.codes, "names": list(used.names)})
+        return {"size": self.size, "columns": columns}
+
+    @staticmethod
+    def restore(saved: Snapshot) -> Events:
+        columns: dict[str, Column] = {
+            column["field"]: Numbers(column["values"])
+            if "values" in column
+            else Categories(column["codes"], tuple(column["names"]))
+            for column in saved["columns"]
+        }
+        return Events(columns, saved["size"])

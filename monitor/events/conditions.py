@@ -1,0 +1,128 @@
+"""Conditions on fields. A subgroup is the events that meet all of a few conditions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
+
+from monitor.arrays import Mask
+from monitor.errors import UserError
+from monitor.events.columns import Column, Events, Numbers
+from monitor.events.values import category_of, number_of
+
+Op: TypeAlias = Literal["in", "not_in", "gt", "le", "missing", "present"]
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One test of one field. A missing value meets `missing` and nothing else."""
+
+    field: str
+    op: Op
+    categories: tuple[str, ...] = ()
+    threshold: float = 0.0
+
+    def holds(self, column: Column) -> Mask:
+        if self.op == "missing":
+            return column.missing()
+        if self.op == "present":
+            return ~column.missing()
+        if self.op == "gt":
+            return column.as_numbers().values > self.threshold
+        if self.op == "le":
+            return column.as_numbers().values <= self.threshold
+        if isinstance(column, Numbers):
+            listed = np.isin(column.values, [number_of(name) for name in self.categories])
+        else:
+            wanted = set(self.categories)
+            listed = np.array([*map(wanted.__contains__, column.names), False]).take(column.codes)
+        return listed if self.op == "in" else ~listed & ~column.missing()
+
+    def __str__(self) -> str:
+        if self.op in ("missing", "present"):
+            return f"{self.field} is {self.op}"
+        if self.op in ("gt", "le"):
+            return f"{self.field}{'>' if self.op == 'gt' else '<='}{category_of(self.threshold)}"
+        return f"{self.field}{'=' if self.op == 'in' else '!='}{'|'.join(self.categories)}"
+
+    def record(self) -> dict[str, Any]:
+        record: dict[str, Any] = {"field": self.field, "op": self.op}
+        if self.op in ("in", "not_in"):
+            record["value"] = list(self.categories)
+        elif self.op in ("gt", "le"):
+            whole = self.threshold.is_integer() and abs(self.threshold) < 1e15
+            record["value"] = int(self.threshold) if whole else self.threshold
+        return record
+
+    @staticmethod
+    def from_record(record: Mapping[str, Any]) -> Condition:
+        field, op = str(record["field"]), record["op"]
+        if op not in get_args(Op):
+            raise ValueError(f"unknown op {op!r}")
+        if op in ("gt", "le"):
+            return Condition(field, op, threshold=float(record["value"]))
+        return Condition(field, op, tuple(map(str, record.get("value", ()))))
+
+
+Conditions: TypeAlias = tuple[Condition, ...]
+
+
+def select(conditions: Iterable[Condition], events: Events) -> Mask:
+    """Which events meet every condition."""
+    mask = np.ones(len(events), bool)
+    for condition in conditions:
+        mask &= condition.holds(events[condition.field])
+    return mask
+
+
+def describe(conditions: Iterable[Condition]) -> str:
+    return " & ".join(map(str, conditions))
+
+
+def parse_subgroup(spec: Mapping[str, Any]) -> Conditions:
+    """Read a subgroup as users write it.
+
+    >>> describe(parse_subgroup({"device": ["ios", "android"], "ms": {"gt": 200}, "user": None}))
+    'device=ios|android & ms>200 & user is missing'
+    """
+    if not isinstance(spec, Mapping) or not spec:
+        raise UserError("a subgroup needs at least one field, as in {region: eu}")
+    conditions = []
+    for field, test in spec.items():
+        if test is None:
+            test = {"missing": True}
+        elif not isinstance(test, Mapping):
+            test = {"in": test}
+        if not test:
+            raise UserError(f"{field} has no condition; give it a value, or a test like {{gt: 5}}")
+        conditions += [_parse_condition(str(field), op, value) for op, value in test.items()]
+    return tuple(conditions)
+
+
+def _parse_condition(field: str, op: str, value: object) -> Condition:
+    if op in ("in", "not_in"):
+        values = value if isinstance(value, list | tuple | set) else [value]
+        names = [None if isinstance(v, Mapping | list) else category_of(v) for v in values]
+        if not names or None in names:
+            raise UserError(f"{field} needs plain values; for no value write {{missing: true}}")
+        return Condition(field, "in" if op == "in" else "not_in", tuple(map(str, names)))
+    if op in ("gt", "ge", "le", "lt"):
+        threshold = number_of(str(value))
+        if math.isnan(threshold):
+            raise UserError(f"{field}: {op} needs a number, not {value!r}")
+        if op in ("ge", "lt"):
+            threshold = math.nextafter(threshold, -math.inf)
+        return Condition(field, "gt" if op in ("gt", "ge") else "le", threshold=threshold)
+    if op in ("missing", "present"):
+        answer = str(value).lower()
+        if answer not in ("true", "yes", "false", "no"):
+            raise UserError(f"{field}: {op} needs true or false, not {value!r}")
+        is_missing = (op == "missing") == (answer in ("true", "yes"))
+        return Condition(field, "missing" if is_missing else "present")
+    raise UserError(
+        f"{field} has the unknown test {op!r}; use in, not_in, gt, ge, le, lt or missing"
+    )

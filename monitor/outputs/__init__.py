@@ -1,0 +1,1 @@
+"""Where results go: records, metrics, hooks, the status page and the report."""

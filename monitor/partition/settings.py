@@ -1,0 +1,16 @@
+"""The `partition` section of the settings."""
+
+from pydantic import Field
+
+from monitor.settings import Section
+
+
+class PartitionSettings(Section):
+    """How fine a partition to fit."""
+
+    alpha: float = Field(default=0.02, gt=0, lt=1)
+    """The calibration error that is good enough: a state this well calibrated is not split."""
+    beta: float = Field(default=0.002, gt=0, lt=1)
+    """Weights above 2/beta go to the state T0, and those below beta/2 to T1."""
+    width: int = Field(default=32, ge=2, le=1024)
+    """Merge runs when there are twice this many states, and leaves at most this many."""

@@ -1,0 +1,77 @@
+"""What every section of the settings is made from."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, WithJsonSchema
+
+MINUTE, HOUR, DAY, WEEK = 60, 3_600, 86_400, 604_800
+_SECONDS = {"w": WEEK, "d": DAY, "h": HOUR, "m": MINUTE, "s": 1, "ms": 0.001}
+_DURATION = r"(\d+(?:\.\d+)?) ?(ms|[smhdw])"
+
+
+class Section(BaseModel):
+    """A group of settings: immutable, and closed to unknown keys."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+@dataclass(frozen=True)
+class Span:
+    """A number of events, or, when `timed`, of seconds.
+
+    >>> parse_span("90m"), str(parse_span("90m")), str(parse_span("10_000"))
+    (Span(amount=5400.0, timed=True), '90m', '10000')
+    """
+
+    amount: float
+    timed: bool = False
+
+    def __str__(self) -> str:
+        if not self.timed:
+            return str(int(self.amount))
+        for unit in "dhms":
+            if self.amount % _SECONDS[unit] == 0:
+                return f"{int(self.amount // _SECONDS[unit])}{unit}"
+        return f"{self.amount}s"
+
+
+def parse_span(value: object) -> Span:
+    """Read `10000` as a number of events and `15m` as a duration."""
+    if isinstance(value, Span):
+        return value
+    text = str(value).strip().lower()
+    if re.fullmatch(r"\d{1,15}(\.0*)?|\d{1,3}([_,]\d{3}){1,4}|\de\d", text):
+        span = Span(int(float(text.replace(",", ""))))
+    elif match := re.fullmatch(_DURATION, text):
+        span = Span(float(match[1]) * _SECONDS[match[2]], timed=True)
+    else:
+        raise ValueError("write a number of events (10000) or a duration (90s, 15m, 6h, 1d)")
+    if span.amount <= 0:
+        raise ValueError("write a span greater than zero")
+    if span.timed and not 0.01 <= span.amount <= 3_660 * DAY:
+        raise ValueError("write a duration between 10ms and 3660d")
+    return span
+
+
+def _parse_duration(value: object) -> Span:
+    span = parse_span(value)
+    if not span.timed:
+        raise ValueError(f"give the duration a unit, as in {span}s or {span}m")
+    return span
+
+
+_DURATION_SCHEMA = {"type": "string", "pattern": f"^{_DURATION}$"}
+
+SpanSetting = Annotated[
+    Span,
+    PlainValidator(parse_span),
+    PlainSerializer(lambda span: str(span) if span.timed else int(span.amount)),
+    WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 1}, _DURATION_SCHEMA]}),
+]
+DurationSetting = Annotated[
+    Span, PlainValidator(_parse_duration), PlainSerializer(str), WithJsonSchema(_DURATION_SCHEMA)
+]

@@ -1,0 +1,1 @@
+"""Where events come from. `base.Source` is the contract."""
