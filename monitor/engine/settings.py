@@ -104,7 +104,9 @@ class SubgroupSettings(Section):
 
     each: tuple[str, ...] = ()
     """Fields that get one subgroup for each of their commonest values."""
-    declared: dict[str, Annotated[dict[str, Any], AfterValidator(_valid_subgroup)]] = {}
+    declared: dict[str, Annotated[dict[str, Any], AfterValidator(_valid_subgroup)]] = Field(
+        default_factory=dict
+    )
     """Subgroups by name, as in `slow_eu: {region: eu, latency_ms: {gt: 200}}`."""
 
     def conditions(self) -> dict[str, Conditions]:
