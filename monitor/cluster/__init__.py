@@ -1,0 +1,1 @@
+"""Scale-out on Kafka: stateless scorers, and one fitter with standbys."""
