@@ -1,0 +1,49 @@
+"""Fixtures for the real services. Each is stopped when its test, or the session, ends."""
+
+from contextlib import ExitStack
+
+import pytest
+
+from tests.services.prometheus import Alertmanager, Prometheus
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    from tests.services.broker import Broker  # needs the `services` extra
+
+    broker = Broker(tmp_path_factory.mktemp("kafka"))
+    try:
+        broker.start()
+        yield broker
+    finally:
+        broker.kill()
+
+
+@pytest.fixture
+def started():
+    """Starts a `Program`, and kills it after the test."""
+    with ExitStack() as stack:
+
+        def start(program):
+            stack.callback(program.kill)
+            program.start()
+            return program
+
+        yield start
+
+
+@pytest.fixture
+def start_prometheus(started, tmp_path_factory):
+    """Takes the config as a dict."""
+    return lambda config: started(Prometheus(tmp_path_factory.mktemp("prometheus"), config))
+
+
+@pytest.fixture
+def start_alertmanager(started, tmp_path_factory):
+    """Takes the config as a dict."""
+    return lambda config: started(Alertmanager(tmp_path_factory.mktemp("alertmanager"), config))
+
+
+def pytest_ignore_collect(config):
+    """Leave this folder alone under `make test`, which does not install what it imports."""
+    return config.option.markexpr == "not services" or None
