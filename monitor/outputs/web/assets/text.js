@@ -1,0 +1,76 @@
+// Numbers, times and the text of events, as people read them.
+
+const LOCALE = "en-US";
+const MINUTE = 60, HOUR = 3600, DAY = 86400;
+
+/** The page's data: the body of /api/status, or a comparison. */
+let data = JSON.parse(document.getElementById("data").textContent);
+
+// Control characters, and the marks that reverse the direction of the text after them.
+const INVISIBLE = /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
+const ESCAPES = { "\n": "\\n", "\r": "\\r", "\t": "\\t" };
+
+function printable(text) {
+  return String(text).replace(INVISIBLE, (character) => {
+    const code = character.charCodeAt(0).toString(16);
+    return ESCAPES[character] ?? (code.length > 2 ? `\\u${code}` : `\\x${code.padStart(2, "0")}`);
+  });
+}
+
+function numberFormat(options) {
+  const { format } = new Intl.NumberFormat(LOCALE, options);
+  return (value) => (value == null ? "–" : format(value));
+}
+
+const whole = numberFormat({ maximumFractionDigits: 0 });
+const compact = numberFormat({ notation: "compact", maximumSignificantDigits: 4 });
+const twoDigits = numberFormat({ maximumSignificantDigits: 2 });
+const percent = numberFormat({ style: "percent", maximumSignificantDigits: 2 });
+const number = (value) => (value >= 10 ? whole(value) : twoDigits(value));
+const factor = (value) => (value == null ? "–" : `${number(value)}×`);
+const plural = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+function duration(length) {
+  for (const [unit, size] of [["day", DAY], ["hour", HOUR], ["minute", MINUTE]]) {
+    if (length >= 2 * size) return plural(Math.round(length / size), unit);
+  }
+  return plural(Math.max(0, Math.round(length)), "second");
+}
+
+/** Epoch seconds, or null for a time that is absent. Alertmanager writes that as year 1. */
+function seconds(rfc3339) {
+  return rfc3339 && !rfc3339.startsWith("0001") ? Date.parse(rfc3339) / 1000 : null;
+}
+
+/** The configured time zone, unless it is newer than the browser. */
+const ZONE = (() => {
+  try {
+    new Intl.DateTimeFormat(LOCALE, { timeZone: data.timezone });
+    return data.timezone;
+  } catch {
+    return "UTC";
+  }
+})();
+
+function timeFormat(options) {
+  const { format } = new Intl.DateTimeFormat(LOCALE, { timeZone: ZONE, ...options });
+  return (time) => format(time * 1000);
+}
+
+const day = timeFormat({ month: "short", day: "numeric" });
+const date = timeFormat({ year: "numeric", month: "short", day: "numeric" });
+const exactClock = timeFormat({ timeStyle: "medium", hourCycle: "h23" });
+const clock = (time) => exactClock(time).replace(/:00$/, "");
+const moment = (time) => `${day(time)}, ${clock(time)}`;
+
+/** The events that a window or an alert covers. Whole days are named without a clock time. */
+function period({ start, end, first_seq, last_seq }) {
+  const [from, to] = [seconds(start), seconds(end)];
+  if (from === null || to === null) {
+    return first_seq === null ? "" : `events ${whole(first_seq)} – ${whole(last_seq)}`;
+  }
+  if (clock(from) === "00:00" && clock(to) === "00:00" && to > from) {
+    return date(from) === date(to - 1) ? day(from) : `${day(from)} – ${day(to - 1)}`;
+  }
+  return `${moment(from)} – ${date(from) === date(to) ? clock(to) : moment(to)}`;
+}

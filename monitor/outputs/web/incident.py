@@ -1,0 +1,109 @@
+"""One alert from when it fires until it resolves, with its evidence."""
+
+from __future__ import annotations
+
+import math
+
+import msgspec
+
+from monitor.detection.finding import Finding
+from monitor.engine.records import Alert, WindowReport, rfc3339
+from monitor.outputs.web import views
+from monitor.outputs.web.trace import Point, Trace
+from monitor.outputs.web.views import Record
+
+MOST_POINTS = 120
+MOST_EARLIER_POINTS = 30
+
+
+class Incident(msgspec.Struct, eq=False):
+    alert: Record
+    summary: str
+    """What happened. The annotation of a resolved alert only says that it is over."""
+    start: float | None = None
+    end: float | None = None
+    first_seq: int | None = None
+    last_seq: int | None = None
+    """These four span the windows that showed it. The alert itself starts as the first ends."""
+    finding: Record | None = None
+    """The latest while it fires, and the strongest afterwards."""
+    strongest: Record | None = None
+    strength: float = 0.0
+    earlier: tuple[Point, ...] = ()
+    trace: Trace | None = None
+
+    @staticmethod
+    def of(alert: Alert) -> Incident:
+        trace = Trace(views.AUDIT_COLUMNS, MOST_POINTS) if "subgroup" in alert.labels else None
+        return Incident(alert.record(), alert.annotations.get("summary", ""), trace=trace)
+
+    @property
+    def severity(self) -> str:
+        return str(self.alert["labels"]["severity"])
+
+    def follow(self, window: WindowReport, examples: bool) -> None:
+        """Take in a step that ended with the alert firing."""
+        labels = self.alert["labels"]
+        if labels["alertname"] == "SubgroupShift":
+            identity = labels["subgroup"], labels["direction"]
+            for finding in window.findings:
+                if (finding.subgroup, finding.direction) == identity:
+                    self._keep(finding, window, examples)
+                    self._cover(window)
+        else:
+            self._cover(window)
+        self.plot(window)
+
+    def plot(self, window: WindowReport) -> None:
+        subgroup = self.alert["labels"].get("subgroup")
+        for audit in window.audits:
+            if self.trace and audit.subgroup == subgroup:
+                self.trace.add(views.audit_point(window, audit))
+
+    def restate(self, alert: Alert) -> None:
+        self.alert = alert.record()
+        self.summary = alert.annotations.get("summary", self.summary)
+
+    def resolve(self, alert: Alert) -> None:
+        self.alert = alert.record()
+        self.finding, self.strongest = self.strongest, None
+        if self.finding:
+            self.summary = self.finding["summary"]
+
+    def drop_evidence(self) -> None:
+        self.finding, self.trace, self.earlier = None, None, ()
+
+    def drop_examples(self) -> None:
+        self.finding = self.finding and self.finding | {"examples": []}
+        self.strongest = self.strongest and self.strongest | {"examples": []}
+
+    def record(self) -> Record:
+        return self.alert | {
+            "summary": self.summary,
+            "start": None if self.start is None else rfc3339(self.start),
+            "end": None if self.end is None else rfc3339(self.end),
+            "first_seq": self.first_seq,
+            "last_seq": self.last_seq,
+            "finding": self.finding,
+            "history": self.trace and self.trace.record(self.earlier),
+        }
+
+    def _cover(self, window: WindowReport) -> None:
+        if self.end is None and self.last_seq is None:
+            self.start, self.first_seq = window.start, window.first_seq
+        self.end = window.end
+        self.last_seq = self.last_seq if window.last_seq is None else window.last_seq
+
+    def _keep(self, finding: Finding, window: WindowReport, examples: bool) -> None:
+        evidence = window.evidence.get(finding.subgroup)
+        if evidence and self.trace and not self.trace.points:
+            self.earlier = views.earlier_points(evidence, window)[-MOST_EARLIER_POINTS:]
+        self.finding = views.finding_view(finding, evidence, examples)
+        if (strength := _deviance(finding)) >= self.strength:
+            self.strongest, self.strength = self.finding, strength
+
+
+def _deviance(finding: Finding) -> float:
+    """Poisson deviance, which grows with both the ratio and the number of events."""
+    observed, expected = finding.observed, max(finding.expected, views.SMALLEST_RATIO)
+    return float(observed * math.log(max(observed, 1) / expected) - observed + expected)
