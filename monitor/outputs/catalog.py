@@ -75,6 +75,7 @@ CONVERGED = _gauge("partition_converged", "1 if its fit ended with no split left
 SOURCE_UP = _gauge("source_up", "0 while the source cannot be reached.")
 LAG = _gauge("source_lag_events", "Events waiting to be read.", "topic", "topic_partition")
 LOST = _counter("source_lost_events", "Events that were gone before they could be read.")
+FITTER_ACTIVE = _gauge("fitter_active", "1 in the active fitter, and 0 in a standby.")
 
 # Hooks
 DELIVERED = _counter("notifications_delivered", "Notifications that a hook accepted.", "hook")

@@ -51,6 +51,9 @@ def configure_logging(settings: LogSettings, alerts_to: TextIO | None = None) ->
     logging.getLogger("monitor").setLevel(level)
     # Libraries stay at warnings, as their debug lines can hold credentials.
     logging.getLogger().setLevel(max(level, logging.WARNING))
+    # kafka-python logs every retry as an error. The source reports an outage once.
+    debugging = level == logging.DEBUG
+    logging.getLogger("kafka").setLevel(logging.WARNING if debugging else logging.CRITICAL)
     logging.captureWarnings(True)
     # A closed pipe or a full disk under the log is no reason for a traceback on every line.
     logging.raiseExceptions = False

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
-from monitor.outputs.signing import signing_key
+from monitor.outputs.hooks.signing import signing_key
 from monitor.settings import DurationSetting, Section, Span
 
 AlertName: TypeAlias = Literal["SubgroupShift", "SandwichViolation", "VolumeShift", "StreamSilent"]

@@ -1,0 +1,101 @@
+"""A checkpoint, and its bytes.
+
+    magic | CRC-32 of the rest | format | length of the JSON | marker | JSON | arrays
+
+Where an array stood, the JSON has `{marker: [dtype, shape, offset]}`. The marker is random, so that
+no text from an event can pass for one. Reading runs no code.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import secrets
+import struct
+import zlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from monitor.arrays import Snapshot
+from monitor.errors import UserError
+
+FORMAT = 1
+MAGIC = b"monitor checkpoint\n"
+_CHECKSUM = struct.Struct("<I")
+_HEADER = struct.Struct("<IQ16s")
+_NUMERIC_KINDS = "biuf"
+
+
+class Damaged(ValueError):
+    """The bytes are not a whole checkpoint."""
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    worker: Snapshot
+    """The engine: baseline, window, partition, fields and alert states."""
+    source: Snapshot = field(default_factory=dict)
+    """The source's `type` and `path`, to tell whether `position` still means anything."""
+    position: Snapshot | None = None
+    outputs: Snapshot = field(default_factory=dict)
+    """Where each output ended."""
+    outbox: Snapshot = field(default_factory=dict)
+    """Notifications that were not yet delivered."""
+    board: Snapshot | None = None
+    """The status page's history."""
+    stopped: bool = False
+    """Whether the daemon stopped here, so that it wrote nothing afterwards."""
+
+    def to_bytes(self) -> bytes:
+        marker = secrets.token_hex(8)
+        arrays = bytearray()
+
+        def set_aside(value: object) -> object:
+            if isinstance(value, np.generic):
+                return value.item()
+            if not isinstance(value, np.ndarray) or value.dtype.kind not in _NUMERIC_KINDS:
+                raise TypeError(f"a checkpoint cannot hold {value!r}")
+            place = [value.dtype.str, value.shape, len(arrays)]
+            arrays.extend(value.tobytes())
+            return {marker: place}
+
+        text = json.dumps(vars(self), default=set_aside, separators=(",", ":")).encode()
+        head = _HEADER.pack(FORMAT, len(text), marker.encode()) + text
+        return b"".join([MAGIC, _CHECKSUM.pack(zlib.crc32(arrays, zlib.crc32(head))), head, arrays])
+
+    @staticmethod
+    def from_bytes(data: bytes) -> Checkpoint:
+        """Raises Damaged, or UserError for a sound checkpoint that a later release wrote."""
+        body = _verified(data)
+        version, length, marker = _HEADER.unpack_from(body)
+        if version > FORMAT:
+            raise UserError(
+                f"the checkpoint has format {version} and this release reads up to {FORMAT}; "
+                "run the release that wrote it, or a later one"
+            )
+        text, arrays = body[_HEADER.size :][:length], body[_HEADER.size + length :]
+        key = marker.decode("latin-1")
+
+        def put_back(value: dict[str, Any]) -> object:
+            if key not in value:
+                return value
+            dtype, shape, offset = value[key]
+            return np.frombuffer(arrays, dtype, math.prod(shape), offset).reshape(shape).copy()
+
+        try:
+            return Checkpoint(**json.loads(bytes(text), object_hook=put_back))
+        except (ValueError, TypeError) as error:
+            raise Damaged(f"its contents make no sense: {error}") from error
+
+
+def _verified(data: bytes) -> memoryview:
+    """What follows the checksum."""
+    start = len(MAGIC) + _CHECKSUM.size
+    if len(data) < start + _HEADER.size or not data.startswith(MAGIC):
+        raise Damaged("it does not begin like a checkpoint")
+    body = memoryview(data)[start:]
+    if _CHECKSUM.unpack_from(data, len(MAGIC)) != (zlib.crc32(body),):
+        raise Damaged("its checksum is wrong")
+    return body

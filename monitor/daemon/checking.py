@@ -1,0 +1,80 @@
+"""What `monitor check` asks of the state folder, the outputs and the hooks. It changes nothing."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from monitor.checkpoint.folder import Folder
+from monitor.config import Config
+from monitor.daemon.resuming import resume
+from monitor.daemon.worker import EngineWorker
+from monitor.daemon.writer import conflict
+from monitor.errors import UserError
+from monitor.events.decoding import Decoder
+from monitor.outputs.hooks.calls import CallFailed
+from monitor.outputs.hooks.outbox import receivers
+from monitor.outputs.hooks.receiver import Receiver
+from monitor.outputs.settings import Destination
+from monitor.sources.kafka.settings import KafkaSourceSettings
+
+
+def checks(config: Config) -> list[tuple[str, str | None]]:
+    """Each thing that was looked at, with its problem or None."""
+    results = []
+    if folder := config.state.dir:
+        results.append((f"state folder {folder}", _state_problem(config, folder)))
+    for key, place in config.output.destinations().items():
+        results.append(
+            (f"output.{key} {place.path or place.topic}", _output_problem(config, place))
+        )
+    hooks = receivers(config.alerts.hooks, page_url="")
+    with ThreadPoolExecutor() as pool:
+        problems = pool.map(_hook_problem, hooks)
+    return results + [(f"hook {hook.name}", why) for hook, why in zip(hooks, problems, strict=True)]
+
+
+def _state_problem(config: Config, path: Path) -> str | None:
+    if problem := _folder_problem(path):
+        return problem
+    folder = Folder(path)
+    try:
+        if folder.load():
+            decoder = Decoder(config.fields, config.timezone)
+            resume(config, partial(EngineWorker, config, decoder), folder)
+    except UserError as error:
+        return str(error)
+    return None
+
+
+def _output_problem(config: Config, destination: Destination) -> str | None:
+    if problem := conflict(config, destination):
+        return problem
+    if (path := destination.path) is None:
+        from monitor.outputs.topics import reach  # The Kafka client is slow to import.
+
+        assert isinstance(config.source, KafkaSourceSettings) and destination.topic
+        return reach(config.source, destination.topic)
+    if not os.access(path, os.F_OK):
+        return _folder_problem(path.parent)
+    if path.is_dir():
+        return "it is a folder; name a file"
+    return None if os.access(path, os.W_OK) else "this user may not write to it"
+
+
+def _folder_problem(path: Path) -> str | None:
+    """A folder that is missing will be made, so what counts is the nearest one that exists."""
+    nearest = next(place for place in (path, *path.absolute().parents) if os.access(place, os.F_OK))
+    if not nearest.is_dir():
+        return f"{nearest} is not a folder; choose another path"
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        return f"this user may not write to {nearest}; allow it, or choose another path"
+    return None
+
+
+def _hook_problem(receiver: Receiver) -> str | None:
+    try:
+        receiver.probe()
+    except CallFailed as failure:
+        return f"{failure}; check its url, and that it is running"
+    return None

@@ -1,0 +1,142 @@
+"""The main loop, and the order that loses nothing. Every role runs this one."""
+
+import logging
+import time
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+
+from monitor.checkpoint.format import Checkpoint
+from monitor.checkpoint.store import Store
+from monitor.config import Config
+from monitor.daemon.reporter import Reporter, log_start
+from monitor.daemon.resuming import MakeWorker, describe_source, resume
+from monitor.daemon.schedule import Schedule
+from monitor.daemon.service import Service
+from monitor.daemon.worker import Worker
+from monitor.daemon.writer import Writer
+from monitor.errors import UserError
+from monitor.events.batch import Batch
+from monitor.outputs.hooks.outbox import Outbox, receivers
+from monitor.outputs.sink import Delayed
+from monitor.outputs.web.board import Board
+from monitor.sources.base import Source
+
+log = logging.getLogger(__name__)
+
+READ_TIMEOUT = 0.1
+COMMIT_EVERY = 5.0
+"""Without a checkpoint to write, a commit is cheap, so `state.interval` is cut to this."""
+DRAIN_ON_SIGNAL, DRAIN_AT_END = 3.0, 15.0
+"""Seconds that hooks get to take what is left. Docker kills 10 s after it has asked."""
+
+
+@dataclass
+class Loop:
+    config: Config
+    service: Service
+    source: Source
+    worker: Worker
+    writer: Writer
+    reporter: Reporter
+    outbox: Outbox
+    store: Store | None
+    schedule: Schedule
+
+    def run(self) -> None:
+        # Before the first record, so that a crash always finds a place to cut the outputs back to.
+        self._must_checkpoint()
+        ended = False
+        while not ended and not self.service.stopping:
+            self.service.health.beat()
+            read = self.source.read(READ_TIMEOUT)
+            batch, ended = read or Batch(), read is None
+            began = time.perf_counter()
+            outcome = self.worker.finish() if ended else self.worker.process(batch, time.time())
+            self.reporter.report(batch, outcome, time.perf_counter() - began)
+            self.writer.write(batch, outcome)
+            self.outbox.hold(outcome)
+            if self.schedule.due(urgent=self.outbox.changed):
+                self._try_checkpoint()
+            if self.schedule.failing:
+                self._notify()  # A page matters more than the risk of repeating it.
+        self._stop(ended)
+
+    def _checkpoint(self, stopped: bool = False) -> None:
+        """No step here claims more than the one before made safe, so a crash loses nothing."""
+        began = time.perf_counter()
+        self.worker.flush()
+        outputs = self.writer.flush()
+        outbox = self.outbox.snapshot()
+        if self.store:
+            data = Checkpoint(
+                worker=self.worker.snapshot(),
+                source=describe_source(self.config),
+                position=self.source.position(),
+                outputs=outputs,
+                outbox=outbox,
+                board=self.reporter.board.snapshot() if self.reporter.board else None,
+                stopped=stopped,
+            ).to_bytes()
+            self.store.save(data)
+            self.reporter.saved(len(data), time.perf_counter() - began)
+        self._notify()
+        self.source.commit()
+        self.schedule.succeeded(time.perf_counter() - began)
+
+    def _try_checkpoint(self) -> None:
+        try:
+            self._checkpoint()
+        except Delayed as delay:
+            self.schedule.failed(str(delay))
+
+    def _must_checkpoint(self, stopped: bool = False) -> None:
+        try:
+            self._checkpoint(stopped)
+        except Delayed as delay:
+            raise UserError(f"{delay}. The last checkpoint, if any, is intact") from None
+
+    def _notify(self) -> None:
+        self.outbox.release(self.worker.engine.firing if self.worker.engine else ())
+
+    def _stop(self, ended: bool) -> None:
+        self.service.health.problem = "Stopping."
+        if ended:
+            self.reporter.finish()
+        try:
+            self._must_checkpoint(stopped=True)
+        finally:
+            self._notify()
+            left = self.outbox.drain(DRAIN_AT_END if ended else DRAIN_ON_SIGNAL)
+        if self.store and self.outbox.changed:
+            self._must_checkpoint(stopped=True)
+        if left:
+            fate = "saved for the next start" if self.store else "lost, as state.dir is not set"
+            log.warning("Notifications not delivered: %d. They are %s.", left, fate)
+        log.info("The source has ended." if ended else "Stopped.")
+
+
+def run_loop(
+    config: Config, service: Service, source: Source, make_worker: MakeWorker, store: Store | None
+) -> None:
+    """Resume from the store, open the source, and run until it ends or the service stops.
+
+    An exception from the source or the worker ends the loop as a crash would, with no checkpoint.
+    """
+    worker, saved = resume(config, make_worker, store)
+    board = Board(config, config.server.examples) if worker.engine else None
+    with ExitStack() as stack:
+        stack.enter_context(closing(source)).open(saved.position if saved else None)
+        writer = Writer(config, stack)
+        outbox = Outbox(receivers(config.alerts.hooks, service.page_url), service.metrics)
+        stack.callback(outbox.close)
+        if saved:
+            writer.rewind(saved.outputs)
+            outbox.restore(saved.outbox)
+            if board and saved.board:
+                board.restore(saved.board)
+        reporter = stack.enter_context(closing(Reporter(service, source, worker, board)))
+        if worker.engine:
+            log_start(config, worker.engine, resumed=saved is not None)
+        interval = config.state.interval.amount
+        schedule = Schedule(interval if store else min(interval, COMMIT_EVERY), service.metrics)
+        Loop(config, service, source, worker, writer, reporter, outbox, store, schedule).run()

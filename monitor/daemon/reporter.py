@@ -1,0 +1,138 @@
+"""What people and Prometheus see of the daemon: the log, the metrics and the status page."""
+
+import logging
+import math
+import time
+
+from monitor.config import Config
+from monitor.daemon.service import Service
+from monitor.daemon.worker import Worker
+from monitor.engine.engine import Engine
+from monitor.engine.records import Alert, Outcome
+from monitor.events.batch import Batch
+from monitor.outputs import catalog
+from monitor.outputs.logs import ALERT_LOG
+from monitor.outputs.metrics import Series
+from monitor.outputs.rejections import RejectionWatch
+from monitor.outputs.series import count_outcome, step_series
+from monitor.outputs.web.board import Board
+from monitor.sources.base import Source
+
+log = logging.getLogger(__name__)
+
+REFRESH_EVERY = 0.25
+"""Seconds between looks at the gauges that move without a step."""
+
+
+class Reporter:
+    def __init__(
+        self, service: Service, source: Source, worker: Worker, board: Board | None
+    ) -> None:
+        self.board = board
+        self._health, self._metrics, self._routes = service.health, service.metrics, service.routes
+        self._source, self._worker = source, worker
+        self._rejections = RejectionWatch(service.metrics)
+        self._refreshed = -math.inf
+        self._lost = 0
+        self._refit_error: str | None = None
+        self._show_standing()
+        self.report(Batch(), Outcome(), 0.0)
+        self._routes.board = board
+
+    def report(self, batch: Batch, outcome: Outcome, seconds: float) -> None:
+        """`seconds` is how long the worker took."""
+        now, metrics = time.monotonic(), self._metrics
+        count_outcome(metrics, outcome)
+        self._rejections.update(batch, now)
+        if self.board and self._worker.engine:
+            self.board.update(outcome, self._worker.engine)
+        if outcome.steps:
+            metrics.set(catalog.REFIT_DURATION, seconds / len(outcome.steps))
+        if outcome.steps or outcome.alerts:
+            self._show_standing()
+        if outcome.steps or now - self._refreshed >= REFRESH_EVERY:
+            self._refreshed = now
+            self._show_worker()
+            self._show_source()
+        # Last, so that a scrape which counts an event also shows what came of it.
+        events = len(batch.events) if batch.counts is None else int(batch.counts.sum())
+        metrics.add(catalog.EVENTS, events)
+        self._log(outcome)
+
+    def saved(self, size: int, seconds: float) -> None:
+        self._metrics.add(catalog.CHECKPOINTS)
+        self._metrics.set(catalog.CHECKPOINT_SIZE, size)
+        self._metrics.set(catalog.CHECKPOINT_DURATION, seconds)
+        self._metrics.count_from(catalog.CHECKPOINT_AGE, time.time())
+
+    def finish(self) -> None:
+        self._rejections.finish(time.monotonic())
+        engine = self._worker.engine
+        if engine and engine.warmup_progress < 1:
+            log.warning(
+                "The source ended %d%% of the way through the warm-up, so nothing was judged. "
+                "Give it more events, or shorten baseline.warmup.",
+                100 * engine.warmup_progress,
+            )
+
+    def close(self) -> None:
+        """A fitter that lost its place must not go on showing what it last knew."""
+        self._routes.board = None
+        self._metrics.forget_gauges()
+
+    def _show_standing(self) -> None:
+        if engine := self._worker.engine:
+            self._metrics.replace(step_series(engine.report, engine.firing))
+
+    def _show_worker(self) -> None:
+        metrics, worker = self._metrics, self._worker
+        if engine := worker.engine:
+            metrics.set(catalog.WARMUP, engine.warmup_progress)
+            metrics.set(catalog.BASELINE_EVENTS, engine.baseline_events)
+        if (partition := worker.partition) is not None:
+            metrics.set(catalog.PARTITION_STATES, len(partition))
+            metrics.set(catalog.CALIBRATION, partition.calibration_error)
+            metrics.set(catalog.CONVERGED, partition.converged)
+        if worker.fitted_at is not None:
+            metrics.count_from(catalog.PARTITION_AGE, worker.fitted_at)
+
+    def _show_source(self) -> None:
+        health = self._source.health()
+        self._health.problem = health.problem
+        lag: Series = {(topic, str(number)): count for (topic, number), count in health.lag.items()}
+        self._metrics.replace({catalog.LAG: lag, catalog.SOURCE_UP: {(): not health.problem}})
+        self._metrics.add(catalog.LOST, health.lost - self._lost)
+        self._lost = health.lost
+
+    def _log(self, outcome: Outcome) -> None:
+        for notice in outcome.notices:
+            log.info("%s", notice)
+        for step in outcome.steps:
+            error = step.window.refit_error
+            if error and error != self._refit_error:
+                log.error("The refit failed, so the last partition keeps serving: %s", error)
+            self._refit_error = error
+        for alert in outcome.alerts:
+            _log_alert(alert, alert.status.capitalize())
+
+
+def log_start(config: Config, engine: Engine, resumed: bool) -> None:
+    if resumed:
+        log.info("Resuming from a checkpoint, after %s events.", f"{engine.seq:,}")
+    elif engine.warmup_progress < 1:
+        span = config.baseline.learning
+        amount = f"{span} of" if span.timed else f"{int(span.amount):,}"
+        log.info("Learning what is normal from the first %s events.", amount)
+    for alert in engine.firing:
+        _log_alert(alert, "Still firing")
+
+
+def _log_alert(alert: Alert, verb: str) -> None:
+    logging.getLogger(ALERT_LOG).log(
+        logging.WARNING if alert.labels["severity"] == "warning" else logging.INFO,
+        "%s %s: %s",
+        verb,
+        alert.labels["alertname"],
+        alert.annotations["summary"],
+        extra={"alert": alert.record()},
+    )

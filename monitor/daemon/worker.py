@@ -1,0 +1,83 @@
+"""What turns batches into outcomes: the engine, or in a scorer only a partition."""
+
+from __future__ import annotations
+
+import time
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+from monitor.arrays import Snapshot
+from monitor.engine.engine import Engine
+from monitor.engine.records import Outcome
+from monitor.engine.settings import EngineSettings
+from monitor.events.batch import Batch
+from monitor.events.decoding import Decoder
+from monitor.sources.files import read_file
+
+if TYPE_CHECKING:
+    from monitor.partition import Partition
+
+
+class Worker(ABC):
+    engine: Engine | None = None
+    """Without one there are no windows, no alerts and no status page."""
+    partition: Partition | None = None
+    """The one that is serving."""
+    fitted_at: float | None = None
+    """When it was fitted, by the wall clock."""
+
+    @abstractmethod
+    def process(self, batch: Batch, now: float) -> Outcome:
+        """Called a few times a second at least, with an empty batch if the source is idle."""
+
+    def finish(self) -> Outcome:
+        """A finite source has ended."""
+        return Outcome()
+
+    def flush(self) -> None:  # noqa: B027
+        """Make what it has sent elsewhere safe before a commit, or raise Delayed."""
+
+    def snapshot(self) -> Snapshot:
+        return {}
+
+
+class EngineWorker(Worker):
+    engine: Engine
+
+    def __init__(self, settings: EngineSettings, decoder: Decoder, saved: Snapshot | None) -> None:
+        self._decoder = decoder
+        if saved:
+            self.engine = Engine.restore(settings, saved["engine"])
+            self.fitted_at = saved["fitted_at"]
+        elif path := settings.baseline.path:
+            own_decoder = Decoder(settings.fields, settings.timezone)
+            self.engine = Engine(settings, read_file(path, own_decoder))
+        else:
+            self.engine = Engine(settings)
+        self.partition = self.engine.partition
+        self._number = self.engine.partition_number
+        decoder.wanted = self.engine.wanted
+
+    def process(self, batch: Batch, now: float) -> Outcome:
+        outcome = self.engine.tick(now)
+        if len(batch.events):
+            outcome = _joined(outcome, self.engine.feed(batch.events, batch.times, batch.counts))
+        return self._keep_up(outcome)
+
+    def finish(self) -> Outcome:
+        return self._keep_up(self.engine.finish())
+
+    def snapshot(self) -> Snapshot:
+        return {"engine": self.engine.snapshot(), "fitted_at": self.fitted_at}
+
+    def _keep_up(self, outcome: Outcome) -> Outcome:
+        self._decoder.wanted = self.engine.wanted
+        outcome.notices += self._decoder.take_notices()
+        if self.engine.partition_number != self._number:
+            self._number = self.engine.partition_number
+            self.partition, self.fitted_at = self.engine.partition, time.time()
+        return outcome
+
+
+def _joined(first: Outcome, second: Outcome) -> Outcome:
+    return Outcome(**{name: value + getattr(second, name) for name, value in vars(first).items()})

@@ -1,0 +1,72 @@
+"""The records that the `output` section asks for, on their way to files and topics."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from monitor.arrays import Snapshot
+from monitor.config import Config
+from monitor.engine.records import Outcome
+from monitor.errors import UserError
+from monitor.events.batch import Batch
+from monitor.outputs.files import FileSink
+from monitor.outputs.records import json_lines, rejection_record
+from monitor.outputs.scores import score_lines
+from monitor.outputs.settings import Destination
+from monitor.outputs.sink import Sink
+from monitor.sources.kafka.settings import KafkaSourceSettings
+
+OPENINGS = {"scores": b'{"seq":', "alerts": b'{"status":', "rejected": b'{"reason":'}
+"""How each output's records begin."""
+
+
+class Writer:
+    def __init__(self, config: Config, stack: ExitStack) -> None:
+        """The sinks close with `stack`."""
+        self._min_score = config.output.scores.min_score if config.output.scores else None
+        self._sinks: Mapping[str, Sink] = {
+            key: stack.enter_context(closing(_open_sink(config, key, destination)))
+            for key, destination in config.output.destinations().items()
+        }
+
+    def rewind(self, positions: Snapshot) -> None:
+        for key, sink in self._sinks.items():
+            if isinstance(sink, FileSink) and positions.get(key):
+                sink.rewind(positions[key])
+
+    def write(self, batch: Batch, outcome: Outcome) -> None:
+        if outcome.scores and (sink := self._sinks.get("scores")):
+            sink.write(score_lines(outcome.scores, batch, self._min_score))
+        if outcome.alerts and (sink := self._sinks.get("alerts")):
+            sink.write(json_lines(alert.record() for alert in outcome.alerts))
+        if batch.rejected and (sink := self._sinks.get("rejected")):
+            sink.write(json_lines(map(rejection_record, batch.rejected)))
+
+    def flush(self) -> Snapshot:
+        """Where each output ends."""
+        return {key: sink.flush() for key, sink in self._sinks.items()}
+
+
+def conflict(config: Config, destination: Destination) -> str | None:
+    """Why this destination does not go with the rest of the config."""
+    source = config.source
+    if destination.path:
+        inputs: list[Path | None] = [getattr(source, "path", None), config.baseline.path]
+        if destination.path.resolve() in [path.resolve() for path in inputs if path]:
+            return f"{destination.path} is also an input; write to another file"
+    elif not isinstance(source, KafkaSourceSettings):
+        return "a topic needs a Kafka source, whose brokers it uses; give a path instead"
+    elif destination.topic in source.topics:
+        return f"{destination.topic} is also an input; write to another topic"
+    return None
+
+
+def _open_sink(config: Config, key: str, destination: Destination) -> Sink:
+    if problem := conflict(config, destination):
+        raise UserError(f"output.{key}: {problem}")
+    if destination.path:
+        return FileSink(destination.path, OPENINGS[key])
+    from monitor.outputs.topics import TopicSink  # The Kafka client is slow to import.
+
+    assert isinstance(config.source, KafkaSourceSettings) and destination.topic
+    return TopicSink(config.source, destination.topic)
