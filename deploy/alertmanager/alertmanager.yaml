@@ -1,0 +1,33 @@
+# One incident pages once. Put your own pager in the `on-call` receiver.
+route:
+  receiver: on-call
+  # All that one monitor finds at once is one notification.
+  group_by: [monitor]
+  group_wait: 30s
+  group_interval: 5m
+  repeat_interval: 12h
+  routes:
+    # A SandwichViolation comes with most onsets and recoveries. It is to be seen, not to wake.
+    - matchers: ['severity="info"']
+      receiver: nobody
+
+inhibit_rules:
+  # A flood in one subgroup also raises the volume, and the subgroup says more.
+  - source_matchers: ['alertname="SubgroupShift"']
+    target_matchers: ['alertname="VolumeShift"']
+    equal: [monitor, direction]
+  # Silence is a drop in volume too.
+  - source_matchers: ['alertname="StreamSilent"']
+    target_matchers: ['alertname="VolumeShift"']
+    equal: [monitor]
+  # A monitor that cannot read its events hears silence.
+  - source_matchers: ['alertname=~"MonitorSourceDown|MonitorRejectingEvents"']
+    target_matchers: ['alertname=~"StreamSilent|VolumeShift"']
+    equal: [monitor]
+
+receivers:
+  - name: on-call
+    webhook_configs:
+      - url: http://pager.example/alerts
+        send_resolved: true
+  - name: nobody
