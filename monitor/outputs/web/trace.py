@@ -6,11 +6,6 @@ from typing import Any
 import msgspec
 
 
-def shown(value: float | None) -> float | None:
-    """Four significant digits, which is more than a chart can show. JSON has no NaN."""
-    return float(f"{value:.4g}") if value is not None and math.isfinite(value) else None
-
-
 class Point(msgspec.Struct, frozen=True, array_like=True):
     time: float | None
     seq: int | None
@@ -26,7 +21,7 @@ class Trace(msgspec.Struct):
     >>> for seq, kl in enumerate([1, 1, 9, 1, 1, 1, 2, 1, 1, 1]):
     ...     trace.add(Point(None, seq, (kl,), interest=kl))
     >>> trace.record()
-    {'time': [None, None, None, None], 'seq': [2, 6, 8, 9], 'kl': [9.0, 2.0, 1.0, 1.0]}
+    {'time': [None, None, None, None], 'seq': [2, 6, 8, 9], 'kl': [9, 2, 1, 1]}
     """
 
     columns: tuple[str, ...]
@@ -62,7 +57,7 @@ class Trace(msgspec.Struct):
             "seq": [point.seq for point in points],
         }
         for index, name in enumerate(self.columns):
-            record[name] = [shown(point.values[index]) for point in points]
+            record[name] = [point.values[index] for point in points]
         return record
 
     def _shrink(self) -> None:

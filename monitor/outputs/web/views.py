@@ -8,7 +8,7 @@ from monitor.detection.finding import Finding
 from monitor.engine.records import Audit, Evidence, WindowReport
 from monitor.engine.settings import EngineSettings
 from monitor.events.schema import FieldUse
-from monitor.outputs.web.trace import Point, shown
+from monitor.outputs.web.trace import Point
 
 Record: TypeAlias = dict[str, Any]
 
@@ -20,6 +20,11 @@ LONGEST_EXAMPLE_VALUE = 200
 
 SMALLEST_RATIO = 1e-6
 """Stands in for a ratio of zero, which has no logarithm."""
+
+
+def shown(value: float | None) -> float | None:
+    """Four significant digits, which is more than a chart can show. JSON has no NaN."""
+    return float(f"{value:.4g}") if value is not None and math.isfinite(value) else None
 
 
 def settings_view(settings: EngineSettings) -> Record:
@@ -71,7 +76,7 @@ def audit_point(window: WindowReport, audit: Audit) -> Point:
 def earlier_points(evidence: Evidence, window: WindowReport) -> tuple[Point, ...]:
     """A finding's ratio in the baseline: the calm that its chart starts with."""
     return tuple(
-        Point(time, seq, (float(ratio), None, None, None))
+        Point(time, seq, (shown(ratio), None, None, None))
         for time, seq, ratio in evidence.history
         if (time if window.end is not None else seq) is not None
     )
@@ -92,8 +97,7 @@ def volume_point(window: WindowReport, timed: bool) -> Point:
 
 
 def _point(window: WindowReport, values: Iterable[float | None], interest: float) -> Point:
-    numbers = tuple(float(v) if v is not None and math.isfinite(v) else None for v in values)
-    return Point(window.end, window.last_seq, numbers, float(interest))
+    return Point(window.end, window.last_seq, tuple(map(shown, values)), shown(interest) or 0.0)
 
 
 def _audit_values(audit: Audit) -> tuple[float | None, ...]:
