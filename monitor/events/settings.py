@@ -1,10 +1,41 @@
 """The `fields` section of the settings."""
 
+import codecs
+from datetime import UTC, datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, model_validator
+
 from monitor.settings import Section
+
+TIME_FORMATS = ("day_first", "month_first", "spreadsheet", "s", "ms", "us", "ns")
+
+
+def _known_time_format(name: str) -> str:
+    if name in TIME_FORMATS:
+        return name
+    try:
+        year = datetime.strptime(datetime(2001, 2, 3, tzinfo=UTC).strftime(name), name).year
+    except Exception:  # strptime raises re.error too
+        year = None
+    if year != 2001:
+        raise ValueError(
+            f"write one of {', '.join(TIME_FORMATS)}, "
+            "or a strptime pattern with a year, such as '%d/%m/%Y %H:%M'"
+        )
+    return name
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        b"text".decode(name, errors="replace")
+    except (LookupError, ValueError):
+        raise ValueError(f"{name!r} is no text encoding; use a name like cp1251") from None
+    return codecs.lookup(name).name
 
 
 class FieldSettings(Section):
-    """Which fields to watch. A dot reaches into nested objects."""
+    """Which fields to watch, and how to read them. A dot reaches into nested objects."""
 
     time: str | None = None
     """The field that holds the event's time. Without it, time is the moment of arrival."""
@@ -15,6 +46,29 @@ class FieldSettings(Section):
     numeric: tuple[str, ...] = ()
     """Fields whose values are quantities."""
     ignore: tuple[str, ...] = ()
-    """Fields to leave out."""
+    """Fields to leave out. Naming an object leaves out all that is in it."""
     infer: bool | None = None
     """Whether to infer the fields that no list names. By default, only if neither list is given."""
+    time_format: Annotated[str, AfterValidator(_known_time_format)] | None = None
+    """`day_first`, `month_first`, `spreadsheet`, `s`, `ms`, `us`, `ns` or a strptime pattern."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark of a CSV file, where its numbers do not show it."""
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """The encoding of a text file that is not UTF-8, UTF-16, UTF-32 or Windows-1252."""
+
+    @property
+    def named(self) -> set[str]:
+        """Every field that this section mentions."""
+        return {*self.categorical, *self.numeric, *self.ignore, *filter(None, (self.time, self.id))}
+
+    def ignores(self, field: str) -> bool:
+        return any(field == name or field.startswith(f"{name}.") for name in self.ignore)
+
+    @model_validator(mode="after")
+    def _one_use_each(self) -> Self:
+        lists = [set(self.categorical), set(self.numeric), set(self.ignore)]
+        if twice := lists[0] & lists[1] | lists[0] & lists[2] | lists[1] & lists[2]:
+            raise ValueError(
+                f"{min(twice)!r} is in two of categorical, numeric and ignore; keep it in one"
+            )
+        return self

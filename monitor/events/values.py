@@ -2,10 +2,20 @@
 
 import math
 import re
+import zlib
+from datetime import date
+
+import msgspec
+import numpy as np
+
+LARGEST_EXACT_INTEGER = 2**53
+LONGEST_CATEGORY = 256
+"""Longer text keeps its start and a checksum, so that a baseline of stack traces stays small."""
 
 _WHOLE_WITH_DECIMALS = re.compile(r"(-?\d+)\.0+")
 _TRUTH = {"True": "true", "TRUE": "true", "False": "false", "FALSE": "false"}
-LARGEST_EXACT_INTEGER = 2**53
+_PANDAS_MISSING = ("NAType", "NaTType")
+_JSON = msgspec.json.Encoder(enc_hook=str)
 
 
 def category_of(value: object) -> str | None:
@@ -13,16 +23,16 @@ def category_of(value: object) -> str | None:
 
     >>> [category_of(value) for value in (200, 200.0, "200", "1.10", "NA", True, "", math.nan)]
     ['200', '200', '200', '1.10', 'NA', 'true', None, None]
+    >>> category_of(["a", 1])
+    '["a",1]'
     """
-    if value is None:
-        return None
-    if isinstance(value, float):
-        if not math.isfinite(value):
-            return None
-        return str(int(value)) if value.is_integer() and abs(value) < 1e21 else repr(float(value))
-    text = str(value).strip()
+    text = (value if type(value) is str else _spell(value)).strip()
+    if not text.isascii():
+        text = text.encode(errors="replace").decode()  # half a surrogate pair cannot be written
     if text.endswith("0") and (match := _WHOLE_WITH_DECIMALS.fullmatch(text)):
-        return match[1]
+        text = match[1]
+    if len(text) > LONGEST_CATEGORY:
+        return f"{text[: LONGEST_CATEGORY - 9]}…{zlib.crc32(text.encode()):08x}"
     return _TRUTH.get(text, text) or None
 
 
@@ -33,3 +43,24 @@ def number_of(category: str) -> float:
     except ValueError:
         return math.nan
     return number if math.isfinite(number) and "_" not in category else math.nan
+
+
+def _spell(value: object) -> str:
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[us]")
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            return ""
+        return str(int(value)) if value.is_integer() and abs(value) < 1e21 else repr(float(value))
+    if value is None or type(value).__name__ in _PANDAS_MISSING:
+        return ""
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    if isinstance(value, date):
+        return value.isoformat()
+    try:
+        return _JSON.encode(value).decode() if isinstance(value, list | tuple) else str(value)
+    except (ValueError, TypeError, RecursionError):  # an integer of thousands of digits, say
+        return ""

@@ -1,0 +1,42 @@
+"""The `monitor` command. Each subcommand is imported only when it runs, so help comes at once."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from monitor.cli.arguments import build_parser
+from monitor.errors import UserError
+from monitor.outputs.text import printable
+
+USER_MISTAKE = 2
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = vars(build_parser().parse_args(argv))
+    # The matrices are small, so more threads only spin. numpy reads these when it is imported.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    command = arguments.pop("command")
+    try:
+        getattr(importlib.import_module(f"monitor.cli.{command}"), command)(**arguments)
+        sys.stdout.flush()
+    except UserError as error:
+        return _complain(str(error))
+    except KeyboardInterrupt:
+        return 0 if command == "run" else INTERRUPTED
+    except BrokenPipeError:  # as under `| head`; Python would complain again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        return _complain(
+            f"{place}{error.strerror or error}; check the path, its rights and the disk"
+        )
+    return 0
+
+
+def _complain(message: str) -> int:
+    for line in message.split("\n"):
+        print(f"monitor: {printable(line)}", file=sys.stderr)
+    return USER_MISTAKE

@@ -1,0 +1,76 @@
+"""The command line. Each argument's name is that of a parameter of its subcommand's function."""
+
+import argparse
+from importlib.metadata import version
+from pathlib import Path
+
+EXAMPLES = """examples:
+  monitor run                                 watch simulated traffic
+  monitor replay events.csv --out results     find the incidents in a file
+  monitor compare monday.jsonl tuesday.jsonl  say what changed between two files
+  monitor init events.jsonl > config.yaml     start a config for your events
+  monitor check && monitor run                test that config, then run it
+"""
+FORMATS = "JSON Lines, a JSON array, CSV, TSV or Parquet; gzipped or not"
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="monitor",
+        description="Watch a stream of events, and name the subgroup that shifted.",
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument(
+        "--version", action="version", version=f"monitor {version('multical-monitor')}"
+    )
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, summary: str, example: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            epilog=f"example:\n  monitor {name} {example}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+
+    run = command("run", "watch a stream until it ends or is stopped", "config.yaml")
+    run.add_argument("--role", choices=["scorer", "fitter"], help="its part in a cluster on Kafka")
+
+    replay = command("replay", "find the incidents in recorded events", "events.csv --out results")
+    replay.add_argument("file", type=Path, metavar="FILE", help=FORMATS)
+    replay.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        required=True,
+        help="the folder for records and the report",
+    )
+
+    compare = command("compare", "say what changed between two files", "before.csv after.csv")
+    compare.add_argument("baseline", type=Path, metavar="BASELINE", help="the events of before")
+    compare.add_argument("current", type=Path, metavar="CURRENT", help="the events to judge")
+    compare.add_argument(
+        "--json", dest="as_json", action="store_true", help="print one window record, not a table"
+    )
+    compare.add_argument("--report", type=Path, metavar="FILE", help="also write an HTML report")
+
+    init = command("init", "print a commented config for some events", "events.jsonl > config.yaml")
+    init.add_argument("sample", type=Path, metavar="SAMPLE", help=FORMATS)
+
+    check = command("check", "test a config, its source, outputs and hooks", "config.yaml")
+
+    for takes_config in (run, check):
+        takes_config.add_argument(
+            "config_path",
+            type=Path,
+            nargs="?",
+            metavar="CONFIG",
+            help="by default ./config.yaml, or else simulated traffic",
+        )
+    for may_take_config in (replay, compare, init):
+        may_take_config.add_argument(
+            "--config", dest="config_path", type=Path, metavar="CONFIG", help="settings to use"
+        )
+    return parser

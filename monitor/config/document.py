@@ -1,0 +1,120 @@
+"""Read YAML with every scalar left as text, so that `NO` stays Norway and `1.10` a version.
+
+No message here quotes a value, as it may be a secret.
+"""
+
+import os
+import re
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import yaml
+
+from monitor.errors import UserError
+from monitor.sources.files.encodings import Transcoder, from_windows
+
+Keys: TypeAlias = tuple[str | int, ...]
+
+MOST_BYTES = 1 << 20
+MOST_VALUES = 100_000
+"""Counted after aliases are expanded, as a few lines of them can stand for billions."""
+
+_VARIABLE = re.compile(r"\$(\$?)\{(\w+)(?::-([^}]*))?\}")
+_NULLS = ("", "~", "null", "Null", "NULL")
+_CURLY_QUOTES = re.compile("[\u201c\u201d\u2018\u2019].*[\u201c\u201d\u2018\u2019]")
+
+
+class Document:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lines: dict[Keys, int] = {}
+        self._count = 0
+        text = self._read()
+        try:
+            root = yaml.compose(text, yaml.BaseLoader)
+            self.values: Any = self._value(root, ()) if root else None
+        except yaml.YAMLError as error:
+            raise self._syntax_error(error, text) from None
+        except RecursionError:
+            raise UserError(f"{path} is nested too deeply, or an alias holds itself") from None
+
+    def place(self, keys: Keys) -> str:
+        """The file, and the line of these keys or of the nearest section around them."""
+        while keys and keys not in self._lines:
+            keys = keys[:-1]
+        return f"{self.path}, line {self._lines[keys]}" if keys else str(self.path)
+
+    def _read(self) -> str:
+        try:
+            with self.path.open("rb") as file:
+                data = file.read(MOST_BYTES + 1)
+        except OSError as error:
+            raise UserError(
+                f"cannot read the config {self.path}: {error.strerror}; check the path, "
+                "or make one with `monitor init SAMPLE`"
+            ) from None
+        if len(data) > MOST_BYTES:
+            raise UserError(f"{self.path} is too large for a config; is it a file of events?")
+        text = from_windows(Transcoder(str(self.path), None).feed(data, final=True)).decode()
+        return text.replace("\u00a0", " ")  # as pasted from a web page
+
+    def _value(self, node: yaml.Node, keys: Keys) -> Any:
+        self._count += 1
+        if self._count > MOST_VALUES:
+            raise UserError(f"{self.path} holds over {MOST_VALUES:,} values; use fewer aliases")
+        self._lines.setdefault(keys, node.start_mark.line + 1)
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, keys)
+        if isinstance(node, yaml.SequenceNode):
+            return [self._value(item, (*keys, i)) for i, item in enumerate(node.value)]
+        if isinstance(node, yaml.ScalarNode) and not node.style:
+            if node.value in _NULLS:
+                return None
+            if _CURLY_QUOTES.fullmatch(node.value):
+                raise UserError(f"{self.place(keys)}: the quotes are curly; use straight ones")
+        return _VARIABLE.sub(lambda match: self._variable(match, keys), node.value)
+
+    def _mapping(self, node: yaml.MappingNode, keys: Keys) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        values: dict[str, Any] = {}
+        for key, value in node.value:
+            where = f"{self.path}, line {key.start_mark.line + 1}"
+            if not isinstance(key, yaml.ScalarNode):
+                raise UserError(f"{where}: a key must be plain text; put quotes around it")
+            if key.value in values:
+                raise UserError(f"{where}: {key.value} is given twice; join the two or remove one")
+            if key.value == "<<":
+                for part in value.value if isinstance(value, yaml.SequenceNode) else [value]:
+                    if not isinstance(part, yaml.MappingNode):
+                        raise UserError(f"{where}: << takes an alias of a section")
+                    merged = self._value(part, keys) | merged
+            else:
+                self._lines[*keys, key.value] = key.start_mark.line + 1
+                values[key.value] = self._value(value, (*keys, key.value))
+        return merged | values
+
+    def _variable(self, match: re.Match[str], keys: Keys) -> str:
+        escaped, name, default = match.groups()
+        if escaped:
+            return match[0][1:]
+        value = os.environ.get(name) if default is None else os.environ.get(name) or default
+        if value is None:
+            raise UserError(
+                f"{self.place(keys)}: the environment variable {name} is not set; "
+                f"set it, or give a default as in ${{{name}:-default}}"
+            )
+        return value
+
+    def _syntax_error(self, error: yaml.YAMLError, text: str) -> UserError:
+        if not isinstance(error, yaml.MarkedYAMLError) or not error.problem_mark:
+            return UserError(f"{self.path} is not YAML, as it holds control characters")
+        number = error.problem_mark.line
+        line = [*text.splitlines(), ""][min(number, len(text.splitlines()))]
+        if "\t" in line:
+            cure = "use spaces in place of tabs"
+        elif "${" in line:
+            cure = 'within brackets, put quotes around "${NAME}"'
+        else:
+            cure = "check the indentation, the brackets and the quotes"
+        problem = re.sub(r" '[^']{4,}'$", "", error.problem or "")
+        return UserError(f"{self.path}, line {number + 1} is not YAML ({problem}); {cure}")

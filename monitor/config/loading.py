@@ -1,0 +1,51 @@
+"""From a config file to the settings."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from monitor.config.document import Document
+from monitor.config.mistakes import describe, keys_of
+from monitor.config.model import Config
+from monitor.errors import UserError
+
+MOST_MISTAKES_SHOWN = 10
+
+
+def load_config(path: Path | None) -> Config:
+    """With no path, the defaults. Raises UserError with one line for each mistake."""
+    if path is None:
+        return Config()
+    document = Document(path)
+    values = {} if document.values is None else document.values
+    if not isinstance(values, dict):
+        raise UserError(f"{path} is no config; write sections such as `source:` and `fields:`")
+    try:
+        config = Config.model_validate(_without_blanks(values))
+    except ValidationError as error:
+        lines = [f"{document.place(keys_of(e))}: {describe(e)}" for e in error.errors()]
+        raise UserError("\n".join(lines[:MOST_MISTAKES_SHOWN])) from None
+    anchored: Config = _anchored(config, path.parent)
+    return anchored
+
+
+def _without_blanks(values: dict[str, Any]) -> dict[str, Any]:
+    """A section or a key that is left blank keeps its default."""
+    given = {key: value for key, value in values.items() if value is not None}
+    for key, section in given.items():
+        if isinstance(section, dict):
+            given[key] = {k: v for k, v in section.items() if v is not None or ":" in k}
+    return given
+
+
+def _anchored(value: Any, folder: Path) -> Any:
+    """The same settings, with every path taken from `folder`."""
+    if isinstance(value, Path):
+        return folder / (value.expanduser() if value.parts[:1] == ("~",) else value)
+    if isinstance(value, tuple):
+        return tuple(_anchored(item, folder) for item in value)
+    if isinstance(value, BaseModel):
+        given = {key: _anchored(getattr(value, key), folder) for key in value.model_fields_set}
+        return value.model_copy(update=given)
+    return value

@@ -1,0 +1,51 @@
+"""All the settings."""
+
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from pydantic import BaseModel, Field
+from pydantic.fields import FieldInfo
+
+from monitor.cluster.settings import ClusterSettings
+from monitor.engine.settings import EngineSettings
+from monitor.events.decoding import Decoder
+from monitor.outputs.settings import (
+    AlertSettings,
+    LogSettings,
+    OutputSettings,
+    ServerSettings,
+    StateSettings,
+)
+from monitor.sources.settings import SimulatedSourceSettings, SourceSettings
+
+
+class Config(EngineSettings):
+    """The settings of monitor. Every section is optional."""
+
+    source: SourceSettings = SimulatedSourceSettings()
+    alerts: AlertSettings = AlertSettings()
+    output: OutputSettings = OutputSettings()
+    server: ServerSettings = Field(default_factory=ServerSettings)  # it reads the environment
+    state: StateSettings = StateSettings()
+    log: LogSettings = LogSettings()
+    cluster: ClusterSettings = ClusterSettings()
+
+    def decoder(self) -> Decoder:
+        """A new decoder that knows every field that the settings name."""
+        return Decoder(self.fields, self.timezone, self.subgroups.fields())
+
+
+def all_settings(
+    section: type[BaseModel] = Config, prefix: str = ""
+) -> Iterator[tuple[str, FieldInfo]]:
+    """Every key, by its dotted name. A key that several types of source have comes for each."""
+    for key, field in section.model_fields.items():
+        yield prefix + key, field
+        for inner in _sections_in(field.annotation):
+            yield from all_settings(inner, f"{prefix}{key}.")
+
+
+def _sections_in(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [section for inner in get_args(annotation) for section in _sections_in(inner)]

@@ -1,0 +1,93 @@
+"""Read a file of any format from start to end."""
+
+import contextlib
+from collections.abc import Callable, Generator
+from pathlib import Path
+
+from monitor.arrays import Snapshot
+from monitor.events.batch import Batch
+from monitor.events.decoding import Decoder
+from monitor.events.settings import FieldSettings
+from monitor.events.time_formats import settle_time_format
+from monitor.sources.base import Source
+from monitor.sources.files.cursor import Cursor
+from monitor.sources.files.following import FollowedFile
+from monitor.sources.files.packing import is_parquet
+from monitor.sources.files.parquet import ParquetSource
+
+
+class TextFile(Source):
+    _cursor: Cursor
+
+    def __init__(self, path: Path, decoder: Decoder) -> None:
+        self._path = path
+        self._decoder = decoder
+        self._ended = False
+
+    def open(self, position: Snapshot | None) -> None:
+        self._cursor = Cursor(self._path, self._decoder)
+        if position and not ("offset" in position and self._cursor.seek(position)):
+            self._decoder.notify(f"{self._path} has changed, so it is read from its start.")
+            self._cursor.close()
+            self._cursor = Cursor(self._path, self._decoder)
+
+    def read(self, timeout: float) -> Batch | None:
+        if self._ended:
+            return None
+        batch = self._cursor.read()
+        self._ended = batch is None
+        return batch or self._cursor.flush(final=True)
+
+    def position(self) -> Snapshot:
+        return self._cursor.position()
+
+    @property
+    def progress(self) -> float:
+        return self._cursor.progress
+
+    def close(self) -> None:
+        with contextlib.suppress(AttributeError):  # it was never opened
+            self._cursor.close()
+
+
+def file_source(path: Path, decoder: Decoder, follow: bool = False) -> Source:
+    """The source for this file. It first looks ahead for how the file's times are written."""
+    if not follow:
+        return _whole_file(path, decoder)
+    if path.exists():
+        _settle_times(path, decoder)
+    return FollowedFile(path, decoder)
+
+
+def read_file(
+    path: Path, decoder: Decoder, on_progress: Callable[[float], object] | None = None
+) -> Generator[Batch]:
+    """Every batch of a file. `on_progress` hears what share of it has been read."""
+    with contextlib.closing(_whole_file(path, decoder)) as source:
+        source.open(None)
+        while (batch := source.read(0)) is not None:
+            if on_progress:
+                on_progress(source.progress)
+            if batch.events or batch.rejected:
+                yield batch
+
+
+def _whole_file(path: Path, decoder: Decoder) -> TextFile | ParquetSource:
+    _settle_times(path, decoder)
+    return ParquetSource(path, decoder) if is_parquet(path) else TextFile(path, decoder)
+
+
+def _settle_times(path: Path, decoder: Decoder) -> None:
+    fields = decoder.fields
+    if fields.time and not fields.time_format:
+        with contextlib.closing(_written_times(path, fields, fields.time)) as written:
+            decoder.times.format = settle_time_format(f"{path}: {fields.time}", written)
+        if decoder.times.format:
+            decoder.notify(f"The times in {path} are read as {decoder.times.format!r}.")
+
+
+def _written_times(path: Path, fields: FieldSettings, field: str) -> Generator[tuple[str, ...]]:
+    probe = Decoder(fields.model_copy(update={"time": None}), "UTC", named=[field])
+    probe.wanted = frozenset([field])
+    for batch in read_file(path, probe):
+        yield batch.events[field].as_categories().compact().names

@@ -1,0 +1,21 @@
+"""From the `source` section to the source."""
+
+from monitor.events.decoding import Decoder
+from monitor.sources.base import Source
+from monitor.sources.files.source import file_source
+from monitor.sources.settings import SourceSettings
+from monitor.sources.simulated import SimulatedSource
+from monitor.sources.stdin import StdinSource
+
+
+def make_source(settings: SourceSettings, decoder: Decoder, seed: int) -> Source:
+    """The source, not yet opened."""
+    if settings.type == "simulated":
+        return SimulatedSource(settings, decoder, seed)
+    if settings.type == "file":
+        return file_source(settings.path, decoder, settings.follow)
+    if settings.type == "stdin":
+        return StdinSource(decoder)
+    from monitor.sources.kafka.source import KafkaSource  # its client is slow to import
+
+    return KafkaSource(settings, decoder)

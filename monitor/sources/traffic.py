@@ -1,0 +1,78 @@
+"""Made-up requests to a web shop. Each event depends only on the seed and its place in line."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Table: TypeAlias = dict[str, NDArray[Any]]
+
+BLOCK = 1_000
+"""Events drawn at a time. Incidents start and end on its multiples."""
+FIRST_INCIDENT = 62_000
+"""Just after the default warm-up and one quiet window."""
+INCIDENT_EVERY = 160_000
+INCIDENT_BLOCKS = range(20, 41)
+"""Two to four default windows."""
+
+_SHARES: dict[str, dict[Any, float]] = {
+    "region": {"us-east": 0.34, "us-west": 0.2, "eu": 0.26, "apac": 0.14, "latam": 0.06},
+    "device": {"web": 0.45, "ios": 0.3, "android": 0.25},
+    "endpoint": {"/home": 0.3, "/search": 0.25, "/item": 0.22, "/cart": 0.1, "/login": 0.07}
+    | {"/checkout": 0.06},
+    "status": {200: 0.925, 304: 0.04, 404: 0.02, 401: 0.008, 500: 0.005, 503: 0.002},
+    "version": {"4.1.2": 0.15, "4.2.0": 0.6, "4.2.1": 0.25},
+    "plan": {"free": 0.7, "pro": 0.25, "team": 0.05},
+    "cache": {"hit": 0.6, "miss": 0.4},
+}
+
+
+@dataclass(frozen=True)
+class Incident:
+    """Of the events that match `where`, a `share` take the values in `becomes`, or slow down."""
+
+    where: Mapping[str, Any]
+    share: float
+    becomes: Mapping[str, Any] = field(default_factory=dict)
+    slowdown: float = 1.0
+
+
+INCIDENTS = (
+    Incident({"region": "eu", "endpoint": "/search"}, 0.6, {"status": 503}),
+    Incident({"region": "apac"}, 0.7, slowdown=8),
+    Incident({"device": "android"}, 0.2, {"version": "4.3.0-rc1"}),
+    Incident({}, 0.06, {"endpoint": "/login", "status": 401, "device": "web", "plan": "free"}),
+    Incident({"device": "ios", "endpoint": "/checkout"}, 0.95, {"endpoint": "/cart"}),
+    Incident({"region": "us-west"}, 0.3, {"plan": None}),
+)
+
+
+def incident_at(seed: int, block: int) -> Incident | None:
+    turn, into = divmod(block * BLOCK - FIRST_INCIDENT, INCIDENT_EVERY)
+    if turn < 0:
+        return None
+    length = np.random.default_rng([seed, turn, 1]).choice(INCIDENT_BLOCKS)
+    return INCIDENTS[(seed + turn) % len(INCIDENTS)] if into < length * BLOCK else None
+
+
+def draw_block(seed: int, block: int) -> Table:
+    rng = np.random.default_rng([seed, block, 0])
+    table: Table = {
+        name: rng.choice(np.array(list(shares), object), BLOCK, p=list(shares.values()))
+        for name, shares in _SHARES.items()
+    }
+    latency = rng.lognormal(np.log(60), 0.5, BLOCK)
+    latency *= np.where(table["cache"] == "miss", 1.8, 1)
+    latency *= np.where(table["endpoint"] == "/checkout", 2, 1)
+    size = rng.lognormal(np.log(9_000), 0.8, BLOCK)
+    if incident := incident_at(seed, block):
+        struck = rng.random(BLOCK) < incident.share
+        for name, value in incident.where.items():
+            struck &= table[name] == value
+        for name, value in incident.becomes.items():
+            table[name][struck] = value
+        latency[struck] *= incident.slowdown
+    ids = np.array([f"{number:016x}" for number in rng.integers(2**63, size=BLOCK).tolist()])
+    return table | {"latency_ms": latency.round(1), "bytes": size.round(), "request_id": ids}
