@@ -35,7 +35,7 @@ def _address(text: str) -> str:
     return f"{match['host']}:{match['port'] or DEFAULT_PORT}"
 
 
-def _topic_name(text: str) -> str:
+def topic_name(text: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", text) or text in (".", ".."):
         raise ValueError(f"{text!r} is no topic name; use letters, digits, '.', '_' and '-'")
     return text
@@ -58,7 +58,7 @@ def _switch(value: object) -> object:
     return switches.get(str(value).lower(), value)
 
 
-TopicName = Annotated[str, AfterValidator(_topic_name)]
+TopicName = Annotated[str, AfterValidator(topic_name)]
 _Listed = BeforeValidator(_listed, json_schema_input_type=str | list[str])
 
 

@@ -1,0 +1,125 @@
+"""Put the scorers' parcels back together as one stream: no repeats, in time order, evenly thin."""
+
+import logging
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from monitor.cluster.parcel import Parcel
+from monitor.cluster.sampling import draws
+from monitor.events.batch import Batch
+from monitor.sources.kafka.client import Positions, TopicPartition, name_of
+from monitor.sources.kafka.lane import Run
+from monitor.sources.kafka.merge import Merge
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Held:
+    """A parcel that still has events in the merge."""
+
+    message: int
+    """Its own offset in the sample topic."""
+    last: int
+    rate: float
+
+
+@dataclass
+class _Progress:
+    received: int
+    """The input offset up to which parcels have come."""
+    released: int
+    moved: float
+    """When `received` last grew."""
+    held: deque[_Held] = field(default_factory=deque)
+
+
+class Collector:
+    """Goes by input topic partitions and their offsets. `released` and `carry` resume it."""
+
+    def __init__(self, released: Positions, carry: int, now: float) -> None:
+        self.merge = Merge()
+        self.carry = carry
+        """Events that were thinned out since the last one kept. The next is counted for them."""
+        self.lost = 0
+        self._progress = {each: _Progress(at, at, now) for each, at in released.items()}
+
+    @property
+    def released(self) -> Positions:
+        return {each: progress.released for each, progress in self._progress.items()}
+
+    def first_held(self) -> Positions:
+        """For the lanes that hold events, the message to read again from after a restart."""
+        return {each: lane.held[0].message for each, lane in self._progress.items() if lane.held}
+
+    def add(
+        self, topic_partition: TopicPartition, parcel: Parcel, message: int, now: float
+    ) -> None:
+        first = _Progress(parcel.start, parcel.start, now)
+        progress = self._progress.setdefault(topic_partition, first)
+        if parcel.stop <= progress.received:
+            return
+        if parcel.start > progress.received:
+            self.lost += parcel.start - progress.received
+            log.error(
+                f"Offsets {progress.received} to {parcel.start - 1} of {name_of(topic_partition)} "
+                "never reached the fitter: retention removed them or their sample."
+            )
+        news = parcel.between(max(parcel.start, progress.received), parcel.stop)
+        progress.received, progress.moved = parcel.stop, now
+        if len(news.offsets):
+            progress.held.append(_Held(message, int(news.offsets[-1]), news.rate))
+        batch = Batch(news.events, news.times, counts=news.counts())
+        self.merge.add(topic_partition, Run(batch, news.offsets, news.stamps), now)
+
+    def release(
+        self, unread: Mapping[TopicPartition, bool], ends: Positions, surveyed: float
+    ) -> Batch:
+        """`unread` says which lanes have parcels waiting, and `ends` where the input ends.
+
+        A lane whose input runs on past its parcels is waited for: its scorer may have died.
+        """
+        behind = {}
+        for each, waiting in unread.items():
+            end, progress = ends.get(each), self._progress.get(each)
+            if progress and end is not None and end < progress.received and not waiting:
+                self._start_over(each, surveyed)
+            behind[each] = waiting or (progress.received if progress else 0) < (end or 0)
+        # Scorers can differ in their rates for a while, and only the lowest is even across all.
+        rates = [held.rate for progress in self._progress.values() for held in progress.held]
+        batch = self.merge.release(behind, surveyed)
+        self._note_released()
+        return self._thin(batch, min(rates, default=1.0))
+
+    def _start_over(self, topic_partition: TopicPartition, surveyed: float) -> None:
+        """The input topic was recreated, so its new offsets must not pass for repeats."""
+        progress = self._progress[topic_partition]
+        if surveyed > progress.moved and not progress.held:
+            del self._progress[topic_partition]
+
+    def _note_released(self) -> None:
+        pending = self.merge.first_held()
+        for each, progress in self._progress.items():
+            if each not in pending:
+                progress.released = progress.received
+                progress.held.clear()
+                continue
+            progress.released = max(progress.released, self.merge.lanes[each].last_offset + 1)
+            while progress.held[0].last < pending[each]:
+                progress.held.popleft()
+
+    def _thin(self, batch: Batch, rate: float) -> Batch:
+        if batch.offsets is None or batch.counts is None:
+            return batch
+        kept = np.empty(len(batch.events), bool)
+        for index, each in enumerate(batch.offsets.topic_partitions):
+            rows = batch.offsets.index == index
+            kept[rows] = draws(each, batch.offsets.offset[rows]) < rate
+        totals = self.carry + np.cumsum(batch.counts)
+        counts = np.diff(totals[kept], prepend=0)
+        self.carry = int(totals[-1] - counts.sum())
+        times = None if batch.times is None else batch.times[kept]
+        return Batch(batch.events.take(kept), times, counts=counts)

@@ -1,0 +1,90 @@
+"""`monitor run --role`: each role is the daemon's loop with its own source, worker and store."""
+
+import logging
+import time
+from contextlib import closing
+from functools import partial
+from typing import Literal
+
+from monitor.cluster.edition import Editions
+from monitor.cluster.fitter import Fitter
+from monitor.cluster.samples import SampleSource
+from monitor.cluster.scorer import Scorer, ShareSource
+from monitor.cluster.seat import Seat, Unseated
+from monitor.cluster.state import TopicStore
+from monitor.cluster.topics import Topics
+from monitor.config import Config
+from monitor.daemon.loop import READ_TIMEOUT, run_loop
+from monitor.daemon.service import Service, serving
+from monitor.errors import UserError
+from monitor.outputs import catalog
+from monitor.outputs.settings import AlertSettings, OutputSettings
+from monitor.sources.kafka.client import KafkaFault
+from monitor.sources.kafka.feed import ProblemLog
+from monitor.sources.kafka.publisher import Publisher
+from monitor.sources.kafka.settings import KafkaSourceSettings
+
+log = logging.getLogger(__name__)
+
+PAUSE_AFTER_FAULT = 1.0
+
+
+def run_role(config: Config, role: Literal["scorer", "fitter"]) -> None:
+    """Returns on SIGTERM or Ctrl-C."""
+    source = config.source
+    if not isinstance(source, KafkaSourceSettings):
+        raise UserError(f"--role {role} needs source.type: kafka; set that, or leave --role out")
+    topics = Topics(source, config.cluster.topic_prefix or source.group_id)
+    with serving(config) as service:
+        (_run_scorer if role == "scorer" else _run_fitter)(config, topics, service)
+
+
+def _run_scorer(config: Config, topics: Topics, service: Service) -> None:
+    output = config.output.model_copy(update={"alerts": None})
+    config = config.model_copy(update={"output": output, "alerts": AlertSettings()})
+    decoder = config.decoder()
+    source = ShareSource(topics, decoder, config.cluster.sample_per_second)
+    with closing(Editions(topics)) as editions:
+        run_loop(config, service, source, lambda _: Scorer(source, editions, decoder), None)
+
+
+def _run_fitter(config: Config, topics: Topics, service: Service) -> None:
+    config = config.model_copy(update={"output": OutputSettings(alerts=config.output.alerts)})
+    with closing(Seat(topics)) as seat:
+        seat.group.start()
+        while _stand_by(seat, service):
+            log.info("This is now the active fitter.")
+            service.metrics.set(catalog.FITTER_ACTIVE, 1)
+            try:
+                _fit(config, topics, seat, service)
+            except Unseated:
+                log.warning("Another fitter has taken over.")
+            except KafkaFault as fault:
+                log.error("The checkpoint could not be read. %s", fault)
+                time.sleep(PAUSE_AFTER_FAULT)
+
+
+def _fit(config: Config, topics: Topics, seat: Seat, service: Service) -> None:
+    # A publisher for this term alone, so that what it has not sent by the end is never sent.
+    with closing(Publisher(topics.source)) as publisher:
+        source = SampleSource(topics, seat, timed=bool(config.fields.time))
+        make_fitter = partial(Fitter, config, publisher, topics.partition)
+        run_loop(config, service, source, make_fitter, TopicStore(topics, seat, publisher))
+
+
+def _stand_by(seat: Seat, service: Service) -> bool:
+    """Wait for the seat. False if the process is to stop."""
+    service.metrics.set(catalog.FITTER_ACTIVE, 0)
+    problems, told = ProblemLog(), False
+    while not service.stopping:
+        if seat.offered():
+            return True
+        if seat.taken and not told:
+            log.info("Standing by, as another fitter is active.")
+            told = True
+        service.health.beat()
+        service.health.problem = problem = seat.problem
+        service.metrics.set(catalog.SOURCE_UP, not problem)
+        problems.update(problem)
+        time.sleep(READ_TIMEOUT)
+    return False

@@ -1,0 +1,84 @@
+"""The fitter's source: the sample topics."""
+
+import logging
+import time
+from dataclasses import replace
+
+from monitor.arrays import Snapshot
+from monitor.cluster.collector import Collector
+from monitor.cluster.parcel import Parcel
+from monitor.cluster.seat import Seat
+from monitor.cluster.topics import Topics
+from monitor.events.batch import Batch
+from monitor.sources.base import Source, SourceHealth
+from monitor.sources.kafka.client import Fetched, Positions, from_rows, name_of, to_rows
+from monitor.sources.kafka.feed import Feed
+
+log = logging.getLogger(__name__)
+
+
+class SampleSource(Source):
+    """`read` raises Unseated once another fitter has taken over. `timed` events have times."""
+
+    def __init__(self, topics: Topics, seat: Seat, timed: bool) -> None:
+        self._topics, self._seat, self._timed = topics, seat, timed
+        self._feed = Feed(seat.group)
+        self._collector = Collector({}, 0, time.monotonic())
+        self._complained = False
+
+    def open(self, position: Snapshot | None) -> None:
+        if position:
+            self._feed = Feed(self._seat.group, from_rows(position["samples"]))
+            released = from_rows(position["offsets"])
+            self._collector = Collector(released, position["carry"], time.monotonic())
+
+    def read(self, timeout: float) -> Batch:
+        feed, collector, input_of = self._feed, self._collector, self._topics.input_of
+        self._seat.check()
+        feed.follow_group()
+        paused = {(self._topics.samples(topic), n) for topic, n in collector.merge.paused()}
+        for fetched in feed.fetch(timeout, paused):
+            self._collect(fetched)
+        unread = {input_of(each): feed.behind(each) for each in feed.positions}
+        return collector.release(unread, feed.survey.ends, feed.survey.taken)
+
+    def position(self) -> Snapshot:
+        return {
+            "samples": to_rows(self._messages_done()),
+            "offsets": to_rows(self._collector.released),
+            "carry": self._collector.carry,
+        }
+
+    def commit(self) -> None:
+        self._seat.group.commit(self._messages_done())
+
+    def health(self) -> SourceHealth:
+        """The lag is in input events, so it also shows a topic partition that has no scorer."""
+        ends, released = self._feed.survey.ends, self._collector.released
+        lag = {each: max(0, ends[each] - at) for each, at in released.items() if each in ends}
+        return replace(self._feed.health(self._messages_done()), lag=lag, lost=self._collector.lost)
+
+    def close(self) -> None:
+        self._feed.close()
+
+    def _collect(self, fetched: Fetched) -> None:
+        lane = self._topics.input_of(fetched.topic_partition)
+        for message, offset in zip(fetched.values, fetched.offsets.tolist(), strict=True):
+            try:
+                parcel = Parcel.from_message(message or b"")
+                if len(parcel.offsets) and (parcel.times is not None) != self._timed:
+                    raise ValueError("its scorer has another fields.time")
+            except ValueError as error:
+                if not self._complained:
+                    log.error(
+                        f"Offset {offset} of {name_of(fetched.topic_partition)} is passed over, "
+                        f"as any like it will be: {error}. Only scorers with this config may "
+                        "write to that topic."
+                    )
+                self._complained = True
+            else:
+                self._collector.add(lane, parcel, offset, time.monotonic())
+
+    def _messages_done(self) -> Positions:
+        held = self._collector.first_held().items()
+        return self._feed.all_positions | {(self._topics.samples(t), n): at for (t, n), at in held}

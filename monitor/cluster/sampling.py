@@ -1,0 +1,52 @@
+"""Which events reach the fitter."""
+
+import zlib
+from collections import deque
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints
+from monitor.sources.kafka.client import TopicPartition, name_of
+
+RATE_HORIZON = 20.0
+"""Seconds over which the input's rate is averaged."""
+
+
+def draws(topic_partition: TopicPartition, offsets: Ints) -> Floats:
+    """A number in [0, 1) for each event. It is in the sample if that is below the rate.
+
+    So every process makes the same choice, and a thinner sample is part of a thicker one.
+    """
+    salt = np.uint64(zlib.crc32(name_of(topic_partition).encode()) << 32)
+    # The output function of SplitMix64.
+    mixed = (offsets.astype(np.uint64) + salt) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    uniform: Floats = ((mixed ^ (mixed >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
+    return uniform
+
+
+class SamplingRate:
+    """The share of events to forward, so that about `target` a second reach the fitter.
+
+    It goes by how fast the input topics grow. Every scorer sees that alike, whatever its own
+    share, and it does not change when one of them dies or catches up.
+    """
+
+    def __init__(self, target: float) -> None:
+        self.value = 1.0
+        self._target = target
+        self._seen: deque[tuple[float, int]] = deque()
+
+    def observe(self, now: float, total: int) -> None:
+        """`total` is the sum of the end offsets of all input topic partitions."""
+        seen = self._seen
+        if seen and now <= seen[-1][0]:
+            return
+        if seen and total < seen[-1][1]:  # a topic was deleted
+            seen.clear()
+        seen.append((now, total))
+        while len(seen) > 2 and now - seen[1][0] >= RATE_HORIZON:
+            seen.popleft()
+        per_second = (total - seen[0][1]) / max(now - seen[0][0], 1.0)
+        self.value = self._target / max(per_second, self._target)

@@ -1,0 +1,114 @@
+"""The scorer: scores its share of the input, and forwards a sample. It keeps no state."""
+
+import math
+import time
+
+from monitor.arrays import Snapshot
+from monitor.cluster.edition import Editions
+from monitor.cluster.packer import Packer
+from monitor.cluster.sampling import SamplingRate
+from monitor.cluster.topics import Topics
+from monitor.daemon.worker import Worker
+from monitor.engine.records import Outcome, Scores
+from monitor.events.batch import Batch
+from monitor.events.decoding import Decoder
+from monitor.events.schema import conform
+from monitor.outputs.topics import flush
+from monitor.sources.base import Source, SourceHealth
+from monitor.sources.kafka.feed import Feed
+from monitor.sources.kafka.group import Group
+from monitor.sources.kafka.lane import Piece
+from monitor.sources.kafka.merge import joined
+from monitor.sources.kafka.publisher import Publisher
+from monitor.sources.kafka.source import decode
+
+PARCEL_EVERY = 0.5
+"""Seconds. The fitter pays for each parcel, and alerts wait for them."""
+
+
+class ShareSource(Source):
+    """The topic partitions that the group assigns to this scorer, as they come.
+
+    Its position is the group's committed offsets. Call `forward` before each commit.
+    """
+
+    def __init__(self, topics: Topics, decoder: Decoder, sample_per_second: int) -> None:
+        self.group = Group(topics.source, share=True, watched=[topics.partition])
+        self._topics, self._decoder = topics, decoder
+        self._feed = Feed(self.group)
+        self._publisher = Publisher(topics.source)
+        self._rate = SamplingRate(sample_per_second)
+        self._packer = Packer()
+        self._sent = -math.inf
+
+    def open(self, position: Snapshot | None) -> None:
+        self.group.start()
+
+    def read(self, timeout: float) -> Batch:
+        self._follow_group()
+        pieces = {}
+        for fetched in self._feed.fetch(timeout):
+            run = decode(fetched, self._decoder)
+            self._packer.add(fetched.topic_partition, run, fetched.stop, self._rate.value)
+            pieces[fetched.topic_partition] = [Piece(run, slice(0, len(run.offsets)))]
+        if time.monotonic() - self._sent >= PARCEL_EVERY:
+            self._send_parcels()
+        return joined(pieces)
+
+    def forward(self) -> None:
+        """Make the sample of all that was read safe, or raise Delayed."""
+        self._send_parcels()
+        flush(self._publisher, "the fitter")
+
+    def position(self) -> Snapshot:
+        return {}
+
+    def commit(self) -> None:
+        self.group.commit(self._feed.positions)
+
+    def health(self) -> SourceHealth:
+        return self._feed.health(self._feed.positions)
+
+    def close(self) -> None:
+        self._feed.close()
+        self._publisher.close()
+        self.group.close()
+
+    def _follow_group(self) -> None:
+        self._feed.follow_group()
+        self._packer.follow(self._feed.positions)
+        survey, inputs = self._feed.survey, self._topics.source.topics
+        if ends := [end for (topic, _), end in survey.ends.items() if topic in inputs]:
+            self._rate.observe(survey.taken, sum(ends))
+            self._publisher.require(*self._topics.plans(survey.ends))
+
+    def _send_parcels(self) -> None:
+        self._sent = time.monotonic()
+        for (topic, number), parcel in self._packer.take():
+            self._publisher.send(self._topics.samples(topic), parcel.to_messages(), number)
+
+
+class Scorer(Worker):
+    def __init__(self, source: ShareSource, editions: Editions, decoder: Decoder) -> None:
+        self._source, self._editions, self._decoder = source, editions, decoder
+        self._seq = 0
+
+    def process(self, batch: Batch, now: float) -> Outcome:
+        if not self._source.group.outage:
+            self._editions.update(self._source.group.survey.ends)
+        outcome = Outcome(notices=self._decoder.take_notices())
+        if edition := self._editions.latest:
+            self.partition, self.fitted_at = edition.partition, edition.fitted_at
+            self._decoder.wanted = edition.wanted
+        if count := len(batch.events):
+            scores = Scores(self._seq, count)
+            if edition:
+                states = edition.partition.states(conform(batch.events, edition.fields))
+                weights = edition.partition.state_weights
+                scores = Scores(self._seq, count, edition.number, states, weights)
+            outcome.scores.append(scores)
+            self._seq += count
+        return outcome
+
+    def flush(self) -> None:
+        self._source.forward()

@@ -1,0 +1,133 @@
+"""Merge topic partitions into one stream, by time.
+
+Kafka hands over each topic partition in bursts. Taken as they come, the events of one would close
+the window on those of another; and where messages are keyed, a burst would look like a shift.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import chain
+
+import numpy as np
+
+from monitor.arrays import Ints
+from monitor.events.batch import Batch, Offsets, Rejection
+from monitor.events.columns import Events
+from monitor.sources.kafka.client import Positions, TopicPartition
+from monitor.sources.kafka.lane import NEVER, Lane, Piece, Run
+
+BUDGET = 2**26
+"""Bytes held before the lanes with more than their share are paused."""
+LINGER = 0.2
+"""Seconds that an event waits in case an idle topic partition wakes."""
+IDLE_AFTER = 1.0
+"""Seconds of silence that make a caught-up topic partition idle."""
+TRAILING_WAIT = 30.0
+"""Seconds that an event waits for a caught-up topic partition whose producer sends older ones."""
+STALLED_AFTER = 120.0
+"""Seconds of silence after which a topic partition that has messages coming is passed over."""
+
+
+class Merge:
+    """Has no clock: all times are arguments, from one monotonic clock."""
+
+    def __init__(self) -> None:
+        self.lanes: dict[TopicPartition, Lane] = {}
+
+    def add(self, topic_partition: TopicPartition, run: Run, now: float) -> None:
+        self._lane(topic_partition, now).add(run, now)
+
+    def first_held(self) -> Positions:
+        """The offset of the next event to be released, for the lanes that hold any."""
+        offsets = {each: lane.first_offset for each, lane in self.lanes.items()}
+        return {each: offset for each, offset in offsets.items() if offset is not None}
+
+    def paused(self) -> set[TopicPartition]:
+        """The lanes to fetch no more for. One that holds up the others is empty, so never is."""
+        if sum(lane.size for lane in self.lanes.values()) < BUDGET:
+            return set()
+        return {each for each, lane in self.lanes.items() if lane.size > BUDGET / len(self.lanes)}
+
+    def release(self, behind: Mapping[TopicPartition, bool], surveyed: float) -> Batch:
+        """The events whose turn has come.
+
+        `behind` says of every topic partition whether it had unread messages at time `surveyed`.
+        Waits are measured up to that time, so none runs out while the brokers are silent.
+        """
+        paused = self.paused()
+        for each, is_behind in behind.items():
+            lane = self._lane(each, surveyed)
+            if each in paused or (is_behind and not lane.behind):
+                lane.heard = max(lane.heard, surveyed)
+            lane.behind = is_behind
+        waits = {each: _wait_for(self.lanes[each], surveyed) for each in behind}
+        overdue = {wait: self._latest_by(surveyed - wait) for wait in set(waits.values())}
+        limits = [max(self.lanes[each].frontier, overdue[wait]) for each, wait in waits.items()]
+        until = min(limits, default=NEVER)
+        released = {each: lane.release(until) for each, lane in self.lanes.items()}
+        batch = joined({each: pieces for each, (pieces, _) in released.items()})
+        turns = np.concatenate([np.empty(0), *(turns for _, turns in released.values())])
+        return _reordered(batch, np.argsort(turns, kind="stable"))
+
+    def _lane(self, topic_partition: TopicPartition, now: float) -> Lane:
+        if topic_partition not in self.lanes:
+            self.lanes[topic_partition] = Lane(now)
+        return self.lanes[topic_partition]
+
+    def _latest_by(self, arrival: float) -> np.complex128:
+        return max(lane.latest_by(arrival) for lane in self.lanes.values())
+
+
+def _wait_for(lane: Lane, now: float) -> float:
+    """How long the events of other lanes wait for this one."""
+    if now - lane.heard >= (STALLED_AFTER if lane.behind else IDLE_AFTER):
+        return LINGER
+    return math.inf if lane.behind else TRAILING_WAIT
+
+
+def joined(released: Mapping[TopicPartition, Sequence[Piece]]) -> Batch:
+    """One batch of the pieces, end to end."""
+    rejected = [r for pieces in released.values() for piece in pieces for r in _rejected(piece)]
+    parts = [
+        (index, piece.run, piece.rows)
+        for index, pieces in enumerate(released.values())
+        for piece in pieces
+        if piece.rows.stop
+    ]
+    if not parts:
+        return Batch(rejected=rejected)
+    offsets = [run.offsets[rows] for _, run, rows in parts]
+    indices = np.repeat([index for index, _, _ in parts], list(map(len, offsets)))
+    batches = [(run.batch, rows) for _, run, rows in parts]
+    times = [batch.times[rows] for batch, rows in batches if batch.times is not None]
+    ids = [batch.ids[rows] for batch, rows in batches if batch.ids is not None]
+    counts = [batch.counts[rows] for batch, rows in batches if batch.counts is not None]
+    return Batch(
+        Events.concat([batch.events.take(rows) for batch, rows in batches]),
+        np.concatenate(times) if times else None,
+        list(chain(*ids)) if ids else None,
+        Offsets(list(released), indices, np.concatenate(offsets)),
+        np.concatenate(counts) if counts else None,
+        rejected,
+    )
+
+
+def _reordered(batch: Batch, order: Ints) -> Batch:
+    if (offsets := batch.offsets) is None:
+        return batch
+    return Batch(
+        batch.events.take(order),
+        None if batch.times is None else batch.times[order],
+        None if batch.ids is None else list(map(batch.ids.__getitem__, order.tolist())),
+        Offsets(offsets.topic_partitions, offsets.index[order], offsets.offset[order]),
+        None if batch.counts is None else batch.counts[order],
+        batch.rejected,
+    )
+
+
+def _rejected(piece: Piece) -> list[Rejection]:
+    """Those before the next held event, so that a position never passes one still unreported."""
+    offsets, rows = piece.run.offsets, piece.rows
+    low = offsets[rows.start] if rows.start else -math.inf
+    high = offsets[rows.stop] if rows.stop < len(offsets) else math.inf
+    return [each for each in piece.run.batch.rejected if low < each.origin["offset"] < high]
