@@ -1,0 +1,176 @@
+"""Reduce each field to one byte an event, with bins chosen from both samples together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints
+from monitor.events.columns import Categories, Events, Numbers
+from monitor.partition.significance import evidence
+
+BINS = 256
+MISSING = 0
+"""The bin of missing values, in every field."""
+OTHER = 1
+"""In a categorical field, the bin of the values that have no bin of their own."""
+
+_TAIL = 0.04 * 0.7 ** np.arange(14)
+_LEVELS = np.unique(np.concatenate([np.linspace(0, 1, 97), _TAIL, 1 - _TAIL]))
+"""Quantiles taken from each sample: even, and finer in the tails, where incidents are."""
+_NEARLY_CONSTANT = 0.0025
+"""A field of fractions whose whole range is below this share of its size is rounding noise."""
+_COMMONEST, _MOST_CHANGED = 200, 54
+_FEWEST_EVENTS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class NumericBins:
+    """Bin i + 1 holds edges[i - 1] < x <= edges[i]; the first and last are open-ended."""
+
+    field: str
+    edges: Floats
+
+    def __len__(self) -> int:
+        return len(self.edges) + 2
+
+
+@dataclass(frozen=True, eq=False)
+class CategoryBins:
+    """Bin i + 2 holds names[i]."""
+
+    field: str
+    names: tuple[str, ...]
+    distinct: int
+    """How many values the names were picked from."""
+
+    def __len__(self) -> int:
+        return len(self.names) + 2
+
+
+@dataclass(frozen=True, eq=False)
+class Binned:
+    """The baseline and the current events. Codes are uint8 of shape (fields, events)."""
+
+    fields: tuple[NumericBins | CategoryBins, ...]
+    baseline: Ints
+    current: Ints
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        return self.baseline.shape[1], self.current.shape[1]
+
+    def take(self, baseline_rows: Ints, current_rows: Ints) -> Binned:
+        if (len(baseline_rows), len(current_rows)) == self.sizes:
+            return self
+        return Binned(
+            self.fields, self.baseline.take(baseline_rows, 1), self.current.take(current_rows, 1)
+        )
+
+    @cached_property
+    def histograms(self) -> tuple[Ints, Ints]:
+        """Baseline and current counts, each of shape (fields, BINS)."""
+        return _histogram(self.baseline), _histogram(self.current)
+
+    def joined(self, other: Binned) -> Binned:
+        """The same events with the fields of both."""
+        joined = Binned(
+            self.fields + other.fields,
+            np.vstack([self.baseline, other.baseline]),
+            np.vstack([self.current, other.current]),
+        )
+        counts = zip(self.histograms, other.histograms, strict=True)
+        vars(joined)["histograms"] = tuple(map(np.vstack, counts))  # fills the cached property
+        return joined
+
+
+def _histogram(codes: Ints) -> Ints:
+    if codes.size > 100_000:  # a field at a time stays in the cache
+        return np.array([np.bincount(row, minlength=BINS) for row in codes])
+    offsets = BINS * np.arange(len(codes))[:, None]
+    return np.bincount((codes + offsets).ravel(), minlength=BINS * len(codes)).reshape(-1, BINS)
+
+
+def bin_events(baseline: Events, current: Events) -> Binned:
+    """Bin the baseline's fields, each by the type of its column there."""
+    fields: list[NumericBins | CategoryBins] = []
+    p = np.empty((len(baseline.columns), len(baseline)), np.uint8)
+    r = np.empty((len(baseline.columns), len(current)), np.uint8)
+    for i, (field, column) in enumerate(baseline.columns.items()):
+        if isinstance(column, Numbers):
+            numbers = current[field].as_numbers()
+            edges = _edges(column.sorted, numbers.sorted)
+            fields.append(NumericBins(field, edges))
+            p[i], r[i] = _numeric_codes(column, edges), _numeric_codes(numbers, edges)
+        else:
+            categories = current[field].as_categories()
+            bins = _category_bins(field, column, categories)
+            fields.append(bins)
+            p[i], r[i] = _category_codes(column, bins), _category_codes(categories, bins)
+    return Binned(tuple(fields), p, r)
+
+
+def _edges(*samples: Floats) -> Floats:
+    picks = [x[np.rint(_LEVELS * (len(x) - 1)).astype(int)] for x in samples if len(x)]
+    values = np.unique(np.concatenate([np.empty(0), *picks]))
+    if len(values) < 2:
+        return np.empty(0)
+    narrow = values[-1] / 2 - values[0] / 2 < _NEARLY_CONSTANT / 2 * abs(values[0])
+    if narrow and np.any(values % 1):
+        return np.empty(0)
+    return roundest_between(values[:-1], values[1:])
+
+
+def roundest_between(low: Floats, high: Floats) -> Floats:
+    """For each pair, a number in [low, high) with few digits: people read these thresholds.
+
+    >>> roundest_between(np.array([198.7, 0.123, -3.0]), np.array([203.1, 0.131, 40.0])).tolist()
+    [200.0, 0.13, 0.0]
+    """
+    with np.errstate(all="ignore"):
+        exponent = np.floor(np.log10(high - low)) + np.array([[1], [0], [0]])
+        multiple = np.array([[1], [5], [1]])
+        # Dividing by 100 gives the float that prints as 0.13; multiplying by 0.01 may not.
+        up, down = multiple * 10 ** np.maximum(exponent, 0), 10 ** np.maximum(-exponent, 0)
+        best = low
+        for row in (2, 1, 0):
+            for whole in (
+                np.ceil(low * down[row] / up[row]),
+                np.rint((low + high) / 2 * down[row] / up[row]),
+            ):
+                candidate = whole * up[row] / down[row]
+                best = np.where((low <= candidate) & (candidate < high), candidate, best)
+    return best + 0.0  # no negative zero
+
+
+def _numeric_codes(column: Numbers, edges: Floats) -> Ints:
+    ends = np.searchsorted(column.sorted, edges, side="right")
+    sizes = np.diff(np.concatenate([[0], ends, [len(column.sorted), len(column.values)]]))
+    bins = np.append(np.arange(1, len(edges) + 2), MISSING).astype(np.uint8)
+    codes = np.empty(len(column.values), np.uint8)
+    codes[column.order] = np.repeat(bins, sizes)
+    return codes
+
+
+def _category_bins(field: str, baseline: Categories, current: Categories) -> CategoryBins:
+    counts = {
+        name: [p, 0] for name, p in zip(baseline.names, baseline.counts.tolist(), strict=True)
+    }
+    for name, r in zip(current.names, current.counts.tolist(), strict=True):
+        counts.setdefault(name, [0, 0])[1] = r
+    names = sorted(name for name, (p, r) in counts.items() if p + r >= _FEWEST_EVENTS)
+    if len(names) <= _COMMONEST + _MOST_CHANGED:
+        return CategoryBins(field, tuple(names), len(names))
+    in_baseline, in_current = np.array([counts[name] for name in names]).T
+    change = evidence(in_baseline, in_current, len(baseline.codes), len(current.codes))
+    change[np.argsort(-(in_baseline + in_current), kind="stable")[:_COMMONEST]] = np.inf
+    kept = np.sort(np.argsort(-change, kind="stable")[: _COMMONEST + _MOST_CHANGED])
+    return CategoryBins(field, tuple(names[i] for i in kept), len(names))
+
+
+def _category_codes(column: Categories, bins: CategoryBins) -> Ints:
+    index = {name: i + 2 for i, name in enumerate(bins.names)}
+    recode = np.array([*(index.get(name, OTHER) for name in column.names), MISSING], np.uint8)
+    return recode.take(column.codes)

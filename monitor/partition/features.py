@@ -1,0 +1,168 @@
+"""Numbers derived from all the numeric fields at once. Thresholds on them join the class of tests.
+
+A threshold on one field sees little of a change that is spread over many, and cannot rank a few
+odd events. Three features cover that:
+
+- drift: the position along the line from the baseline's mean to the current mean;
+- novelty: the squared distance to the nearest of a few prototypes of the baseline;
+- hotspot: how much nearer the event is to a cluster of excess events than to any prototype.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.events.columns import Column, Events, Numbers
+from monitor.partition.significance import evidence
+
+NOVELTY, DRIFT, HOTSPOT = "\0novelty", "\0drift", "\0hotspot"
+"""Column names that no field has."""
+
+_PROTOTYPES = 32
+_PROTOTYPE_SAMPLE = 1_024
+_HOTSPOT_SAMPLE = 6_000
+_HOTSPOT_SEEDS = 32
+_HOTSPOT_SIZES = np.array([8, 12, 18, 27, 40, 60, 90, 140, 220])
+_HOTSPOT_EVIDENCE = 11.0
+"""In nats. On unchanged streams the best hotspot seldom reaches this."""
+_FARTHEST = 50.0
+_CHUNK = 4_096
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """Points are of shape (fields, events): standardised, with missing values at the centre."""
+
+    fields: tuple[str, ...]
+    centre: Floats
+    scale: Floats
+    prototypes: Floats
+    """Of shape (prototypes, fields)."""
+    drift: Floats | None = None
+    hotspot: Floats | None = None
+
+    def points(self, events: Events) -> Floats:
+        points = np.array([events[field].as_numbers().values for field in self.fields])
+        with np.errstate(over="ignore"):
+            points -= self.centre[:, None]
+            points /= self.scale[:, None]
+        points[np.isnan(points)] = 0.0
+        return np.clip(points, -_FARTHEST, _FARTHEST, out=points)
+
+    def columns(self, points: Floats, novelty: Floats | None = None) -> dict[str, Column]:
+        novelty = _novelty(points, self.prototypes) if novelty is None else novelty
+        values = {NOVELTY: novelty}
+        if self.drift is not None:
+            values[DRIFT] = self.drift @ points
+        if self.hotspot is not None:
+            values[HOTSPOT] = novelty - _distances(self.hotspot[None], points)[0]
+        # The last bits of a matrix product vary with the size of the batch. Scores must not.
+        return {name: Numbers(np.round(value, 4)) for name, value in values.items()}
+
+
+def _distances(centres: Floats, points: Floats) -> Floats:
+    """Squared distances, of shape (centres, events)."""
+    distances = (-2 * centres) @ points
+    distances += np.einsum("ij,ij->i", centres, centres)[:, None]
+    distances += np.einsum("ij,ij->j", points, points)
+    return distances
+
+
+def _novelty(points: Floats, prototypes: Floats) -> Floats:
+    novelty: Floats = np.einsum("ij,ij->j", points, points)
+    doubled, lengths = -2 * prototypes, (prototypes**2).sum(axis=1)[:, None]
+    for start in range(0, len(novelty), _CHUNK):
+        part = doubled @ points[:, start : start + _CHUNK]
+        part += lengths
+        novelty[start : start + _CHUNK] += part.min(axis=0)
+    return novelty
+
+
+def _spread(size: int, most: int) -> slice:
+    return slice(None, None, -(-size // most))
+
+
+def fit_features(
+    fields: tuple[str, ...], baseline: Events, current: Events
+) -> tuple[Features, Events, Events]:
+    """The features of these numeric fields, and their values in both samples."""
+    centre, scale = np.array([_location(baseline[f].as_numbers().sorted) for f in fields]).T
+    features = Features(fields, centre, scale, np.empty((0, len(fields))))
+    p, r = features.points(baseline), features.points(current)
+    prototypes = _prototypes(p[:, _spread(len(baseline), _PROTOTYPE_SAMPLE)])
+    p_novelty, r_novelty = _novelty(p, prototypes), _novelty(r, prototypes)
+    some_p, some_r = (_spread(len(events), _HOTSPOT_SAMPLE) for events in (baseline, current))
+    features = replace(
+        features,
+        prototypes=prototypes,
+        drift=_drift(p, r),
+        hotspot=_hotspot(p[:, some_p], p_novelty[some_p], r[:, some_r], r_novelty[some_r]),
+    )
+    return (
+        features,
+        Events(features.columns(p, p_novelty), len(baseline)),
+        Events(features.columns(r, r_novelty), len(current)),
+    )
+
+
+def _location(rising: Floats) -> tuple[float, float]:
+    """A mean and a standard deviation that a few wild values cannot move."""
+    trim = len(rising) // 500
+    kept = rising[trim : len(rising) - trim]
+    kept = np.clip(kept[_spread(max(len(kept), 1), _PROTOTYPE_SAMPLE)], -1e150, 1e150)
+    return (float(kept.mean()), float(kept.std()) or 1.0) if len(kept) else (0.0, 1.0)
+
+
+def _prototypes(points: Floats) -> Floats:
+    """A few rounds of k-means."""
+    count = max(1, min(_PROTOTYPES, points.shape[1] // 16))
+    centres = points[:, _spread(points.shape[1], count)].T
+    for _ in range(3):
+        members = _distances(centres, points).argmin(axis=0) == np.arange(len(centres))[:, None]
+        members = members[members.any(axis=1)]
+        centres = members @ points.T / members.sum(axis=1, keepdims=True)
+    return centres
+
+
+def _drift(baseline: Floats, current: Floats) -> Floats | None:
+    """Fisher's direction, if the means differ by more than chance (Hotelling's test)."""
+    (fields, m), n = baseline.shape, current.shape[1]
+    if min(m, n) <= 2 * fields:
+        return None
+    difference = current.mean(axis=1) - baseline.mean(axis=1)
+    covariance = np.cov(baseline[:, _spread(m, _HOTSPOT_SAMPLE)]) + 0.05 * np.eye(fields)
+    direction: Floats = np.linalg.solve(covariance, difference)
+    if direction @ difference / (1 / m + 1 / n) < fields + 4 * np.sqrt(2 * fields):
+        return None
+    return direction / np.linalg.norm(direction)
+
+
+def _hotspot(p: Floats, p_novelty: Floats, r: Floats, r_novelty: Floats) -> Floats | None:
+    """Start from the most novel current events, and move each to the mean of the excess near it."""
+    sizes = _HOTSPOT_SIZES[r.shape[1] > 4 * _HOTSPOT_SIZES]
+    if not len(sizes):
+        return None
+    seeds = np.argsort(-r_novelty)[: 4 * _HOTSPOT_SEEDS : 4]
+    p, p_novelty, r, r_novelty = (x.astype(np.float32) for x in (p, p_novelty, r, r_novelty))
+    centres = r[:, seeds].T
+    for keep in (8, 3, 1):
+        far_p, far_r = _distances(centres, p) - p_novelty, _distances(centres, r) - r_novelty
+        nearest = np.sort(far_r, axis=1)
+        radii = nearest[:, sizes - 1]
+        in_p, in_r = (
+            np.array(
+                [np.searchsorted(*pair, side="right") for pair in zip(far, radii, strict=True)]
+            )
+            for far in (np.sort(far_p, axis=1), nearest)
+        )
+        m, n = p.shape[1], r.shape[1]
+        strength = evidence(in_p, in_r, m, n) * (in_r * m > in_p * n)
+        best = np.argsort(-strength.max(axis=1), kind="stable")[:keep]
+        if keep > 1:
+            members = far_r[best] <= radii[best, strength[best].argmax(axis=1)][:, None]
+            members = members.astype(np.float32)
+            centres = np.vstack([members @ r.T / members.sum(axis=1)[:, None], centres[best[0]]])
+    return centres[best[0]].astype(np.float64) if strength.max() > _HOTSPOT_EVIDENCE else None

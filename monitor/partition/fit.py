@@ -1,0 +1,105 @@
+"""Fit a partition to two samples."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from monitor.errors import UserError
+from monitor.events.columns import Column, Events, Numbers
+from monitor.events.conditions import Conditions, parse_subgroup
+from monitor.events.schema import FieldUse, conform
+from monitor.events.tables import as_events
+from monitor.partition.features import DRIFT, HOTSPOT, NOVELTY
+from monitor.partition.learner import HistogramLearner
+from monitor.partition.multicalibrate import Multicalibration
+from monitor.partition.partition import Partition
+from monitor.partition.program import Program
+from monitor.partition.settings import PartitionSettings
+from monitor.partition.weights import final_weights
+
+_DEFAULTS = PartitionSettings()
+_MOSTLY = 0.9
+_FEW_VALUES = 20
+
+
+def fit_partition(
+    baseline: Any,
+    current: Any,
+    *,
+    alpha: float = _DEFAULTS.alpha,
+    beta: float = _DEFAULTS.beta,
+    width: int = _DEFAULTS.width,
+    categorical: Collection[str] = (),
+    subgroups: Mapping[str, Mapping[str, Any]] | None = None,
+) -> Partition:
+    """Fit a multicalibrated partition, whose weights estimate R/P.
+
+    `baseline` (P) and `current` (R) are 2-D arrays, dicts of columns, lists of dicts or data
+    frames. Every field is used: as numeric if it holds numbers and is not named in `categorical`.
+    `subgroups` join the class of tests. The fit is deterministic.
+
+    >>> rng = np.random.default_rng(0)
+    >>> baseline = {"region": rng.choice(["eu", "us"], 20_000, p=[0.1, 0.9])}
+    >>> current = {"region": rng.choice(["eu", "us"], 20_000, p=[0.4, 0.6])}
+    >>> fit_partition(baseline, current).weights([{"region": "eu"}, {"region": "us"}]).round(1)
+    array([3.9, 0.7])
+    """
+    try:
+        settings = PartitionSettings(alpha=alpha, beta=beta, width=width)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise UserError(f"{problem['loc'][0]}: {problem['msg']}") from None
+    p, r = as_events(baseline), as_events(current)
+    if not len(p) or not len(r):
+        raise UserError("a partition needs at least one baseline and one current event")
+    if not p.columns.keys() & r.columns.keys():
+        raise UserError("the baseline and the current events have no field in common")
+    names = sorted({*p.columns, *r.columns})
+    forced = {
+        str(name) for name in ([categorical] if isinstance(categorical, str) else categorical)
+    }
+    tests = [parse_subgroup(spec) for spec in (subgroups or {}).values()]
+    if unknown := {*forced, *(c.field for test in tests for c in test)} - {*names}:
+        raise UserError(f"the events have no field {min(unknown)!r}; they have {', '.join(names)}")
+    numeric = {n for n in names if n not in forced and _is_numeric(p[n]) and _is_numeric(r[n])}
+    fields = [FieldUse(n, "numeric" if n in numeric else "categorical", "") for n in names]
+    return fit_events(conform(p, fields), conform(r, fields), settings, tests)
+
+
+def _is_numeric(column: Column) -> bool:
+    """Numbers, or text that spells many different numbers, give or take a stray "n/a"."""
+    if isinstance(column, Numbers):
+        return True
+    numbers = np.count_nonzero(~column.as_numbers().missing())
+    return len(column.names) > _FEW_VALUES and numbers >= _MOSTLY * int(column.counts.sum())
+
+
+def fit_events(
+    baseline: Events,
+    current: Events,
+    settings: PartitionSettings,
+    subgroups: Sequence[Conditions] = (),
+) -> Partition:
+    """Fit two samples that are not empty and have the same columns."""
+    learner = HistogramLearner(baseline, current, subgroups)
+    run = Multicalibration(learner, len(baseline), len(current), settings)
+    states = [*run.regular, *run.t0, *run.t1]
+    counts = np.array([(len(s.baseline), len(s.current), s.pieces) for s in states])
+    mass, weights = final_weights(*counts.T)
+    regular = len(run.regular)
+    order = [*np.argsort(weights[:regular], kind="stable"), *range(regular, len(states))]
+    program = Program(tuple(run.moves), tuple(states[i].node for i in order))
+    if program.tested_fields() & {NOVELTY, DRIFT, HOTSPOT}:
+        program = replace(program, features=learner.features)
+    return Partition(
+        program,
+        weights[order],
+        mass[order],
+        t0=regular if run.t0 else None,
+        t1=len(states) - 1 if run.t1 else None,
+        calibration_error=run.calibration_error,
+        converged=run.converged,
+    )

@@ -1,0 +1,151 @@
+"""The weak learner: given the events of one state, find a test that tells R from P there."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints, Mask
+from monitor.events.columns import Events
+from monitor.events.conditions import Conditions, select
+from monitor.partition.bins import Binned, NumericBins, bin_events
+from monitor.partition.cuts import (
+    Candidates,
+    Cut,
+    Cuts,
+    all_hold,
+    best_cuts,
+    candidate_cuts,
+    conditions_of,
+    search_cost,
+    within,
+)
+from monitor.partition.features import HOTSPOT, NOVELTY, Features, fit_features
+from monitor.partition.pairs import Pairs, pivots
+from monitor.partition.significance import evidence
+
+SPLIT_EVIDENCE = 2.0
+"""The nats that a split needs once its search is paid for. Scores can bear a looser test than
+alerts: a needless split moves a few scores a little, and a missing one hides an anomaly."""
+_RANKING_EVIDENCE = 0.5
+"""The same for "more novel" and "nearer the hotspot", whose direction is known beforehand."""
+_PIVOTS = 48
+_FEWEST_FOR_PAIRS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Test:
+    """A member of the class, and which of a state's events meet it."""
+
+    conditions: Conditions
+    baseline: Mask
+    current: Mask
+
+
+@dataclass(frozen=True)
+class Verdict:
+    test: Test | None
+    """The test that gains most KL divergence, if that gain is more than noise."""
+    gap: float
+    """The largest |R(C|S) - P(C|S)| that the learner saw."""
+
+
+class WeakLearner(Protocol):
+    def examine(self, baseline_rows: Ints, current_rows: Ints) -> Verdict:
+        """Search the state that holds these rows of each sample."""
+
+
+class HistogramLearner:
+    """Searches cuts of one field or feature, conjunctions of two, and the given subgroups."""
+
+    def __init__(self, baseline: Events, current: Events, subgroups: Sequence[Conditions]) -> None:
+        self._binned = bin_events(baseline, current)
+        self._subgroups = [Test(c, select(c, baseline), select(c, current)) for c in subgroups]
+        numeric = tuple(
+            bins.field
+            for bins in self._binned.fields
+            if isinstance(bins, NumericBins) and len(bins.edges)
+        )
+        self.features: Features | None = None
+        if len(numeric) > 1:
+            self.features, *derived = fit_features(numeric, baseline, current)
+            self._binned = self._binned.joined(bin_events(*derived))
+
+    def examine(self, baseline_rows: Ints, current_rows: Ints) -> Verdict:
+        state = self._binned.take(baseline_rows, current_rows)
+        m, n = state.sizes
+        if not m or not n:
+            return Verdict(None, 0.0)
+        merit = partial(evidence, m=m, n=n)
+        candidates = candidate_cuts(state, n / m)
+        gap = max((_gap(group.baseline / m, group.current / n) for group in candidates), default=0)
+        leads = best_cuts(candidates, merit, count=8)
+        found: list[Cuts] = [(cut,) for _, cut in leads[:1]]
+        if min(m, n) >= _FEWEST_FOR_PAIRS and not any(self._is_plain(c, state) for c in found):
+            pairs = Pairs(state, pivots(state, (cut for _, cut in leads), _PIVOTS))
+            gap = max(gap, _gap(pairs.baseline / m, pairs.current / n))
+            found += [_sharpen(pair, state) for pair in pairs.best(merit, 1)]
+
+        options = [(_test(cuts, state), search_cost(cuts, len(state.fields))) for cuts in found]
+        for cut in _ranking_cuts(candidates, state):
+            options.append((_test((cut,), state), _RANKING_EVIDENCE - SPLIT_EVIDENCE))
+        for whole in self._subgroups:
+            test = Test(
+                whole.conditions, whole.baseline[baseline_rows], whole.current[current_rows]
+            )
+            options.append((test, math.log(len(self._subgroups))))
+            gap = max(gap, abs(float(test.baseline.mean() - test.current.mean())))
+        net = [_strength(test) - cost for test, cost in options]
+        real = net and max(net) > SPLIT_EVIDENCE
+        return Verdict(options[int(np.argmax(net))][0] if real else None, gap)
+
+    @staticmethod
+    def _is_plain(cuts: Cuts, state: Binned) -> bool:
+        """Whether one cut is so clearly real that the search for pairs can wait."""
+        return _strength(_test(cuts, state)) > 2 * search_cost(cuts, len(state.fields)) + 10
+
+
+def _gap(baseline: Floats, current: Floats) -> float:
+    return float(np.abs(baseline - current).max(initial=0.0))
+
+
+def _test(cuts: Cuts, state: Binned) -> Test:
+    masks = all_hold(cuts, state.baseline), all_hold(cuts, state.current)
+    return Test(conditions_of(cuts, state), *masks)
+
+
+def _strength(test: Test) -> float:
+    p, r = np.count_nonzero(test.baseline), np.count_nonzero(test.current)
+    return float(evidence(p, r, len(test.baseline), len(test.current)))
+
+
+def _sharpen(pair: Cuts, state: Binned) -> Cuts:
+    """Choose each cut of a promising pair afresh, given the other."""
+    m, n = state.sizes
+    if _strength(_test(pair, state)) < search_cost(pair, len(state.fields)) - 3:
+        return pair
+    kept, replaced = pair
+    for _ in pair:
+        candidates = candidate_cuts(within((kept,), state), n / m)
+        best = best_cuts(candidates, partial(evidence, m=m, n=n), skip=[kept.field])
+        kept, replaced = (best[0][1] if best else replaced), kept
+    return kept, replaced
+
+
+def _ranking_cuts(candidates: Sequence[Candidates], state: Binned) -> list[Cut]:
+    """For novelty and the hotspot, the best threshold above which the weight is higher."""
+    m, n = state.sizes
+    cuts = []
+    for group in candidates:
+        for row, field in enumerate(group.fields if group.shape == "above" else ()):
+            if state.fields[field].field in (NOVELTY, HOTSPOT):
+                p, r = group.baseline[row], group.current[row]
+                strength = evidence(p, r, m, n) * (r * m > p * n) * np.isfinite(group.cost[row])
+                if strength.any():
+                    cuts.append(group.cut(row, int(strength.argmax())))
+    return cuts

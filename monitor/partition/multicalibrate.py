@@ -1,0 +1,140 @@
+"""The algorithm of section 5: Split while the weak learner finds a test, Merge to stay narrow."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints
+from monitor.partition.learner import Test, WeakLearner
+from monitor.partition.program import Merge, Split
+from monitor.partition.settings import PartitionSettings
+from monitor.partition.weights import smoothed_masses
+
+_SPLITS_PER_WIDTH = 5
+"""Bounds the time of a fit. The paper's bound on rounds is astronomical."""
+_FEWEST_TO_CALIBRATE = 100
+"""Stands in for the paper's beta/4m: with fewer events on a side, a gap is only noise."""
+
+
+@dataclass(eq=False)
+class State:
+    node: int
+    baseline: Ints
+    current: Ints
+    """Its rows in each sample."""
+    pieces: int = 1
+    test: Test | None = None
+    gain: float = 0.0
+    """What splitting by `test` adds to KL(Q || P)."""
+    gap: float = 0.0
+
+
+def merge_groups(weights: Floats, width: int) -> tuple[Ints, float]:
+    """Group weights into at most `width` geometric scales. Returns each one's group, and delta.
+
+    Weights in a group differ by a factor of at most exp(delta), so merging them loses at most
+    delta of KL divergence (the paper's lemma on Merge).
+    """
+    logs = np.log(weights) - np.log(weights.min())
+    delta = float(logs.max()) / width * (1 + 1e-9) + 1e-12
+    return (logs / delta).astype(int), delta
+
+
+class Multicalibration:
+    """One run. Afterwards `regular`, `t0` and `t1` hold the states, and `moves` lead to them."""
+
+    def __init__(self, learner: WeakLearner, m: int, n: int, settings: PartitionSettings) -> None:
+        self._learner, self._m, self._n, self._settings = learner, m, n, settings
+        self._nodes = count()
+        self.moves: list[Split | Merge] = []
+        self.regular: list[State] = []
+        self.t0: list[State] = []
+        self.t1: list[State] = []
+
+        self._place(State(next(self._nodes), np.arange(m), np.arange(n)))
+        for _ in range(_SPLITS_PER_WIDTH * settings.width):
+            if self.converged:
+                break
+            if len(self.regular) >= 2 * settings.width:
+                self._merge()
+            else:
+                self._split(max(self.regular, key=lambda state: state.gain))
+        self.t0 = [self._union(self.t0)] if self.t0 else []
+        self.t1 = [self._union(self.t1)] if self.t1 else []
+
+    @property
+    def converged(self) -> bool:
+        return not any(state.test for state in self.regular)
+
+    @property
+    def calibration_error(self) -> float:
+        sizable = (
+            s for s in self.regular if min(len(s.baseline), len(s.current)) >= _FEWEST_TO_CALIBRATE
+        )
+        return max((state.gap for state in sizable), default=0.0)
+
+    def _split(self, state: State) -> None:
+        test = state.test
+        assert test is not None
+        inside, outside = (
+            State(next(self._nodes), state.baseline.compress(p), state.current.compress(r))
+            for p, r in ((test.baseline, test.current), (~test.baseline, ~test.current))
+        )
+        self.moves.append(Split(state.node, test.conditions, inside.node, outside.node))
+        self.regular.remove(state)
+        self._place(inside)
+        self._place(outside)
+
+    def _merge(self) -> None:
+        states, self.regular = self.regular, []
+        groups, _ = merge_groups(np.array([*map(self._weight, states)]), self._settings.width)
+        for group in np.unique(groups):
+            members = [states[i] for i in np.flatnonzero(groups == group)]
+            if len(members) == 1:
+                self.regular += members
+            else:
+                self._place(self._union(members))
+
+    def _union(self, states: list[State]) -> State:
+        if len(states) == 1:
+            return states[0]
+        union = State(
+            next(self._nodes),
+            np.sort(np.concatenate([state.baseline for state in states])),
+            np.sort(np.concatenate([state.current for state in states])),
+            sum(state.pieces for state in states),
+        )
+        self.moves.append(Merge(tuple(state.node for state in states), union.node))
+        return union
+
+    def _place(self, state: State) -> None:
+        """File a new state by its weight, and ask the learner about a regular one."""
+        weight, alpha, beta = self._weight(state), self._settings.alpha, self._settings.beta
+        if weight >= 2 / beta:
+            self.t0.append(state)
+        elif weight <= beta / 2:
+            self.t1.append(state)
+        else:
+            self.regular.append(state)
+            verdict = self._learner.examine(state.baseline, state.current)
+            state.gap = verdict.gap
+            # By Pinsker's inequality every gap above alpha has this much divergence. So has a
+            # small group that grew tenfold, which the paper's rule on the gap alone would miss.
+            if verdict.test and (gain := _divergence(verdict.test)) >= 2 * alpha**2:
+                state.test, state.gain = verdict.test, gain * len(state.current) / self._n
+
+    def _weight(self, state: State) -> float:
+        counts = len(state.baseline), len(state.current), state.pieces
+        p, r = smoothed_masses(*counts, self._m, self._n)
+        return float(r / p)
+
+
+def _divergence(test: Test) -> float:
+    """KL(R || P) of the test's answer within its state."""
+    p = (np.count_nonzero(test.baseline) + 0.5) / (len(test.baseline) + 1)
+    r = (np.count_nonzero(test.current) + 0.5) / (len(test.current) + 1)
+    return r * math.log(r / p) + (1 - r) * math.log((1 - r) / (1 - p))

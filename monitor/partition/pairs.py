@@ -1,0 +1,107 @@
+"""Screen conjunctions of two cuts, for changes that leave each field alone (XOR)."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain, zip_longest
+
+import numpy as np
+
+from monitor.arrays import Ints
+from monitor.partition.bins import MISSING, OTHER, Binned, CategoryBins
+from monitor.partition.cuts import THRESHOLD_COST, Cut, Cuts, Merit, category_cost
+
+_QUANTILES = np.array([0.5, 0.25, 0.75, 0.1, 0.9])
+_WORDS_AT_ONCE = 1 << 16
+
+
+def pivots(binned: Binned, leads: Iterable[Cut], count: int) -> list[Cut]:
+    """About `count` coarse cuts: the `leads`, then each field's broadest ones in turn."""
+    by_field = []
+    for i, (bins, counts) in enumerate(zip(binned.fields, sum(binned.histograms), strict=True)):  # type: ignore[arg-type]
+        total = counts.sum()
+        if isinstance(bins, CategoryBins):
+            commonest = np.argsort(-counts[OTHER + 1 : len(bins)], kind="stable") + OTHER + 1
+            if len(commonest) == 2 and counts[commonest].sum() == total:
+                commonest = commonest[1:]  # one is the other's complement
+            cost = category_cost(bins)
+            cuts = [Cut(i, (j,), cost) for j in commonest[:count].tolist() if 0 < counts[j] < total]
+        else:
+            running = counts[1:].cumsum()
+            ends = np.searchsorted(running, _QUANTILES * running[-1]).tolist()
+            cuts = [
+                Cut(i, range(j + 2, len(bins)), THRESHOLD_COST)
+                for j in dict.fromkeys(ends)
+                if running[j] < running[-1]
+            ]
+        if 0 < counts[MISSING] < total:
+            cuts.insert(1, Cut(i, range(1), THRESHOLD_COST))
+        by_field.append(cuts)
+    in_turn = (cut for cut in chain(*zip_longest(*by_field)) if cut is not None)
+    leads = list(leads)
+    return list(dict.fromkeys([*leads, *in_turn]))[: max(count, len(leads) + len(by_field))]
+
+
+def pack(masks: Sequence[np.typing.NDArray[np.bool_]]) -> Ints:
+    """Masks as rows of 64-bit words."""
+    packed = np.zeros((len(masks), -(-len(masks[0]) // 64) * 8), np.uint8)
+    for row, mask in zip(packed, masks, strict=True):
+        row[: -(-len(mask) // 8)] = np.packbits(mask)
+    return packed.view(np.uint64)
+
+
+def pair_counts(cuts: Sequence[Cut], codes: Ints) -> Ints:
+    """Entry (i, j), for i <= j, counts the events that meet both cut i and cut j."""
+    bits = pack([cut.holds(codes) for cut in cuts])
+    counts = np.zeros((len(cuts), len(cuts)), np.int64)
+    rows = max(1, _WORDS_AT_ONCE // max(bits.size, 1))
+    for i in range(0, len(cuts), rows):
+        both = bits[i : i + rows, None] & bits[None, i:]
+        counts[i : i + rows, i:] = np.bitwise_count(both).sum(axis=2, dtype=np.uint32)
+    return counts
+
+
+class Pairs:
+    """The four cells of every pair of pivots in different fields, counted in both samples."""
+
+    def __init__(self, binned: Binned, cuts: Sequence[Cut]) -> None:
+        self._binned, self._cuts = binned, cuts
+        fields = np.array([cut.field for cut in cuts])
+        self._first, self._second = np.nonzero(np.triu(fields[:, None] != fields))
+        self.baseline, self.current = self._cells(binned.baseline), self._cells(binned.current)
+
+    def _cells(self, codes: Ints) -> Ints:
+        if not len(self._first):
+            return np.zeros(0, np.int64)
+        counts = pair_counts(self._cuts, codes)
+        both = counts[self._first, self._second]
+        first, second = counts.diagonal()[self._first], counts.diagonal()[self._second]
+        neither = codes.shape[1] - first - second + both
+        return np.concatenate([both, second - both, first - both, neither])
+
+    def best(self, merit: Merit, count: int) -> list[Cuts]:
+        """The cells of most merit, best first."""
+        values = merit(self.baseline, self.current)
+        top = (
+            np.argpartition(-values, count)[:count]
+            if len(values) > count
+            else np.arange(len(values))
+        )
+        found = []
+        for cell in top[np.argsort(-values[top], kind="stable")].tolist():
+            sides, pair = divmod(cell, len(self._first))
+            first, second = self._cuts[self._first[pair]], self._cuts[self._second[pair]]
+            one = self._opposite(first) if sides & 1 else first
+            other = self._opposite(second) if sides & 2 else second
+            if values[cell] > 0 and one.bins and other.bins:
+                found.append((one, other))
+        return found
+
+    def _opposite(self, cut: Cut) -> Cut:
+        """The nearest cut to the complement: missing values and an interval's far side are lost."""
+        bins = self._binned.fields[cut.field]
+        if cut.bins[0] == MISSING:
+            return Cut(cut.field, range(1, len(bins)), cut.cost)
+        if isinstance(bins, CategoryBins):
+            rest = tuple(j for j in range(OTHER + 1, len(bins)) if j not in cut.bins)
+            return Cut(cut.field, rest, category_cost(bins, max(1, len(rest))))
+        below, above = range(1, cut.bins[0]), range(cut.bins[-1] + 1, len(bins))
+        return Cut(cut.field, max(below, above, key=len), cut.cost)

@@ -1,0 +1,168 @@
+"""A fitted partition, and all that can be asked of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints
+from monitor.errors import UserError
+from monitor.events.columns import Events
+from monitor.events.conditions import parse_subgroup, select
+from monitor.events.tables import as_events
+from monitor.partition.program import Program
+from monitor.partition.sandwich import Sandwich, measure_sandwich
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """States that cover all events, each with the weight R(S)/P(S). Made by `fit_partition`.
+
+    Methods take events in any form that `fit_partition` takes, and subgroups as the settings
+    write them: `{"region": "eu", "latency_ms": {"gt": 200}}`.
+    """
+
+    _program: Program
+    state_weights: Floats
+    """The weight of each state. Regular states come first, by rising weight."""
+    baseline_mass: Floats
+    """P(S) for each state."""
+    t0: int | None = None
+    """The exceptional state of very high weight, if there is one."""
+    t1: int | None = None
+    """The exceptional state of very low weight, if there is one."""
+    calibration_error: float = 0.0
+    """The largest |R(C|S) - P(C|S)| left in a regular state with 100 events or more on each side."""
+    converged: bool = True
+    """False if the fit ran out of rounds while a split was still worth making."""
+
+    def __len__(self) -> int:
+        return len(self.state_weights)
+
+    def __repr__(self) -> str:
+        return f"<Partition of {len(self)} states, KL {self.kl():.3g} nats>"
+
+    def states(self, events: Any) -> Ints:
+        """The state of each event."""
+        return self._program.run(as_events(events))
+
+    def weights(self, events: Any) -> Floats:
+        """The weight of each event: finite, positive, and near 1 where nothing changed."""
+        return self.state_weights[self.states(events)]
+
+    def norm(self, k: float) -> float:
+        """The k-norm of w under P. The 1-norm is 1."""
+        if not k >= 1:
+            raise UserError(f"a norm needs k >= 1, not {k}")
+        top = float(self.state_weights.max())
+        return top * float(self.baseline_mass @ (self.state_weights / top) ** k) ** (1 / k)
+
+    def kl(
+        self, subgroup: Mapping[str, Any] | None = None, baseline: Any = None, current: Any = None
+    ) -> float:
+        """KL(R || P) over the states, in nats; or within a subgroup, given both samples."""
+        return self.renyi(1, subgroup, baseline, current)
+
+    def renyi(
+        self,
+        order: float,
+        subgroup: Mapping[str, Any] | None = None,
+        baseline: Any = None,
+        current: Any = None,
+    ) -> float:
+        """The Renyi divergence of this order, in nats. Order 1 is `kl`."""
+        if not order > 0:
+            raise UserError(f"a Renyi divergence needs an order above 0, not {order}")
+        p, r = self.baseline_mass, self.baseline_mass * self.state_weights
+        if subgroup is not None:
+            if baseline is None or current is None:
+                raise UserError("a divergence within a subgroup needs `baseline` and `current`")
+            p, r = self._masses_within(subgroup, as_events(baseline), as_events(current))
+        log_weights = np.log(r / p)
+        if order == 1:
+            return max(0.0, float(r @ log_weights))
+        if math.isinf(order):
+            return float(log_weights.max())
+        total = np.logaddexp.reduce(np.log(p) + order * log_weights)
+        return max(0.0, float(total) / (order - 1))
+
+    def audit(
+        self, baseline: Any, current: Any, subgroups: Mapping[str, Mapping[str, Any]]
+    ) -> dict[str, Sandwich]:
+        """The sandwich for each named subgroup. It means most on events that the fit never saw."""
+        samples = as_events(baseline), as_events(current)
+        if not all(map(len, samples)):
+            raise UserError("an audit needs at least one baseline and one current event")
+        states = [self.states(events) for events in samples]
+        scale = len(samples[1]) / len(samples[0])
+        sandwiches = {}
+        for name, spec in subgroups.items():
+            p, r = (s[mask] for s, mask in zip(states, _members(spec, *samples), strict=True))
+            sandwiches[name] = measure_sandwich(p, r, self.state_weights, scale)
+        return sandwiches
+
+    def slack(
+        self, baseline_share: float, current_share: float, *, alpha: float, beta: float = 0.0
+    ) -> tuple[float, float]:
+        """How far below and above the sandwich the theorems let a subgroup's mean score lie.
+
+        The shares are P(C) and R(C). With `beta` 0 this is the theorem of section 3, otherwise
+        that of section 4.
+        """
+        if not (0 < baseline_share <= 1 and 0 < current_share <= 1):
+            raise UserError("the slack needs shares above 0 and at most 1")
+        loss = alpha * self.norm(2) ** 2 + math.sqrt(beta) * self.norm(4) ** 2
+        exceptional = 2 * (alpha + 2 * beta) / baseline_share if beta else 0.0
+        return 2 * loss / current_share + exceptional, 3 * loss / current_share
+
+    def to_json(self) -> str:
+        from monitor.partition.storage import encode
+
+        return encode(self)
+
+    @staticmethod
+    def from_json(text: str | bytes) -> Partition:
+        """Read what `to_json` wrote. The text is data, and is checked in full."""
+        from monitor.partition.storage import decode
+
+        return decode(text)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        Path(path).write_text(self.to_json(), encoding="utf-8")
+
+    @staticmethod
+    def load(path: str | PathLike[str]) -> Partition:
+        return Partition.from_json(Path(path).read_bytes())
+
+    def _masses_within(
+        self, subgroup: Mapping[str, Any], baseline: Events, current: Events
+    ) -> tuple[Floats, Floats]:
+        p, r = (
+            np.bincount(self.states(events.take(mask)), minlength=len(self))
+            for events, mask in zip(
+                (baseline, current), _members(subgroup, baseline, current), strict=True
+            )
+        )
+        if not p.any() or not r.any():
+            raise UserError("the subgroup needs events in both the baseline and the current sample")
+        p, r = p[p + r > 0] + 0.5, r[p + r > 0] + 0.5
+        return p / p.sum(), r / r.sum()
+
+
+def _members(spec: Mapping[str, Any], *samples: Events) -> list[Any]:
+    conditions = parse_subgroup(spec)
+    for condition in conditions:
+        if not any(condition.field in events.columns for events in samples):
+            known = ", ".join(samples[0].columns)
+            raise UserError(f"the events have no field {condition.field!r}; they have {known}")
+    return [select(conditions, events) for events in samples]
+
+
+UNIFORM = Partition(Program(), np.ones(1), np.ones(1))
+"""The partition with one state, which says that nothing has changed."""

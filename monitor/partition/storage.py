@@ -1,0 +1,129 @@
+"""A partition as JSON. It may have crossed a network, so reading it checks everything."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+
+from monitor.errors import UserError
+from monitor.events.conditions import Condition
+from monitor.partition.features import Features
+from monitor.partition.partition import Partition
+from monitor.partition.program import Merge, Program, Split
+
+FORMAT = 1
+
+_Positive = Annotated[float, msgspec.Meta(gt=0)]
+
+
+class _Version(msgspec.Struct):
+    format: int
+
+
+class _Split(msgspec.Struct, tag="split"):
+    source: int
+    conditions: list[dict[str, Any]]
+    inside: int
+    outside: int
+
+
+class _Merge(msgspec.Struct, tag="merge"):
+    sources: tuple[int, ...]
+    target: int
+
+
+class _Features(msgspec.Struct):
+    fields: tuple[str, ...]
+    centre: list[float]
+    scale: list[_Positive]
+    prototypes: list[list[float]]
+    drift: list[float] | None
+    hotspot: list[float] | None
+
+
+class _Partition(_Version):
+    moves: list[_Split | _Merge]
+    ends: tuple[int, ...]
+    features: _Features | None
+    weights: list[_Positive]
+    baseline_mass: list[_Positive]
+    t0: int | None
+    t1: int | None
+    calibration_error: float
+    converged: bool
+
+
+def encode(partition: Partition) -> str:
+    program = partition._program
+    moves = [
+        _Merge(move.sources, move.target)
+        if isinstance(move, Merge)
+        else _Split(move.source, [c.record() for c in move.conditions], move.inside, move.outside)
+        for move in program.moves
+    ]
+    saved = {
+        "format": FORMAT,
+        "moves": moves,
+        "ends": program.ends,
+        "features": program.features,
+        "weights": partition.state_weights,
+        "baseline_mass": partition.baseline_mass,
+        "t0": partition.t0,
+        "t1": partition.t1,
+        "calibration_error": partition.calibration_error,
+        "converged": partition.converged,
+    }
+    return msgspec.json.encode(saved, enc_hook=lambda array: array.tolist()).decode()
+
+
+def decode(text: str | bytes) -> Partition:
+    try:
+        version = msgspec.json.decode(text, type=_Version).format
+        if version != FORMAT:
+            raise ValueError(f"it has format {version}; upgrade monitor to read that")
+        saved = msgspec.json.decode(text, type=_Partition)
+        if not len(saved.ends) == len(saved.weights) == len(saved.baseline_mass):
+            raise ValueError("it needs one weight and one mass for each state")
+        if any(state not in (None, *range(len(saved.ends))) for state in (saved.t0, saved.t1)):
+            raise ValueError("an exceptional state is not one of its states")
+        program = Program(_moves(saved), saved.ends, _features(saved.features))
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
+        raise UserError(f"this is not a saved partition: {error}") from None
+    weights, mass = np.array(saved.weights), np.array(saved.baseline_mass)
+    return Partition(
+        program, weights, mass, saved.t0, saved.t1, saved.calibration_error, saved.converged
+    )
+
+
+def _moves(saved: _Partition) -> tuple[Split | Merge, ...]:
+    moves: list[Split | Merge] = []
+    live = {0}
+    for move in saved.moves:
+        if isinstance(move, _Merge):
+            moves.append(Merge(move.sources, move.target))
+            sources, targets = {*move.sources}, [move.target]
+        else:
+            conditions = tuple(map(Condition.from_record, move.conditions))
+            moves.append(Split(move.source, conditions, move.inside, move.outside))
+            sources, targets = {move.source}, [move.inside, move.outside]
+        if not sources <= live or len({*targets} - live) < len(targets):
+            raise ValueError("a move joins the wrong nodes")
+        live -= sources
+        live |= {*targets}
+    if sorted(live) != sorted(saved.ends):
+        raise ValueError("its moves do not end in its states")
+    return tuple(moves)
+
+
+def _features(saved: _Features | None) -> Features | None:
+    if saved is None:
+        return None
+    vectors = [saved.centre, saved.scale, *saved.prototypes, saved.drift, saved.hotspot]
+    lengths = {len(vector) for vector in vectors if vector is not None}
+    if not saved.fields or not saved.prototypes or lengths != {len(saved.fields)}:
+        raise ValueError("its features do not match their fields")
+    drift, hotspot = (None if v is None else np.array(v) for v in (saved.drift, saved.hotspot))
+    centre, scale, prototypes = map(np.array, (saved.centre, saved.scale, saved.prototypes))
+    return Features(saved.fields, centre, scale, prototypes, drift, hotspot)
