@@ -1,6 +1,7 @@
 """The `monitor` command. Each subcommand is imported only when it runs, so help comes at once."""
 
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -18,6 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are small, so more threads only spin. numpy reads these when it is imported.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has every letter
     command = arguments.pop("command")
     try:
         getattr(importlib.import_module(f"monitor.cli.{command}"), command)(**arguments)

@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 
 from monitor.events import limits
+from monitor.events.arrivals import Arrivals
 from monitor.events.batch import Batch, Rejection
 from monitor.events.cells import Cells, as_list, column_of
-from monitor.events.columns import Events
 from monitor.events.limits import BadEvent, KeyPath, leaves
 from monitor.events.messages import Shape, parse_message
 from monitor.events.names import folded, suggestion
@@ -40,6 +40,7 @@ class Decoder:
         """The fields that get a column; None for all."""
         self._named = {*fields.named, *named}
         self._seen: dict[str, KeyPath] = {}
+        self._first_rows: dict[str, int] = {}
         self._accounted: set[str] | None = None
         self._shape = Shape(())
         self._notices: list[str] = []
@@ -130,8 +131,10 @@ class Decoder:
             for path, value in values.items():
                 name = ".".join(path)
                 if name not in table:
-                    if not self._admit(name, path):
-                        continue
+                    if name not in self._seen:
+                        if not self._admit(name, path):
+                            continue
+                        self._first_rows[name] = row
                     table[name] = [None] * size
                 table[name][row] = value
         return faults
@@ -165,13 +168,21 @@ class Decoder:
                 faults[row] = faults.get(row) or self._time_fault(self.fields.time, cells[row])
         if self.fields.id:
             ids = as_list(table.get(self.fields.id, [None] * size))
-        names = [name for name in table if self.wanted is None or name in self.wanted]
-        events = Events({name: column_of(table[name]) for name in names}, size)
+        columns = {
+            name: column_of(table[name] if name in table else np.full(size, np.nan))
+            for name in self._seen
+            if self.wanted is None or name in self.wanted
+        }
+        first_rows, self._first_rows = self._first_rows, {}
         if not faults:
-            return Batch(events, times, ids)
+            return Batch(Arrivals(columns, size, first_rows), times, ids)
         kept = np.delete(np.arange(size), list(faults))
         return Batch(
-            events.take(kept),
+            Arrivals(
+                {name: column.take(kept) for name, column in columns.items()},
+                len(kept),
+                {name: int(kept.searchsorted(row)) for name, row in first_rows.items()},
+            ),
             None if times is None else times[kept],
             None if ids is None else [ids[row] for row in kept.tolist()],
             rejected=[rejection(faults[row], raw(row), row) for row in sorted(faults)],

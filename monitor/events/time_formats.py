@@ -1,16 +1,24 @@
-"""Settle from many values a way of writing times that no single value shows."""
+"""What only many values show: which field holds the time, and how it is written."""
 
 import re
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
+from monitor.arrays import Floats
 from monitor.errors import UserError
+from monitor.events.clues import TIME_WORDS, are_epoch_times, are_written_times
+from monitor.events.columns import Column, Events
 from monitor.events.dates import date_orders
+from monitor.events.names import words
+from monitor.events.times import TimeReader
 from monitor.events.values import number_of
 
 SPREADSHEET_DAYS = (32_874, 54_789)
 """The years 1990 to 2050. As epoch seconds these would be six hours of 1 January 1970."""
 AGREEING_SHARE = 0.9
 
+_USUAL_NAMES = {"time", "timestamp", "ts", "datetime", "date", "eventtime"}
 _DAY = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
 _COMPACT = {
     "%Y%m%d": re.compile(_DAY),
@@ -55,3 +63,37 @@ def _numeric_format(texts: Sequence[str]) -> str | None:
     first, last = SPREADSHEET_DAYS
     days = sum(first <= number_of(text) <= last for text in texts)
     return "spreadsheet" if days >= enough else None
+
+
+def likely_time_field(sample: Events) -> str | None:
+    """The field that looks most like the event's own time, and not like a birthday.
+
+    Nearly every event must have it, and either its name says so or it follows the file's order.
+    """
+    ranks = {}
+    for name, column in sample.columns.items():
+        if len(seconds := _as_seconds(name, column)) >= max(2, 0.99 * len(sample)):
+            order = np.unique(seconds, return_inverse=True)[1]
+            varies = order.max() > 0
+            trend = abs(np.corrcoef(order, np.arange(len(order)))[0, 1]) if varies else 0.0
+            named = "".join(words(name)) in _USUAL_NAMES
+            if trend > 0.5 or named:
+                ranks[name] = (trend > 0.5, named, order.max(), trend)
+    return max(ranks, key=ranks.__getitem__, default=None)
+
+
+def _as_seconds(name: str, column: Column) -> Floats:
+    """The values that read as times."""
+    numbers = column.as_numbers().values
+    numbers = numbers[~np.isnan(numbers)]
+    if 2 * len(numbers) > len(column.missing()):
+        is_time = TIME_WORDS.intersection(words(name)) and are_epoch_times(words(name), numbers)
+        return numbers if is_time else numbers[:0]
+    texts = column.as_categories().compact()
+    if not texts.names or not are_written_times(texts):
+        return numbers[:0]
+    readings = (
+        TimeReader(order, "UTC").read(texts.names) for order in ("day_first", "month_first")
+    )
+    seconds = min(readings, key=lambda read: np.isnan(read).sum())[texts.codes[~texts.missing()]]
+    return seconds[~np.isnan(seconds)]

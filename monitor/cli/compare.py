@@ -1,0 +1,65 @@
+"""`monitor compare`."""
+
+import sys
+from pathlib import Path
+
+from monitor.cli.terminal import counted, note, say, say_table
+from monitor.config import load_config
+from monitor.engine.compare import compare as compare_events
+from monitor.engine.records import WindowReport
+from monitor.errors import UserError
+from monitor.outputs.records import json_lines
+from monitor.outputs.web.pages import comparison_page
+from monitor.replay.tally import Tally
+from monitor.sources.files import read_file
+
+
+def compare(
+    baseline: Path, current: Path, config_path: Path | None, as_json: bool, report: Path | None
+) -> None:
+    config = load_config(config_path)
+    if report and report.resolve() in (baseline.resolve(), current.resolve()):
+        raise UserError(f"the report would overwrite {report}; give --report another name")
+    decoder = config.decoder()  # one for both, so that their headings are matched
+    before, after = Tally(baseline), Tally(current)
+    comparison = compare_events(
+        config, *(tally.count(read_file(tally.path, decoder)) for tally in (before, after))
+    )
+    note([*before.notices(), *after.notices(), *decoder.take_notices(), *comparison.notices])
+    if report:
+        page = comparison_page(config, comparison, f"{current.name} against {baseline.name}")
+        report.parent.mkdir(parents=True, exist_ok=True)
+        report.write_text(page, encoding="utf-8")
+    if as_json:
+        sys.stdout.buffer.write(json_lines([comparison.report.record()]))
+    else:
+        files = (f"{t.path} ({counted(t.accepted, 'event')})" for t in (after, before))
+        _say_changes(comparison.report, " against ".join(files))
+
+
+def _say_changes(report: WindowReport, files: str) -> None:
+    if report.skipped:
+        say(f"Nothing could be judged in {files}: {report.skipped}.")
+        return
+    found = counted(len(report.findings), "change") if report.findings else "No changes"
+    say(f"{found} in {files}.")
+    if report.findings:
+        say()
+        say_table(
+            [("change", "ratio", "95% interval", "events", "expected", "subgroup")]
+            + [
+                (
+                    finding.direction,
+                    _ratio(finding.ratio),
+                    f"{_ratio(finding.ratio_low)} to {_ratio(finding.ratio_high)}",
+                    f"{finding.observed:,}",
+                    f"{finding.expected:,.0f}",
+                    finding.subgroup,
+                )
+                for finding in report.findings
+            ]
+        )
+
+
+def _ratio(ratio: float) -> str:
+    return f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.1f}" if ratio >= 1 else f"{ratio:.2f}"

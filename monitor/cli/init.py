@@ -1,0 +1,102 @@
+"""`monitor init`."""
+
+import contextlib
+import json
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from monitor.cli.terminal import note, say
+from monitor.config import Config, load_config
+from monitor.events.columns import Events
+from monitor.events.inference import IS_AN_ID, infer_fields
+from monitor.events.names import words
+from monitor.events.schema import FieldUse
+from monitor.replay import planning
+from monitor.replay.tally import Tally
+from monitor.sources.files import read_file
+
+_LISTS = {"categorical": "categorical", "numeric": "numeric", "ignore": "ignored"}
+_REST = """
+# subgroups:                # always audited and exported, beside those that are found
+#   each: [{field}]
+
+# alerts:
+#   hooks:
+#     - {{type: webhook, url: "http://127.0.0.1:8080/hook"}}    # or alertmanager, slack
+
+# state:
+#   dir: state              # keeps the baseline and the alerts through a restart"""
+
+
+def init(sample: Path, config_path: Path | None) -> None:
+    given = load_config(config_path).fields if config_path else None
+    config = Config(fields=given) if given else Config()
+    if not config.fields.time:
+        config = planning.with_guessed_time(sample, config)
+    decoder, tally = config.decoder(), Tally(sample)
+    with contextlib.closing(read_file(sample, decoder)) as batches:
+        head = planning.Head.of(tally.count(batches))
+    config = planning.by_day(config, head) or planning.scaled_down(config, head, False) or config
+    uses = infer_fields(Events.concat([batch.events for batch in head.batches]), config.fields)
+    note([*decoder.take_notices(), *tally.notices()])
+
+    say(f"# Made by `monitor init` from {head.events:,} events. Test it with `monitor check`.")
+    say()
+    say("source:")
+    say("  type: file                # or stdin, or kafka with bootstrap_servers and topics")
+    say(f"  path: {_quoted(str(sample.absolute()))}")
+    say("  # follow: true            # wait for more at its end")
+    for line in (*_fields(config, uses, decoder.times.format), *_spans(config)):
+        say(line)
+    example = next((use.name for use in uses if use.kind == "categorical"), "region")
+    for line in _REST.format(field=_quoted(example)).split("\n"):
+        say(line)
+
+
+def _fields(config: Config, uses: Sequence[FieldUse], time_format: str | None) -> Iterator[str]:
+    ids = [u.name for u in uses if u.reason == IS_AN_ID and {"id", "uuid"} & set(words(u.name))]
+    event_id = config.fields.id or (ids[0] if ids else None)
+    yield from ("", "fields:")
+    for key, value, why in (
+        ("time", config.fields.time, "without this, time is the moment of arrival"),
+        ("time_format", time_format, "how the times are written"),
+        ("decimal", config.fields.decimal, "the decimal mark"),
+        ("encoding", config.fields.encoding, "the file's code page"),
+        ("id", event_id, "copied to each score record"),
+    ):
+        if value:
+            yield _commented(f"  {key}: {_quoted(value)}", why)
+    for key, kind in _LISTS.items():
+        listed = [
+            u for u in uses if u.kind == kind and u.name not in (config.fields.time, event_id)
+        ]
+        if listed:
+            yield f"  {key}:"
+            yield from (_commented(f"    - {_quoted(use.name)}", use.reason) for use in listed)
+
+
+def _spans(config: Config) -> Iterator[str]:
+    window = config.window
+    yield from ("", "window:")
+    yield _commented(f"  size: {window.size}", "a number of events, or a duration such as 15m")
+    yield _commented(f"  step: {window.stride}", "how often to look")
+    yield from ("", "baseline:")
+    yield _commented(f"  warmup: {config.baseline.learning}", "how much to learn from first")
+
+
+def _commented(line: str, comment: str) -> str:
+    return f"{line:<26}  # {comment}"
+
+
+def _quoted(text: str) -> str:
+    r"""The text as a YAML value that reads back the same.
+
+    >>> print(*map(_quoted, ["http.status", "null", "a: b", "${HOME}\n"]))
+    http.status "null" "a: b" "$${HOME}\n"
+    """
+    if re.fullmatch(r"[\w/][\w./-]*", text) and text.lower() != "null":
+        return text
+    escaped = re.sub(r"\$(?=\{\w+(:-[^}]*)?\})", "$$", text)
+    # What is not printable is spelled out by `say`, in escapes that YAML shares with Python.
+    return json.dumps(escaped, ensure_ascii=False)

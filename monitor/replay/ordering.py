@@ -1,0 +1,119 @@
+"""Notice that events are out of time order, and sort them in bounded memory."""
+
+import io
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import IO, Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from monitor.arrays import Floats, Ints, Rows
+from monitor.checkpoint.format import Checkpoint
+from monitor.events.batch import Batch
+from monitor.events.columns import Events
+
+RUN_VALUES = 1_000_000
+"""How many values are sorted in memory at a time."""
+PIECES_PER_RUN = 64
+
+
+class OutOfOrder(Exception):
+    """An event is older than one before it, by more than the grace."""
+
+
+def checked_for_order(batches: Iterable[Batch], grace: float) -> Iterator[Batch]:
+    latest = -np.inf
+    for batch in batches:
+        if batch.times is not None and len(batch.times):
+            so_far = np.maximum(np.maximum.accumulate(batch.times), latest)
+            if (batch.times < so_far - grace).any():
+                raise OutOfOrder
+            latest = so_far[-1]
+        yield batch
+
+
+def in_time_order(batches: Iterable[Batch], run_values: int = RUN_VALUES) -> Iterator[Batch]:
+    """A stable merge sort through a temporary file. Events with no ID get their place in the input.
+
+    Sorted runs are cut into pieces. Once the pieces are read back in the order of their first
+    events, all that comes before the first event of the next piece is final.
+    """
+    with tempfile.TemporaryFile() as spill:
+        pieces: list[_Piece] = []
+        runs = 0
+        for run in _sorted_runs(batches, run_values):
+            runs += 1
+            length = -(-len(run.times) // PIECES_PER_RUN)
+            for start in range(0, len(run.times), length):
+                pieces.append(run.take(slice(start, start + length)).store(spill))
+        pieces.sort()
+        at_once = max(runs, PIECES_PER_RUN // 4)
+        held: list[_Part] = []
+        for start in range(0, len(pieces), at_once):
+            part = _sorted([*held, *(_Part.load(spill, p) for p in pieces[start:][:at_once])])
+            final = len(part.times)
+            for waiting in pieces[start + at_once :][:1]:
+                tied = (part.times == waiting.time) & (part.places < waiting.place)
+                final = int(np.count_nonzero((part.times < waiting.time) | tied))
+            done, held = part.take(slice(final)), [part.take(slice(final, None))]
+            yield Batch(done.events, done.times, done.ids)
+
+
+class _Piece(NamedTuple):
+    time: float
+    place: int
+    offset: int
+    size: int
+
+
+@dataclass(frozen=True)
+class _Part:
+    events: Events
+    times: Floats
+    places: Ints
+    ids: Sequence[Any]
+
+    def take(self, rows: Rows) -> "_Part":
+        ids = self.ids[rows] if isinstance(rows, slice) else [self.ids[i] for i in rows.tolist()]
+        return _Part(self.events.take(rows), self.times[rows], self.places[rows], ids)
+
+    def store(self, spill: IO[bytes]) -> _Piece:
+        ids = msgspec.to_builtins(self.ids, enc_hook=str)
+        saved = vars(self) | {"events": self.events.snapshot(), "ids": ids}
+        offset = spill.seek(0, io.SEEK_END)
+        size = spill.write(Checkpoint(saved).to_bytes())
+        return _Piece(float(self.times[0]), int(self.places[0]), offset, size)
+
+    @staticmethod
+    def load(spill: IO[bytes], piece: _Piece) -> "_Part":
+        spill.seek(piece.offset)
+        saved = Checkpoint.from_bytes(spill.read(piece.size)).worker
+        return _Part(Events.restore(saved["events"]), saved["times"], saved["places"], saved["ids"])
+
+
+def _sorted_runs(batches: Iterable[Batch], run_values: int) -> Iterator[_Part]:
+    parts: list[_Part] = []
+    count = values = 0
+    for batch in batches:
+        if batch.times is None or not batch.events:
+            continue
+        places = np.arange(count, count := count + len(batch.events))
+        parts.append(_Part(batch.events, batch.times, places, batch.ids or places.tolist()))
+        values += len(batch.events) * (len(batch.events.columns) + 3)
+        if values >= run_values:
+            yield _sorted(parts)
+            parts, values = [], 0
+    if parts:
+        yield _sorted(parts)
+
+
+def _sorted(parts: list[_Part]) -> _Part:
+    whole = _Part(
+        Events.concat([part.events for part in parts]),
+        np.concatenate([part.times for part in parts]),
+        np.concatenate([part.places for part in parts]),
+        [value for part in parts for value in part.ids],
+    )
+    return whole.take(np.lexsort((whole.places, whole.times)))

@@ -1,0 +1,152 @@
+"""Fill in, from the start of a file, the settings that its user left open."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.config import Config
+from monitor.errors import UserError
+from monitor.events.batch import Batch
+from monitor.events.time_formats import likely_time_field
+from monitor.settings import DAY, Span
+from monitor.sources.files import read_file
+
+HEAD_EVENTS = 100_000
+"""Twice the default warm-up. With fewer, the defaults would leave most of a file unjudged."""
+FEWEST_DAYS, MOST_WARMUP_DAYS = 14, 28
+FEWEST_EVENTS_A_DAY = 200
+SMALL_WINDOW = 500
+"""Below this, only a gross change stands out from noise."""
+
+
+@dataclass(frozen=True)
+class Head:
+    """The first events of a file."""
+
+    batches: list[Batch]
+    events: int
+    is_whole: bool
+
+    @property
+    def times(self) -> Floats:
+        return np.concatenate([[], *(b.times for b in self.batches if b.times is not None)])
+
+    @staticmethod
+    def of(batches: Iterator[Batch]) -> "Head":
+        taken, events = [], 0
+        while events < HEAD_EVENTS and (batch := next(batches, None)):
+            if batch.events:
+                taken.append(batch)
+                events += len(batch.events)
+        return Head(taken, events, events < HEAD_EVENTS)
+
+
+def with_time(path: Path, given: Config | None) -> tuple[Config, list[str]]:
+    """A config is taken at its word, so that a replay shows what the daemon would have done."""
+    config = given or Config()
+    if config.fields.time:
+        return config, []
+    guessed = with_guessed_time(path, config)
+    name = guessed.fields.time
+    if name and (not given or given.fields.time_format):
+        return guessed, [f"The field {name!r} is taken as each event's time."]
+    if config.needs_time:
+        raise UserError(
+            "the config has spans of time, which in a replay need each event's own time; "
+            f"set fields.time{f' to {name}' if name else ''}"
+        )
+    hint = f"Events are taken in the file's order. To go by {name!r}, set it as fields.time."
+    return config, [hint] if name else []
+
+
+def with_guessed_time(path: Path, config: Config) -> Config:
+    with contextlib.closing(read_file(path, config.decoder())) as batches:
+        name = likely_time_field(next(batches, Batch()).events)
+    if not name or config.fields.ignores(name):
+        return config
+    return config.model_copy(update={"fields": config.fields.model_copy(update={"time": name})})
+
+
+def with_spans(
+    config: Config, batches: Iterator[Batch], freely: bool
+) -> tuple[Config, list[str], Iterator[Batch]]:
+    """Spans that suit the head of these batches, what to say of them, and all the batches still."""
+    head = Head.of(batches)
+    if freely and (planned := by_day(config, head)):
+        why = "The events cover weeks"
+    elif planned := scaled_down(config, head, freely):
+        why = f"There are only {head.events:,} events"
+    else:
+        return config, [], _released(head.batches, batches)
+    notice = (
+        f"{why}, so baseline.warmup is {planned.baseline.learning}, window.size "
+        f"{planned.window.size} and window.step {planned.window.stride}. A config can set others."
+    )
+    return planned, [notice], _released(head.batches, batches)
+
+
+def _released(head: list[Batch], rest: Iterator[Batch]) -> Iterator[Batch]:
+    while head:
+        yield head.pop(0)
+    yield from rest
+
+
+def grace(config: Config) -> float:
+    """Seconds by which events may be out of order with none too late for its step."""
+    window = config.window
+    if window.grace:
+        return window.grace.amount
+    return window.stride.amount / 10 if window.stride.timed else 5.0
+
+
+def by_day(config: Config, head: Head) -> Config | None:
+    """For a slow stream over weeks, whole days, which all have the same mix of hours."""
+    days, counts = np.unique(head.times[:HEAD_EVENTS] // DAY, return_counts=True)
+    if len(days) < FEWEST_DAYS or np.median(counts) < FEWEST_EVENTS_A_DAY:
+        return None
+    warmup = min(MOST_WARMUP_DAYS, len(days) // 2)
+    day = Span(DAY, timed=True)
+    return _with_spans(config, {"size": day, "step": day}, Span(warmup * DAY, timed=True))
+
+
+def scaled_down(config: Config, head: Head, freely: bool) -> Config | None:
+    """Shorter spans where the user set none, if otherwise no window would be judged.
+
+    `freely` also scales them for a file of which the defaults would judge less than half.
+    """
+    window, baseline, events = config.window, config.baseline, head.events
+    warmup = 0 if baseline.path or baseline.learning.timed else int(baseline.learning.amount)
+    size = 0 if window.size.timed else int(window.size.amount)
+    if not head.is_whole or (events >= warmup + size and not freely):
+        return None
+    new_warmup = None
+    if warmup and not baseline.warmup:
+        warmup = _rounded(events // 3)
+        new_warmup = Span(warmup)
+    spans = {}
+    if "size" not in window.model_fields_set and events > warmup:
+        step = int(window.step.amount) if window.step and not window.step.timed else 0
+        fitting = min(max(events // 10, min(SMALL_WINDOW, events // 4)), events - warmup)
+        spans["size"] = Span(max(_rounded(fitting), window.min_events, step))
+    return _with_spans(config, spans, new_warmup) if spans or new_warmup else None
+
+
+def _with_spans(config: Config, window: dict[str, Span], warmup: Span | None) -> Config:
+    baseline = config.baseline.model_copy(update={"warmup": warmup} if warmup else {})
+    return config.model_copy(
+        update={"window": config.window.model_copy(update=window), "baseline": baseline}
+    )
+
+
+def _rounded(count: int) -> int:
+    """Down to two significant digits, and at least one.
+
+    >>> _rounded(12_345), _rounded(0)
+    (12000, 1)
+    """
+    digits = str(max(1, count))
+    return int(digits[:2].ljust(len(digits), "0"))

@@ -1,0 +1,118 @@
+"""Play a file through the engine, and write the records."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO
+
+from monitor.config import Config
+from monitor.engine.engine import Engine
+from monitor.engine.records import Outcome
+from monitor.errors import UserError
+from monitor.events.batch import Batch
+from monitor.outputs.records import json_lines, rejection_record
+from monitor.outputs.scores import score_lines
+from monitor.outputs.web.board import Board
+from monitor.outputs.web.pages import report_page
+from monitor.replay import planning
+from monitor.replay.ordering import OutOfOrder, checked_for_order, in_time_order
+from monitor.replay.tally import Tally
+from monitor.sources.files import read_file
+
+RECORDS = ("scores", "windows", "alerts", "rejected")
+REPORT = "report.html"
+
+
+@dataclass
+class Result:
+    config: Config
+    """With what was filled in from the file."""
+    board: Board
+    events: int = 0
+    judged: int = 0
+    """How many windows were compared with the baseline."""
+    late: int = 0
+    notices: list[str] = field(default_factory=list)
+
+
+def replay_file(
+    path: Path, given: Config | None, out: Path, on_progress: Callable[[float], object]
+) -> Result:
+    """With no config, the time field and the spans are chosen to suit the file."""
+    config, notices = planning.with_time(path, given)
+    inputs = [p.resolve() for p in (path, config.baseline.path) if p]
+    if clash := [name for name in RECORDS if (out / f"{name}.jsonl").resolve() in inputs]:
+        raise UserError(f"{clash[0]}.jsonl in {out} would be overwritten; choose another --out")
+    try:
+        result = _Replay(path, config, out, on_progress).play(not given, sort=False)
+    except OutOfOrder:
+        notices.append(
+            f"{path} is not in order of {config.fields.time}, so its events were sorted."
+            + ("" if config.fields.id else " A score's id is its event's place in the file.")
+        )
+        result = _Replay(path, config, out, on_progress).play(not given, sort=True)
+    result.notices[:0] = notices
+    (out / REPORT).write_text(report_page(result.board, path.name), encoding="utf-8")
+    return result
+
+
+class _Replay:
+    """One pass over the file."""
+
+    def __init__(
+        self, path: Path, config: Config, out: Path, on_progress: Callable[[float], object]
+    ) -> None:
+        self._path = path
+        self._config = config
+        self._out = out
+        self._on_progress = on_progress
+        self._decoder = config.decoder()
+        self._tally = Tally(path)
+        self._files: dict[str, BinaryIO] = {}
+
+    def play(self, freely: bool, sort: bool) -> Result:
+        self._out.mkdir(parents=True, exist_ok=True)
+        (self._out / REPORT).unlink(missing_ok=True)  # it would outlive a run that fails
+        with contextlib.ExitStack() as stack:
+            for name in RECORDS:
+                self._files[name] = stack.enter_context((self._out / f"{name}.jsonl").open("wb"))
+            config, notices, batches = planning.with_spans(self._config, self._read(sort), freely)
+            result = Result(config, Board(config, whole_run=True), notices=notices)
+            engine = self._engine(config, result.notices)
+            for batch in batches:
+                self._write(engine.feed(batch.events, batch.times), batch, engine, result)
+                self._decoder.watch(engine.fields)
+                if sort:
+                    self._on_progress(0.5 + 0.5 * engine.seq / self._tally.accepted)
+            self._write(engine.finish(), Batch(), engine, result)
+        result.events = engine.seq
+        result.notices += [*self._decoder.take_notices(), *self._tally.notices()]
+        return result
+
+    def _read(self, sort: bool) -> Iterator[Batch]:
+        share = 0.5 if sort else 1.0
+        batches = self._tally.count(
+            read_file(self._path, self._decoder, lambda done: self._on_progress(share * done)),
+            lambda bad: self._files["rejected"].write(json_lines(map(rejection_record, bad))),
+        )
+        if sort:
+            return in_time_order(batches)
+        return checked_for_order(batches, planning.grace(self._config))
+
+    def _engine(self, config: Config, notices: list[str]) -> Engine:
+        if not (path := config.baseline.path):
+            return Engine(config)
+        decoder, tally = config.decoder(), Tally(path)
+        engine = Engine(config, tally.count(read_file(path, decoder)))
+        notices += [*decoder.take_notices(), *tally.notices()]
+        return engine
+
+    def _write(self, outcome: Outcome, batch: Batch, engine: Engine, result: Result) -> None:
+        self._files["scores"].write(score_lines(outcome.scores, batch))
+        self._files["windows"].write(json_lines(step.window.record() for step in outcome.steps))
+        self._files["alerts"].write(json_lines(alert.record() for alert in outcome.alerts))
+        result.board.update(outcome, engine)
+        result.judged += sum(not step.window.skipped for step in outcome.steps)
+        result.late += outcome.late + outcome.ahead
+        result.notices += outcome.notices
