@@ -15,6 +15,7 @@ from monitor.engine.records import Alert, Outcome, Step, WindowReport
 from monitor.engine.settings import EngineSettings
 from monitor.events.schema import FieldUse
 from monitor.outputs.web import views
+from monitor.outputs.web.arrivals import Arrivals
 from monitor.outputs.web.incident import Incident
 from monitor.outputs.web.trace import Trace
 from monitor.outputs.web.views import Record
@@ -80,6 +81,7 @@ class Board:
         )
         self._fields: tuple[FieldUse, ...] = ()
         self._events, self._warmup = 0, 0.0
+        self._arrivals = Arrivals()
         self._agrees = False
         self._updated = time.monotonic()
 
@@ -142,6 +144,8 @@ class Board:
     def _take_step(self, step: Step) -> None:
         history, window = self._history, step.window
         history.window = window.record()
+        if not self._whole_run:
+            window = self._arrivals.date(window, time.time())
         history.divergence.add(views.divergence_point(window))
         history.volume.add(views.volume_point(window, self._settings.window.size.timed))
         if not window.skipped:
@@ -195,5 +199,5 @@ class Board:
         for fingerprint in self._history.firing.keys() - current.keys():
             del self._history.firing[fingerprint]
         for fingerprint, alert in current.items():
-            self._history.firing.setdefault(fingerprint, Incident.of(alert)).restate(alert)
+            self._history.firing.setdefault(fingerprint, Incident.of(alert)).alert = alert.record()
         self._agrees = True

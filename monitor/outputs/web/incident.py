@@ -9,17 +9,16 @@ import msgspec
 from monitor.detection.finding import Finding
 from monitor.engine.records import Alert, WindowReport, rfc3339
 from monitor.outputs.web import views
-from monitor.outputs.web.trace import Point, Trace
+from monitor.outputs.web.trace import Trace
 from monitor.outputs.web.views import Record
 
 MOST_POINTS = 120
-MOST_EARLIER_POINTS = 30
 
 
 class Incident(msgspec.Struct, eq=False):
     alert: Record
     summary: str
-    """What happened. The annotation of a resolved alert only says that it is over."""
+    """Its sentence at its strongest, or else its first. The last is of an incident fading."""
     start: float | None = None
     end: float | None = None
     first_seq: int | None = None
@@ -29,13 +28,12 @@ class Incident(msgspec.Struct, eq=False):
     """The latest while it fires, and the strongest afterwards."""
     strongest: Record | None = None
     strength: float = 0.0
-    earlier: tuple[Point, ...] = ()
     trace: Trace | None = None
 
     @staticmethod
     def of(alert: Alert) -> Incident:
         trace = Trace(views.AUDIT_COLUMNS, MOST_POINTS) if "subgroup" in alert.labels else None
-        return Incident(alert.record(), alert.annotations.get("summary", ""), trace=trace)
+        return Incident(alert.record(), alert.annotations["summary"], trace=trace)
 
     @property
     def severity(self) -> str:
@@ -60,10 +58,6 @@ class Incident(msgspec.Struct, eq=False):
             if self.trace and audit.subgroup == subgroup:
                 self.trace.add(views.audit_point(window, audit))
 
-    def restate(self, alert: Alert) -> None:
-        self.alert = alert.record()
-        self.summary = alert.annotations.get("summary", self.summary)
-
     def resolve(self, alert: Alert) -> None:
         self.alert = alert.record()
         self.finding, self.strongest = self.strongest, None
@@ -71,21 +65,22 @@ class Incident(msgspec.Struct, eq=False):
             self.summary = self.finding["summary"]
 
     def drop_evidence(self) -> None:
-        self.finding, self.trace, self.earlier = None, None, ()
+        self.finding = self.trace = None
 
     def drop_examples(self) -> None:
         self.finding = self.finding and self.finding | {"examples": []}
         self.strongest = self.strongest and self.strongest | {"examples": []}
 
     def record(self) -> Record:
+        firing = self.alert["status"] == "firing"
         return self.alert | {
-            "summary": self.summary,
+            "summary": self.alert["annotations"]["summary"] if firing else self.summary,
             "start": None if self.start is None else rfc3339(self.start),
             "end": None if self.end is None else rfc3339(self.end),
             "first_seq": self.first_seq,
             "last_seq": self.last_seq,
             "finding": self.finding,
-            "history": self.trace and self.trace.record(self.earlier),
+            "history": self.trace and self.trace.record(),
         }
 
     def _cover(self, window: WindowReport) -> None:
@@ -96,8 +91,6 @@ class Incident(msgspec.Struct, eq=False):
 
     def _keep(self, finding: Finding, window: WindowReport, examples: bool) -> None:
         evidence = window.evidence.get(finding.subgroup)
-        if evidence and self.trace and not self.trace.points:
-            self.earlier = views.earlier_points(evidence, window)[-MOST_EARLIER_POINTS:]
         self.finding = views.finding_view(finding, evidence, examples)
         if (strength := _deviance(finding)) >= self.strength:
             self.strongest, self.strength = self.finding, strength

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _ASSETS = Path(__file__).with_name("assets")
 _UPLOT = Path(str(metadata.distribution("youplot").locate_file("youplot/vendor")))
-_SCRIPTS = ("text", "dom", "charts", "finding", "sandwich", "alerts", "sections", "main")
+_SCRIPTS = ("text", "dom", "axes", "charts", "finding", "sandwich", "alerts", "sections", "main")
 """They become one script, and each uses only those before it."""
 
 

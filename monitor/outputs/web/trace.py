@@ -47,9 +47,9 @@ class Trace(msgspec.Struct):
             self.room = self.stride
         self.room -= 1
 
-    def record(self, earlier: tuple[Point, ...] = ()) -> dict[str, list[Any]]:
+    def record(self) -> dict[str, list[Any]]:
         """Columns of equal length, oldest first."""
-        points = [*earlier, *self.points]
+        points = list(self.points)
         if self.newest and self.newest != points[-1]:
             points.append(self.newest)
         record: dict[str, list[Any]] = {

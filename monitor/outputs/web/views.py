@@ -43,6 +43,7 @@ def finding_view(finding: Finding, evidence: Evidence | None, examples: bool) ->
     evidence = evidence or Evidence(finding.subgroup, (), (), ())
     return finding.record() | {
         "summary": evidence.summary,
+        "baseline_ratios": list(map(shown, evidence.history)),
         "histograms": [
             {
                 "field": histogram.field,
@@ -71,15 +72,6 @@ def audit_view(audit: Audit) -> Record:
 
 def audit_point(window: WindowReport, audit: Audit) -> Point:
     return _point(window, _audit_values(audit), _departure(audit.ratio))
-
-
-def earlier_points(evidence: Evidence, window: WindowReport) -> tuple[Point, ...]:
-    """A finding's ratio in the baseline: the calm that its chart starts with."""
-    return tuple(
-        Point(time, seq, (shown(ratio), None, None, None))
-        for time, seq, ratio in evidence.history
-        if (time if window.end is not None else seq) is not None
-    )
 
 
 def divergence_point(window: WindowReport) -> Point:

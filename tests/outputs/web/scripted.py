@@ -35,6 +35,9 @@ class Script:
     def now(self):
         return START + self.seq // STEP_EVENTS * STEP_SECONDS if self.timed else None
 
+    def idle(self):
+        self.board.update(Outcome(), self)
+
     def quiet(self, steps=1):
         for _ in range(steps):
             self.step({})
@@ -90,16 +93,13 @@ class Script:
 
     def _evidence(self, region, ratio):
         usual = EXPECTED / STEP_EVENTS
-        shares = (usual, 1 - usual), (usual * ratio, 1 - usual * ratio)
-        earlier = tuple(
-            (self.now and self.now - back * STEP_SECONDS, self.seq - back * STEP_EVENTS - 1, 1.0)
-            for back in (3, 2, 1)
-        )
+        share = min(usual * ratio, 1)
+        shares = (usual, 1 - usual), (share, 1 - share)
         return Evidence(
             summary=_summary(region, ratio),
             histograms=(Histogram("region", (region, "other"), *shares, (True, False)),),
             examples=({"region": region, "ms": 12.5, "user": None, "path": "/private"},),
-            history=earlier,
+            history=(0.9, 1.2, 1.0),
         )
 
 

@@ -20,11 +20,11 @@ def restarted(script, **options):
     saved = json.loads(json.dumps(script.board.snapshot()))
     script.board = Board(script.settings, **options)
     script.board.restore(saved)
-    script.board.update(Outcome(), script)
+    script.idle()
     return script.board
 
 
-def test_a_firing_alert_shows_its_latest_evidence_after_the_calm_before():
+def test_a_firing_alert_shows_its_latest_evidence():
     script = Script()
     script.quiet(5)
     script.step({"eu": 8})
@@ -32,8 +32,8 @@ def test_a_firing_alert_shows_its_latest_evidence_after_the_calm_before():
     (alert,) = alerts_of(script)
     assert alert["status"] == "firing"
     assert alert["finding"]["ratio"] == 4
-    assert alert["history"]["ratio"] == [1, 1, 1, 8, 4]
-    assert alert["history"]["time"] == [START + 60 * step for step in range(3, 8)]
+    assert alert["history"]["ratio"] == [8, 4]
+    assert alert["history"]["time"] == [START + 360, START + 420]
 
 
 def test_a_resolved_alert_shows_its_peak_and_the_windows_that_it_spanned():
@@ -48,7 +48,7 @@ def test_a_resolved_alert_shows_its_peak_and_the_windows_that_it_spanned():
     assert alert["finding"]["observed"] == 400
     assert (alert["start"], alert["end"]) == ("2026-01-01T00:05:00Z", "2026-01-01T00:08:00Z")
     assert (alert["first_seq"], alert["last_seq"]) == (5_000, 7_999)
-    assert alert["history"]["ratio"][-4:] == [3, 8, 4, 1]
+    assert alert["history"]["ratio"] == [3, 8, 4, 1]
 
 
 def test_an_alert_that_fires_again_is_a_second_entry_and_comes_first():
@@ -56,6 +56,18 @@ def test_an_alert_that_fires_again_is_a_second_entry_and_comes_first():
     for ratios in ({"eu": 3}, {}, {"eu": 5}, {}, {"eu": 7}):
         script.step(ratios)
     assert [alert["finding"]["ratio"] for alert in alerts_of(script)] == [7, 5, 3]
+
+
+def test_the_status_page_dates_events_by_arrival_and_a_report_numbers_them(monkeypatch):
+    live, replay = Script(timed=False), Script(timed=False, whole_run=True)
+    for arrival in (100, 102, 106, 106):
+        monkeypatch.setattr("monitor.outputs.web.board.time.time", lambda now=arrival: now)
+        live.quiet()
+        replay.quiet()
+    assert live.board.status()["volume"]["time"] == [100, 102, 106, 106]
+    assert live.board.status()["volume"]["per_second"] == [None, 500, 250, None]
+    assert live.board.status()["window"]["end"] is None
+    assert replay.board.status()["volume"]["time"] == [None] * 4
 
 
 def test_silence_fires_and_resolves_without_a_step():
@@ -89,7 +101,7 @@ def test_unreadable_history_is_dropped_and_what_fires_still_shows(caplog):
     script.step({"eu": 8})
     script.board = Board(script.settings)
     script.board.restore({"divergence": "garbled"})
-    script.board.update(Outcome(), script)
+    script.idle()
     assert "without its history" in caplog.text
     assert [alert["status"] for alert in alerts_of(script)] == ["firing"]
 

@@ -41,7 +41,7 @@ function alertEvidence(alert) {
   if (!finding) return ratioChart(history, [alert]);
   const sandwich = () => sandwichChart(history, []);
   return [
-    findingEvidence(finding, ratioChart(history, [alert])),
+    findingEvidence(finding, ratioChart(history, [alert], finding.baseline_ratios)),
     fold(`scores:${anchor(alert)}`, "How well the scores followed it", sandwich),
   ];
 }
@@ -50,21 +50,29 @@ function lifetime(alert) {
   const [from, to] = [seconds(alert.startsAt), seconds(alert.endsAt)];
   if (from === null) return period(alert);
   if (to !== null) return `Fired ${moment(from)}, resolved ${moment(to)}.`;
-  const lasted = seconds(data.window?.end) - from;
+  const lasted = data.volume.time.at(-1) - from;
   return `Firing since ${moment(from)}${lasted >= 1 ? `, for ${duration(lasted)}` : ""}`;
+}
+
+/** A shift keeps firing until it is clearly over, with the evidence of its last finding. */
+function easing({ finding, history, last_seq }) {
+  const ratio = history?.ratio.at(-1) ?? null;
+  if (!finding || ratio === null || history.seq.at(-1) <= last_seq) return null;
+  return el("p", el("b", "Easing: "), `the latest window has ${factor(ratio)} its usual share.`);
 }
 
 function alertCard(alert) {
   return el("article.card", { id: anchor(alert) },
     el("p.muted", kindTag(alert), lifetime(alert)),
     el("h3", alert.summary),
+    easing(alert),
     alertEvidence(alert),
   );
 }
 
 function alertRow(alert) {
   const summary = el(isIncident(alert) ? "span.row" : "span.row.minor",
-    el("span.when", period(alert) || moment(seconds(alert.startsAt))),
+    el("span.when", period(alert)),
     el("span", kindTag(alert), alert.summary, isFiring(alert) && el("i.muted", " Still firing.")),
   );
   return fold(anchor(alert), summary, () => [el("p.muted", lifetime(alert)), alertEvidence(alert)]);

@@ -1,13 +1,11 @@
-// Charts over time, drawn by uPlot. Where events have no time, the axis is the event number.
+// Charts over time, drawn by uPlot.
 
 const CHART_HEIGHT = 170;
-const Y_AXIS_WIDTH = 52;
-const RIGHT_MARGIN = 16;
+const RIGHT_MARGIN = 28;
 const FEW_POINTS = 40;
 const DASHES = [5, 4];
-
-const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
-const isTimed = (history) => history.time.at(-1) !== null;
+/** The room for the baseline's blocks, left of the axis, as a share of the axis. */
+const BEFORE_WIDTH = 0.5;
 
 /** How to draw each chart's box. A box has no width until it is on the page. */
 const painters = new Map();
@@ -27,90 +25,82 @@ function discardCharts() {
   painters.clear();
 }
 
-/** Where an alert lies on the axis. */
-function extent(alert, timed) {
-  if (!timed) return [alert.first_seq, alert.last_seq];
-  const from = seconds(alert.start) ?? seconds(alert.startsAt);
-  return [from, seconds(alert.end) ?? seconds(alert.endsAt) ?? from];
-}
-
-/** Round ratios for a logarithmic axis, few enough to label. */
-function ratioTicks(low, high) {
-  const decades = Math.log10(high / low);
-  const multiples = decades > 2.2 ? [1] : [1, 2, 5];
-  const ticks = [];
-  for (let power = -6; power <= 8; power += decades > 6 ? 2 : 1) {
-    ticks.push(...multiples.map((multiple) => multiple * 10 ** power));
-  }
-  return ticks.filter((tick) => tick >= low && tick <= high);
-}
-
-/** A logarithmic range around the values and the bounds on the ratio. Zero lies at its foot. */
-function ratioRange(values) {
-  const positive = values.filter((value) => value > 0);
-  const low = Math.min(1 / data.bounds.ratio, ...positive) / (values.includes(0) ? 3 : 1);
-  return [low / 1.3, Math.max(data.bounds.ratio, ...positive) * 1.3];
-}
-
-function axis(options) {
-  const grid = { stroke: colour("line"), width: 1 };
-  return { stroke: colour("muted"), font: "12px system-ui", grid, ticks: grid, ...options };
-}
-
-function xAxis(timed) {
-  const label = (time, step) => {
-    if (step >= 28 * DAY) return date(time).replace(/ \d+,/, "");
-    return clock(time) === "00:00" || step >= DAY ? day(time) : clock(time);
-  };
-  const values = (plot, ticks, index, space, step) =>
-    ticks.map((tick) => (timed ? label(tick, step) : compact(tick)));
-  const wholeSteps = timed ? { filter: (plot, ticks) => ticks } : {};
-  return axis({ values, space: 80, size: 30, ...wholeSteps });
-}
-
-function paintBehind(plot, spans, levels) {
-  const { ctx, bbox } = plot;
+/** Paints what is not a series. uPlot's canvas counts in device pixels. */
+function paintBehind(plot, { spans, levels, dots }) {
+  const { ctx, bbox: { left, top, width, height } } = plot;
+  const [x, y] = ["x", "y"].map((scale) => (value) => plot.valToPos(value, scale, true));
+  const pixel = devicePixelRatio;
   ctx.save();
   ctx.beginPath();
-  ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
+  ctx.rect(left, top, width, height);
   ctx.clip();
+
   ctx.fillStyle = colour("shade");
-  for (const span of spans) {
-    const [left, right] = span.map((x) => plot.valToPos(x, "x", true));
-    ctx.fillRect(left, bbox.top, Math.max(right - left, 2 * devicePixelRatio), bbox.height);
+  for (const [from, to] of spans) {
+    ctx.fillRect(x(from), top, Math.max(x(to) - x(from), 2 * pixel), height);
   }
-  ctx.strokeStyle = colour("muted");
-  ctx.lineWidth = devicePixelRatio;
-  ctx.setLineDash(DASHES.map((length) => length * devicePixelRatio));
-  ctx.beginPath();
+
+  ctx.fillStyle = colour("muted");
   for (const level of levels) {
-    const y = plot.valToPos(level, "y", true);
-    ctx.moveTo(bbox.left, y);
-    ctx.lineTo(bbox.left + bbox.width, y);
+    for (let dash = left; dash < left + width; dash += 9 * pixel) {
+      ctx.fillRect(dash, Math.round(y(level)), 5 * pixel, pixel);
+    }
   }
-  ctx.stroke();
+  for (const [position, value] of dots) {
+    ctx.beginPath();
+    ctx.arc(x(position), y(value), 2 * pixel, 0, 2 * Math.PI);
+    ctx.fill();
+  }
   ctx.restore();
+}
+
+/** Names the dots, where the axis beneath them has no labels. */
+function labelDots(plot, dots) {
+  const { ctx, bbox: { left, top, height } } = plot;
+  const middle = plot.valToPos((dots[0][0] + dots.at(-1)[0]) / 2, "x", true);
+  if (middle < left) return;
+  ctx.save();
+  Object.assign(ctx, { fillStyle: colour("muted"), textAlign: "center", textBaseline: "top" });
+  ctx.font = FONT.replace(/\d+/, (size) => size * devicePixelRatio);
+  ctx.fillText("baseline", middle, top + height + 5 * devicePixelRatio);
+  ctx.restore();
+}
+
+/** The rows to draw, in order: event time can go back, and a column can start late. */
+function rowsOf(xs, columns) {
+  const first = xs.findIndex((x, row) => columns.some((column) => column[row] !== null));
+  const rows = [...xs.keys()].filter((row) => first >= 0 && row >= first && xs[row] !== null);
+  return rows.sort((a, b) => xs[a] - xs[b]);
 }
 
 /**
  * A chart of some columns of `history`. Each of `lines` is {column, label, tone, dash, width}.
- * `ratios` makes the scale logarithmic, `levels` are drawn across it, the periods of `alerts` are
- * shaded, and `band` fills between the first two lines.
+ *
+ * ratios  makes the scale logarithmic
+ * levels  are values to draw dashes at
+ * alerts  have their periods shaded
+ * band    fills between the first two lines
+ * before  are values from the baseline, drawn as dots left of the axis
+ * domain  is the ends of the axis, to line it up with others
  */
-function chart(caption, history, lines, { ratios, levels = [], alerts = [], band, domain } = {}) {
+function chart(caption, history, lines, { ratios, levels = [], alerts, band, before = [], domain }) {
   const timed = isTimed(history);
-  const xs = timed ? history.time : history.seq;
-  const hasValue = (row) => lines.some(({ column }) => history[column][row] !== null);
-  const first = [...xs.keys()].find(hasValue);
-  if (first === undefined) return null;
-  const rows = [...xs.keys()].filter((row) => row >= first && xs[row] !== null);
+  const positions = timed ? history.time : history.seq;
+  const rows = rowsOf(positions, lines.map(({ column }) => history[column]));
+  if (!rows.length) return null;
+  const xs = rows.map((row) => positions[row]);
   const columns = lines.map(({ column }) => rows.map((row) => history[column][row]));
-  const range = ratios ? ratioRange(columns.flat()) : null;
-  const drawn = (value) => (ratios && value === 0 ? range[0] : value);
-  const write = ratios ? factor : number;
+  const range = ratios ? ratioRange([...columns.flat(), ...before]) : null;
+  const drawn = (value) => (ratios && value === 0 ? range[0] * ZERO_LIFT : value);
+
   const spans = alerts.map((alert) => extent(alert, timed)).filter(([from]) => from !== null);
-  const [left, right] = domain ?? [xs[rows[0]], xs[rows.at(-1)]];
-  const margin = left === right ? 5 : 0;
+  const onset = before.length ? Math.min(xs[0], ...spans.flat()) : xs[0];
+  const [start, end] = domain ?? [onset, xs.at(-1)];
+  const length = end - start || 1;
+  const room = before.length ? BEFORE_WIDTH * length : 0;
+  const place = (index) => end - length - room * (1 - (index + 1) / (before.length + 2));
+  const dots = before.map((value, index) => [place(index), drawn(value)]);
+  const zoomed = (low, high) => low < high && (low !== xs[0] || high !== xs.at(-1));
 
   const options = {
     height: CHART_HEIGHT,
@@ -122,36 +112,35 @@ function chart(caption, history, lines, { ratios, levels = [], alerts = [], band
       x: {
         time: timed,
         range: (plot, low, high) =>
-          low <= xs[rows[0]] && high >= xs[rows.at(-1)] ? [left - margin, right + margin] : [low, high],
+          xs.length > 1 && zoomed(low, high) ? [low, high] : [end - length - room, end],
       },
       y: ratios ? { distr: 3, range } : { range: (plot, low, high) => [0, 1.1 * high || 1] },
     },
-    axes: [
-      xAxis(timed),
-      axis({
-        size: Y_AXIS_WIDTH,
-        values: (plot, ticks) => ticks.map(ratios ? (tick) => `${compact(tick)}×` : compact),
-        ...(ratios && { splits: () => ratioTicks(...range), filter: (plot, ticks) => ticks }),
-      }),
-    ],
+    axes: [xAxis(timed, start), yAxis(range)],
+    // The legend shows the point under the pointer, or else the latest.
     series: [
       {
         label: timed ? "window ending" : "up to event",
-        value: (plot, x) => (timed ? moment : whole)(x ?? xs[rows.at(-1)]),
+        value: (plot, x) => (timed ? moment : whole)(x ?? xs.at(-1)),
       },
-      ...lines.map(({ label, tone, dash, width = 2 }, index) => ({
+      ...lines.map(({ label, tone, dash, width = 1.5 }, index) => ({
         label,
         dash,
         width,
         stroke: colour(tone),
-        points: { show: width > 1 && rows.length <= FEW_POINTS, size: 5, fill: colour(tone) },
-        value: (plot, value, series, row) => write(columns[index].at(row ?? -1)),
+        points: { show: width > 1 && xs.length <= FEW_POINTS, size: 5, fill: colour(tone) },
+        value: (plot, value, series, row) => (ratios ? factor : number)(columns[index].at(row ?? -1)),
       })),
     ],
     bands: band ? [{ series: [1, 2], fill: colour("band") }] : [],
-    hooks: { drawAxes: [(plot) => paintBehind(plot, spans, levels)] },
+    hooks: {
+      drawAxes: [
+        (plot) => paintBehind(plot, { spans, levels, dots }),
+        (plot) => dots.length && labelDots(plot, dots),
+      ],
+    },
   };
-  const points = [rows.map((row) => xs[row]), ...columns.map((column) => column.map(drawn))];
+  const points = [xs, ...columns.map((column) => column.map(drawn))];
   const box = el("div.chart", { role: "img", "aria-label": caption });
   painters.set(box, (width) => new uPlot({ ...options, width }, points, box));
   resizing.observe(box);

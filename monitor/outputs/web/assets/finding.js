@@ -2,10 +2,10 @@
 
 const SHIFTS = { surge: "▲ surge", drop: "▼ drop" };
 
-function ratioChart(history, alerts) {
+function ratioChart(history, alerts, before) {
   const { ratio } = data.bounds;
   const lines = [{ column: "ratio", label: "ratio", tone: "accent" }];
-  const options = { ratios: true, levels: [ratio, 1 / ratio], alerts };
+  const options = { ratios: true, levels: [ratio, 1 / ratio], alerts, before };
   return chart("Times its usual share (dashes: the bounds)", history, lines, options);
 }
 
@@ -37,7 +37,7 @@ function histogram({ field, labels, baseline, window, selected }, conditions) {
   const key = (kind) => el("span", el(`span.swatch.${kind}`), kind);
   return figure([el("b", field), among],
     el("table.histogram", el("tbody", rows)),
-    el("p.key", key("baseline"), key("window"), el("span", "▸ in the subgroup")),
+    el("p.key", key("baseline"), key("window"), el("span", "% of all events")),
   );
 }
 

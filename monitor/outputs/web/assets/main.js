@@ -39,7 +39,7 @@ function followLink() {
     if (!isIncident(alert)) opened.add("violations");
   }
   draw();
-  const target = alert && byId(anchor(alert));
+  const target = alert ? byId(anchor(alert)) : document.querySelector("main > .notice");
   // The first card is already in view, under a headline that says what else is firing.
   if (target && target !== document.querySelector(".card")) target.scrollIntoView();
 }

@@ -1,0 +1,69 @@
+// Scales and axes. Where events have no time, the horizontal axis is the event number.
+
+const Y_AXIS_WIDTH = 52;
+const FONT = "12px system-ui";
+/** How far above the foot of a logarithmic axis a zero is drawn, so that it shows. */
+const ZERO_LIFT = 1.1;
+
+const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+const isTimed = (history) => history.time.at(-1) !== null;
+
+/** Where an alert lies on the axis. */
+function extent(alert, timed) {
+  if (!timed) return [alert.first_seq, alert.last_seq];
+  const from = seconds(alert.start) ?? seconds(alert.startsAt);
+  return [from, seconds(alert.end) ?? seconds(alert.endsAt) ?? from];
+}
+
+/** Round ratios for a logarithmic axis, few enough to label. */
+function ratioTicks(low, high) {
+  const decades = Math.log10(high / low);
+  const multiples = decades > 2.2 ? [1] : [1, 2, 5];
+  const ticks = [];
+  for (let power = -6; power <= 8; power += decades > 6 ? 2 : 1) {
+    ticks.push(...multiples.map((multiple) => multiple * 10 ** power));
+  }
+  return ticks.filter((tick) => tick >= low && tick <= high);
+}
+
+/** A logarithmic range around the values and the bounds on the ratio. Zero lies at its foot. */
+function ratioRange(values) {
+  const positive = values.filter((value) => value > 0);
+  const low = Math.min(1 / data.bounds.ratio, ...positive) / (values.includes(0) ? 3 : 1);
+  return [low / 1.3, Math.max(data.bounds.ratio, ...positive) * 1.3];
+}
+
+function axis(options) {
+  const grid = { stroke: colour("line"), width: 1 };
+  return { stroke: colour("muted"), font: FONT, grid, ticks: grid, ...options };
+}
+
+function tickLabel(x, step, timed) {
+  if (!timed) return x / step < 1000 ? compact(x) : whole(x);
+  if (step >= 28 * DAY) return month(x);
+  return clock(x) === "00:00" || step >= DAY ? day(x) : clock(x);
+}
+
+/** Nothing left of `start` is labelled, nor a fraction of a second or of an event. */
+function xAxis(timed, start) {
+  return axis({
+    space: 80,
+    size: 30,
+    filter: (plot, ticks) => ticks.map((x) => (x >= start && Number.isInteger(x) ? x : null)),
+    grid: { show: false },
+    ticks: { show: false },
+    values: (plot, ticks, index, space, step) =>
+      ticks.map((x) => (x === null ? "" : tickLabel(x, step, timed))),
+  });
+}
+
+/** `range` is given for ratios, and null for a plain scale. */
+function yAxis(range) {
+  if (!range) return axis({ size: Y_AXIS_WIDTH, values: (plot, ticks) => ticks.map(compact) });
+  return axis({
+    size: Y_AXIS_WIDTH,
+    splits: () => ratioTicks(...range),
+    filter: (plot, ticks) => ticks,
+    values: (plot, ticks) => ticks.map((tick) => `${compact(tick)}×`),
+  });
+}
