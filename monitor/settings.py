@@ -38,6 +38,9 @@ class Span:
                 return f"{int(self.amount // _SECONDS[unit])}{unit}"
         return f"{self.amount}s"
 
+    def in_words(self) -> str:
+        return str(self) if self.timed else f"{int(self.amount):,} events"
+
 
 def parse_span(value: object) -> Span:
     """Read `10000` as a number of events and `15m` as a duration."""

@@ -7,13 +7,12 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 from monitor.arrays import Floats, Ints
 from monitor.detection.finding import Direction, Finding, rounded
+from monitor.detection.violation import Side
 from monitor.partition.sandwich import Sandwich
-
-Side: TypeAlias = Literal["lower", "upper"]
 
 NO_TIME = "0001-01-01T00:00:00Z"
 """How Alertmanager writes a time that is not set."""
@@ -73,8 +72,8 @@ class Evidence:
     """One for each of its fields, among the events that meet its conditions on the others."""
     examples: tuple[Mapping[str, str | float | None], ...]
     """A few of the window's events in the subgroup."""
-    history: tuple[float, ...]
-    """Its ratio in earlier blocks of the baseline, oldest first."""
+    history: tuple[tuple[float | None, int | None, float], ...]
+    """The last time and event number of earlier blocks of the baseline, and its ratio in each."""
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -14,6 +15,8 @@ from monitor.partition.settings import PartitionSettings
 from monitor.settings import DAY, MINUTE, WEEK, DurationSetting, Section, Span, SpanSetting
 
 STEPS_PER_WINDOW = 5
+HORIZON_WINDOWS = 50
+ACCEPTANCE_WINDOWS = 6
 MOST_STEPS_PER_WINDOW = 1_000
 
 
@@ -52,8 +55,16 @@ class WindowSettings(Section):
         fifth = self.size.amount / STEPS_PER_WINDOW
         return Span(fifth, timed=True) if self.size.timed else Span(max(1, int(fifth)))
 
+    @property
+    def patience(self) -> float:
+        """`grace`, or its default, in seconds."""
+        step = self.stride.amount
+        return self.grace.amount if self.grace else max(step / 10, min(step, 5.0))
+
     @model_validator(mode="after")
     def _step_fits(self) -> Self:
+        if self.grace and self.stride.timed and self.grace.amount > self.stride.amount:
+            raise ValueError(f"grace {self.grace} exceeds step {self.stride}; shorten the grace")
         if self.stride.timed == self.size.timed:
             if self.stride.amount > self.size.amount:
                 raise ValueError(f"step {self.stride} exceeds size {self.size}; shorten the step")
@@ -76,7 +87,10 @@ class BaselineSettings(Section):
     mode: Literal["rolling", "frozen"] = "rolling"
     """Whether the baseline takes in events that have left the window."""
     horizon: SpanSetting | None = None
-    """How long a rolling baseline remembers: 50 windows, or 28d by day, or 56d by week."""
+    """How long a rolling baseline remembers: 50 windows (a timed one at least 1d), or 28d by day,
+    or 56d by week."""
+    accept_after: SpanSetting | None = None
+    """A shift that lasts this long becomes normal: a quarter of the horizon, or 6 windows."""
     season: Literal["none", "day", "week"] = "none"
     """Compare the window only with the same local time of the day, or of the week."""
     size: int | None = Field(default=None, ge=100)
@@ -125,8 +139,15 @@ class BoundSettings(Section):
     """A violation is a mean score outside the sandwich by more than this factor."""
     false_alarm: float = Field(default=0.001, gt=0, lt=1)
     """The chance that a window of an unchanged stream has any finding or violation."""
+    min_share: float = Field(default=0.001, ge=0, lt=1)
+    """A found subgroup must gain or lose at least this share of the window's events."""
     silence: DurationSetting = Span(5 * MINUTE, timed=True)
     """`StreamSilent` fires after this long without an event."""
+
+    @property
+    def needed_evidence(self) -> float:
+        """In nats. The search, the declared subgroups and the audit share the false alarms."""
+        return math.log(3 / self.false_alarm)
 
 
 class EngineSettings(Section):
@@ -147,8 +168,35 @@ class EngineSettings(Section):
     def needs_time(self) -> bool:
         """Whether any span is a duration, so that events without times cannot be replayed."""
         baseline = self.baseline
-        spans = (self.window.size, self.window.stride, baseline.warmup, baseline.horizon)
+        spans = (
+            self.window.size,
+            self.window.stride,
+            baseline.warmup,
+            baseline.horizon,
+            baseline.accept_after,
+        )
         return bool(baseline.cycle) or any(span and span.timed for span in spans)
+
+    @property
+    def horizon(self) -> Span:
+        """`baseline.horizon`, or its default."""
+        size, baseline = self.window.size, self.baseline
+        if baseline.horizon:
+            return baseline.horizon
+        least = (
+            {"none": DAY, "day": 28 * DAY, "week": 56 * DAY}[baseline.season] if size.timed else 0
+        )
+        windows = 0 if baseline.cycle else HORIZON_WINDOWS * size.amount
+        warmup = baseline.learning.amount if baseline.learning.timed == size.timed else 0
+        return Span(max(least, windows, warmup), size.timed)
+
+    @property
+    def acceptance(self) -> Span:
+        """`baseline.accept_after`, or its default."""
+        horizon, size = self.horizon, self.window.size
+        least = ACCEPTANCE_WINDOWS * size.amount if horizon.timed == size.timed else 0
+        default = min(horizon.amount, max(horizon.amount / 4, least))
+        return self.baseline.accept_after or Span(default, horizon.timed)
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:

@@ -39,7 +39,7 @@ class Cut:
             return np.asarray(np.any([column == np.uint8(code) for code in self.bins], axis=0))
         member = np.zeros(BINS, bool)
         member[list(self.bins)] = True
-        return member.take(column)
+        return np.asarray(member.take(column))
 
     def conditions(self, binned: Binned) -> Conditions:
         bins = binned.fields[self.field]

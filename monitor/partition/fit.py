@@ -12,6 +12,7 @@ from monitor.events.columns import Column, Events, Numbers
 from monitor.events.conditions import Conditions, parse_subgroup
 from monitor.events.schema import FieldUse, conform
 from monitor.events.tables import as_events
+from monitor.partition.bins import Binned, bin_events
 from monitor.partition.features import DRIFT, HOTSPOT, NOVELTY
 from monitor.partition.learner import HistogramLearner
 from monitor.partition.multicalibrate import Multicalibration
@@ -73,7 +74,7 @@ def _is_numeric(column: Column) -> bool:
     """Numbers, or text that spells many different numbers, give or take a stray "n/a"."""
     if isinstance(column, Numbers):
         return True
-    numbers = np.count_nonzero(~column.as_numbers().missing())
+    numbers = int((~column.as_numbers().missing()).sum())
     return len(column.names) > _FEW_VALUES and numbers >= _MOSTLY * int(column.counts.sum())
 
 
@@ -82,9 +83,12 @@ def fit_events(
     current: Events,
     settings: PartitionSettings,
     subgroups: Sequence[Conditions] = (),
+    binned: Binned | None = None,
 ) -> Partition:
     """Fit two samples that are not empty and have the same columns."""
-    learner = HistogramLearner(baseline, current, subgroups)
+    learner = HistogramLearner(
+        baseline, current, binned or bin_events(baseline, current), subgroups
+    )
     run = Multicalibration(learner, len(baseline), len(current), settings)
     states = [*run.regular, *run.t0, *run.t1]
     counts = np.array([(len(s.baseline), len(s.current), s.pieces) for s in states])

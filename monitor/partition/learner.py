@@ -35,6 +35,7 @@ alerts: a needless split moves a few scores a little, and a missing one hides an
 _RANKING_EVIDENCE = 0.5
 """The same for "more novel" and "nearer the hotspot", whose direction is known beforehand."""
 _PIVOTS = 48
+_PROMISING_PAIR = 8.0
 _FEWEST_FOR_PAIRS = 40
 
 
@@ -63,8 +64,10 @@ class WeakLearner(Protocol):
 class HistogramLearner:
     """Searches cuts of one field or feature, conjunctions of two, and the given subgroups."""
 
-    def __init__(self, baseline: Events, current: Events, subgroups: Sequence[Conditions]) -> None:
-        self._binned = bin_events(baseline, current)
+    def __init__(
+        self, baseline: Events, current: Events, binned: Binned, subgroups: Sequence[Conditions]
+    ) -> None:
+        self._binned = binned
         self._subgroups = [Test(c, select(c, baseline), select(c, current)) for c in subgroups]
         numeric = tuple(
             bins.field
@@ -89,7 +92,7 @@ class HistogramLearner:
         if min(m, n) >= _FEWEST_FOR_PAIRS and not any(self._is_plain(c, state) for c in found):
             pairs = Pairs(state, pivots(state, (cut for _, cut in leads), _PIVOTS))
             gap = max(gap, _gap(pairs.baseline / m, pairs.current / n))
-            found += [_sharpen(pair, state) for pair in pairs.best(merit, 1)]
+            found += [_sharpen(pair, state) for pair in pairs.best(merit, 1, above=_PROMISING_PAIR)]
 
         options = [(_test(cuts, state), search_cost(cuts, len(state.fields))) for cuts in found]
         for cut in _ranking_cuts(candidates, state):
@@ -127,8 +130,6 @@ def _strength(test: Test) -> float:
 def _sharpen(pair: Cuts, state: Binned) -> Cuts:
     """Choose each cut of a promising pair afresh, given the other."""
     m, n = state.sizes
-    if _strength(_test(pair, state)) < search_cost(pair, len(state.fields)) - 3:
-        return pair
     kept, replaced = pair
     for _ in pair:
         candidates = candidate_cuts(within((kept,), state), n / m)

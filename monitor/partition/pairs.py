@@ -77,21 +77,23 @@ class Pairs:
         neither = codes.shape[1] - first - second + both
         return np.concatenate([both, second - both, first - both, neither])
 
-    def best(self, merit: Merit, count: int) -> list[Cuts]:
-        """The cells of most merit, best first."""
-        values = merit(self.baseline, self.current)
-        top = (
-            np.argpartition(-values, count)[:count]
-            if len(values) > count
-            else np.arange(len(values))
-        )
-        found = []
-        for cell in top[np.argsort(-values[top], kind="stable")].tolist():
+    def best(self, merit: Merit, count: int, above: float) -> list[Cuts]:
+        """The cells of most merit, best first, of those whose merit is `above` a floor."""
+        m, n = self._binned.sizes
+        # Pearson's statistic is cheap, and rules out most cells.
+        both = self.baseline + self.current
+        excess = self.current - both * (n / (m + n))
+        variance = both * (m + n - both) * (m * n / (m + n) ** 3)
+        cells = np.flatnonzero(excess**2 > above * variance * min(1.0, 2 * min(m, n) / (m + n)))
+        values = merit(self.baseline[cells], self.current[cells])
+        top = np.argsort(-values, kind="stable")[:count]
+        found: list[Cuts] = []
+        for cell in cells[top[values[top] > above]].tolist():
             sides, pair = divmod(cell, len(self._first))
             first, second = self._cuts[self._first[pair]], self._cuts[self._second[pair]]
             one = self._opposite(first) if sides & 1 else first
             other = self._opposite(second) if sides & 2 else second
-            if values[cell] > 0 and one.bins and other.bins:
+            if one.bins and other.bins:
                 found.append((one, other))
         return found
 

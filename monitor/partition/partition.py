@@ -17,7 +17,7 @@ from monitor.events.columns import Events
 from monitor.events.conditions import parse_subgroup, select
 from monitor.events.tables import as_events
 from monitor.partition.program import Program
-from monitor.partition.sandwich import Sandwich, measure_sandwich
+from monitor.partition.sandwich import UNSEEN, Sandwich, measure_sandwich
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Partition:
     t1: int | None = None
     """The exceptional state of very low weight, if there is one."""
     calibration_error: float = 0.0
-    """The largest |R(C|S) - P(C|S)| left in a regular state with 100 events or more on each side."""
+    """The largest |R(C|S) - P(C|S)| left in a regular state with 100 or more events a side."""
     converged: bool = True
     """False if the fit ran out of rounds while a split was still worth making."""
 
@@ -61,7 +61,7 @@ class Partition:
         if not k >= 1:
             raise UserError(f"a norm needs k >= 1, not {k}")
         top = float(self.state_weights.max())
-        return top * float(self.baseline_mass @ (self.state_weights / top) ** k) ** (1 / k)
+        return top * float((self.baseline_mass @ (self.state_weights / top) ** k) ** (1 / k))
 
     def kl(
         self, subgroup: Mapping[str, Any] | None = None, baseline: Any = None, current: Any = None
@@ -79,7 +79,8 @@ class Partition:
         """The Renyi divergence of this order, in nats. Order 1 is `kl`."""
         if not order > 0:
             raise UserError(f"a Renyi divergence needs an order above 0, not {order}")
-        p, r = self.baseline_mass, self.baseline_mass * self.state_weights
+        p: Floats = self.baseline_mass
+        r: Floats = p * self.state_weights
         if subgroup is not None:
             if baseline is None or current is None:
                 raise UserError("a divergence within a subgroup needs `baseline` and `current`")
@@ -151,8 +152,8 @@ class Partition:
         )
         if not p.any() or not r.any():
             raise UserError("the subgroup needs events in both the baseline and the current sample")
-        p, r = p[p + r > 0] + 0.5, r[p + r > 0] + 0.5
-        return p / p.sum(), r / r.sum()
+        counts = np.array([p, r])[:, p + r > 0] + UNSEEN
+        return counts[0] / counts[0].sum(), counts[1] / counts[1].sum()
 
 
 def _members(spec: Mapping[str, Any], *samples: Events) -> list[Any]:

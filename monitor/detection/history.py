@@ -1,0 +1,140 @@
+"""How much a subgroup's share has varied between blocks of the baseline.
+
+Real events are not independent draws: a storm delays a whole day's flights. A subgroup's share
+then varies by more than sampling explains, and its evidence is divided by that factor.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints, Mask
+from monitor.events.columns import Categories, Events
+from monitor.events.conditions import Condition, Conditions
+
+_NOISE_ALLOWANCE = 2.0
+"""Variation within this many standard errors of none counts as none, which keeps the test's full
+power on a clean stream however thinly its blocks are sampled."""
+_DOUBT = 4.0
+"""Variation measured on k blocks is inflated by 1 + _DOUBT / k, as it may have been low by luck."""
+_FEWEST_TO_TRIM = 5
+_RARE_SHARE = 0.02
+_FEWEST_RARE = 5
+
+Place = tuple[float | None, int | None]
+"""A time and an event number, where there are such."""
+
+
+class History:
+    """Baseline events sorted by block.
+
+    `starts` holds the first row of each block. `held` marks the blocks during which an alert
+    fired: they are no part of P, but they do show what this stream gets up to.
+    """
+
+    def __init__(
+        self, events: Events, starts: Ints, held: Mask, ends: Sequence[Place] = ()
+    ) -> None:
+        self._events = events
+        self._bounds = np.append(starts, len(events))
+        self._sizes = np.diff(self._bounds)
+        self._held = held
+        self._ends = ends
+        self._clumping: dict[str, float] = {}
+
+    @cached_property
+    def calm(self) -> Events:
+        """P: the events of the blocks that are not held."""
+        if not self._held.any():
+            return self._events
+        return self._events.take(np.repeat(~self._held, self._sizes))
+
+    def shares(self, conditions: Conditions) -> list[tuple[Place, float]]:
+        """The subgroup's share of each block whose end is known."""
+        shares = self._counts([self._mask(condition) for condition in conditions]) / self._sizes
+        return list(zip(self._ends, shares.tolist(), strict=False))
+
+    def overdispersion(self, conditions: Conditions, window_events: int) -> float:
+        """By what factor R(C) - P(C) varies more than if events were independent."""
+        calm = ~self._held
+        if calm.sum() < 2:
+            return 1.0
+        masks = [self._mask(condition) for condition in conditions]
+        counts = self._counts(masks)
+        parts = [self._counts([mask]) for mask in masks] if len(masks) > 1 else []
+        clumping = max((self._rare_correlation(c) for c in conditions), default=0.0)
+        m, sizes = self._sizes[calm].sum(), self._sizes[calm]
+        scale = (1 + float(sizes @ sizes) / m**2) / (1 / window_events + 1 / m)
+
+        def factor(blocks: Mask) -> float:
+            own, share = _correlation(counts[blocks], self._sizes[blocks])
+            # A subgroup swings with each of its conditions, which have more events to show it.
+            for part in parts:
+                inherited, part_share = _correlation(part[blocks], self._sizes[blocks])
+                if inherited:
+                    own = max(own, inherited * _odds(share) / _odds(part_share))
+            return float(1 + max(own, clumping) * scale)
+
+        # Past incidents make a restless subgroup harder to flag, but a steady one stays steady:
+        # its third outage is as much news as its first.
+        steady = factor(calm)
+        return max(steady, min(factor(calm | self._held), steady**2))
+
+    def _mask(self, condition: Condition) -> Mask:
+        return condition.holds(self._events[condition.field])
+
+    def _counts(self, masks: list[Mask]) -> Ints:
+        rows = np.flatnonzero(np.logical_and.reduce(masks))
+        return np.diff(np.searchsorted(rows, self._bounds))
+
+    def _rare_correlation(self, condition: Condition) -> float:
+        """How rare values of the field come in bursts. It stands in for a new value's history."""
+        column = self._events[condition.field]
+        if condition.op != "in" or not isinstance(column, Categories):
+            return 0.0
+        if condition.field not in self._clumping:
+            self._clumping[condition.field] = self._typical_correlation(column)
+        return self._clumping[condition.field]
+
+    def _typical_correlation(self, column: Categories) -> float:
+        calm = ~self._held
+        block = np.repeat(np.arange(len(calm)), self._sizes)
+        counted = calm[block] & ~column.missing()
+        codes, block = column.codes[counted], block[counted]
+        totals, m = np.bincount(codes), self._sizes[calm].sum()
+        rare = (totals >= _FEWEST_RARE) & (totals < _RARE_SHARE * m)
+        if rare.sum() < _FEWEST_RARE:
+            return 0.0
+        cells, counts = np.unique(codes.astype(np.int64) * len(calm) + block, return_counts=True)
+        squares = np.bincount(cells // len(calm), counts**2 / self._sizes[cells % len(calm)])
+        pearson = np.median(squares[rare] * m / totals[rare] - totals[rare])
+        return _excess(float(pearson), self._sizes[calm])
+
+
+def _odds(share: float) -> float:
+    return share / max(1 - share, 1e-9)
+
+
+def _correlation(counts: Ints, sizes: Ints) -> tuple[float, float]:
+    """The correlation of membership within a block, and the share, without the worst block."""
+    terms, share = _pearson_terms(counts, sizes)
+    if len(sizes) >= _FEWEST_TO_TRIM:
+        kept = np.arange(len(sizes)) != terms.argmax()
+        counts, sizes = counts[kept], sizes[kept]
+        terms, share = _pearson_terms(counts, sizes)
+    return _excess(float(terms.sum()), sizes), share
+
+
+def _pearson_terms(counts: Ints, sizes: Ints) -> tuple[Floats, float]:
+    share = float(counts.sum() / sizes.sum())
+    return (counts - share * sizes) ** 2 / (sizes * max(share * (1 - share), 1e-12)), share
+
+
+def _excess(pearson: float, sizes: Ints) -> float:
+    freedom = len(sizes) - 1
+    beyond_noise = pearson / freedom - 1 - _NOISE_ALLOWANCE * math.sqrt(2 / freedom)
+    return max(0.0, beyond_noise) * (1 + _DOUBT / freedom) / max(float(sizes.mean()) - 1, 1.0)

@@ -1,0 +1,80 @@
+"""What counts as a shift: real, large enough to matter, and the natural way round."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.arrays import Floats, Mask
+from monitor.partition.sandwich import UNSEEN
+from monitor.partition.significance import evidence
+
+_MAJORITY = 0.5
+_NEARLY_ALL = 0.75
+_CLEAR_VOLUME_CHANGE = 1.5
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The test of a subgroup with `p` of `m` baseline events and `r` of `n` current ones."""
+
+    m: int
+    n: int
+    bound: float
+    """`bounds.ratio`."""
+    fewest: float = 0.0
+    """The fewest extra or missing events that matter."""
+    volume: float = 1.0
+    """The stream's rate over its usual rate, where that is known."""
+
+    def evidence(self, p: ArrayLike, r: ArrayLike) -> Floats:
+        return evidence(p, r, self.m, self.n)
+
+    def excess(self, p: ArrayLike, r: ArrayLike) -> Floats:
+        return np.asarray(np.asarray(r) - np.asarray(p) * (self.n / self.m))
+
+    def is_shift(self, p: ArrayLike, r: ArrayLike) -> Mask:
+        """Whether the ratio is beyond the bound, or the subgroup crowds the rest out that far."""
+        seen, expected = np.asarray(r), np.asarray(p) * (self.n / self.m)
+        beyond = (seen > self.bound * expected) | (expected > self.bound * seen)
+        crowding = (self.n - expected > self.bound * (self.n - seen)) & (
+            expected < _NEARLY_ALL * self.n
+        )
+        return np.asarray((beyond | crowding) & (np.abs(seen - expected) >= self.fewest))
+
+    def merit(self, p: ArrayLike, r: ArrayLike) -> Floats:
+        """The evidence, less a little where the subgroup's complement tells the story better."""
+        share, surge = np.asarray(p) / self.m, self.excess(p, r) > 0
+        if self.volume > _CLEAR_VOLUME_CHANGE:
+            mirror = ~surge
+        elif self.volume < 1 / _CLEAR_VOLUME_CHANGE:
+            mirror = surge
+        else:  # near half and half, a flood is likelier than a drought
+            mirror = share > np.where(surge, _MAJORITY + 0.05, _MAJORITY - 0.05)
+        merit = self.evidence(p, r) - 0.5 * mirror - 10.0 * ((share > _NEARLY_ALL) & ~surge)
+        return np.where((share > _MAJORITY) & ~self.is_shift(p, r), 0.0, merit)
+
+    def shift_merit(self, p: ArrayLike, r: ArrayLike) -> Floats:
+        """`merit` for shifts, and nothing for the rest."""
+        p, r = np.asarray(p), np.asarray(r)
+        shifts = self.is_shift(p, r)
+        merit = np.zeros(p.shape)
+        merit[shifts] = self.merit(p[shifts], r[shifts])
+        return merit
+
+    def ratio(self, p: int, r: int) -> float:
+        return r / (max(p, UNSEEN) * self.n / self.m)
+
+    def interval(
+        self, p: int, r: int, overdispersion: float, z: float = 1.96
+    ) -> tuple[float, float]:
+        """Wilson's interval for the current share of the subgroup's events, as a ratio."""
+        total = max(p, UNSEEN) + r
+        share, spread = r / total, z * z * overdispersion / total
+        half = math.sqrt(spread * share * (1 - share) + spread**2 / 4)
+        low, high = ((share + spread / 2 + sign * half) / (1 + spread) for sign in (-1, 1))
+        low, high = (max(0.0, x) / max(1 - x, 1e-9) * self.m / self.n for x in (low, high))
+        return min(low, self.ratio(p, r)), max(high, self.ratio(p, r))

@@ -1,0 +1,75 @@
+"""What changed between two sets of events: one step of the engine, with no stream around it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.detection.contrast import Contrast
+from monitor.detection.history import History
+from monitor.engine.calendar import Calendar
+from monitor.engine.judge import Judge
+from monitor.engine.recording import block_ids, choose_fields, pool
+from monitor.engine.records import WindowReport
+from monitor.engine.settings import EngineSettings
+from monitor.engine.window import View
+from monitor.errors import UserError
+from monitor.events.batch import Batch
+from monitor.events.schema import FieldUse, conform
+from monitor.partition.bins import bin_events
+from monitor.partition.fit import fit_events
+
+_FEWEST_BLOCKS = 4
+
+
+@dataclass(frozen=True)
+class Comparison:
+    report: WindowReport
+    fields: tuple[FieldUse, ...]
+    notices: list[str]
+
+
+def compare(
+    settings: EngineSettings, baseline: Iterable[Batch], current: Iterable[Batch]
+) -> Comparison:
+    """Where events have times, the baseline's own ups and downs are allowed for."""
+    cap = max(settings.baseline.capacity, settings.window.max_events)
+    before, now = pool(baseline, cap, settings.seed), pool(current, cap, settings.seed + 1)
+    for name, pane in (("baseline", before), ("current", now)):
+        if not pane.count:
+            raise UserError(f"the {name} file holds no readable events")
+    fields, notices = choose_fields(before.sample.events, settings)
+    used = {field.name for field in fields}
+    if added := sorted(
+        set(now.sample.events.columns) - used - {settings.fields.time, settings.fields.id}
+    ):
+        notices.append(f"Only the current file has values for {', '.join(added)}.")
+
+    window = now.sample.conformed(fields)
+    start, end = (
+        (None, None)
+        if np.isnan(window.time).any()
+        else (float(window.time.min()), float(window.time.max()))
+    )
+    view = View(window, np.ones(len(window), bool), now.count, 0, now.count - 1, start, end)
+    report = WindowReport(start, end, 0, now.count - 1, now.count)
+    if len(window) < settings.window.min_events:
+        return Comparison(replace(report, skipped="too few events"), fields, notices)
+
+    # A file may be sorted by anything, so only times can say which events belong together.
+    ids = np.zeros(len(before.sample), int)
+    if start is not None and end is not None and end > start:
+        by_time = block_ids(before, end - start, True, Calendar(settings.timezone))
+        ids = by_time if by_time.max() + 1 >= _FEWEST_BLOCKS else ids
+    order = np.argsort(ids, kind="stable")
+    starts = np.unique(ids[order], return_index=True)[1]
+    events = conform(before.sample.events, fields).take(order)
+    contrast = Contrast(History(events, starts, np.zeros(len(starts), bool)), window.events)
+
+    binned = bin_events(contrast.baseline, contrast.window)
+    subgroups = list(settings.subgroups.conditions().values())
+    partition = fit_events(
+        contrast.baseline, contrast.window, settings.partition, subgroups, binned
+    )
+    judged = Judge(settings).judge(contrast, binned, view, now, partition, volume=1.0)
+    return Comparison(replace(report, kl=partition.kl(), **vars(judged)), fields, notices)

@@ -1,0 +1,80 @@
+"""Events with their place in the stream, and uniform sampling of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints, Rows, Snapshot
+from monitor.events.columns import Events
+from monitor.events.schema import FieldUse, conform
+
+
+def sampling_keys(seq: Ints, seed: int) -> Floats:
+    """A uniform number in [0, 1) for each event, by SplitMix64.
+
+    The events with the lowest keys are a uniform sample, the same one however they were batched,
+    and there is no random state to save.
+    """
+    x = seq.astype(np.uint64) + np.uint64(seed * 0xD1342543DE82EF95 % 2**64)
+    x *= np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        x = (x ^ (x >> np.uint64(shift))) * np.uint64(factor)
+    return np.asarray(((x ^ (x >> np.uint64(31))) >> np.uint64(11)) / 2.0**53)
+
+
+def key_limit(keys: Floats, most: int) -> float:
+    """The limit below which at most `most` keys lie."""
+    return 1.0 if len(keys) <= most else float(np.partition(keys, most)[most])
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Each array has one entry for each event. `time` is NaN where there is none."""
+
+    events: Events
+    seq: Ints
+    time: Floats
+    key: Floats
+
+    def __len__(self) -> int:
+        return len(self.seq)
+
+    def take(self, rows: Rows) -> Sample:
+        if not isinstance(rows, slice) and rows.dtype == bool:
+            if rows.all():
+                return self
+            rows = np.flatnonzero(rows)
+        return Sample(self.events.take(rows), self.seq[rows], self.time[rows], self.key[rows])
+
+    def conformed(self, fields: Iterable[FieldUse]) -> Sample:
+        return replace(self, events=conform(self.events, fields))
+
+    @staticmethod
+    def concat(parts: Sequence[Sample]) -> Sample:
+        parts = [part for part in parts if len(part)]
+        if len(parts) < 2:
+            return parts[0] if parts else EMPTY
+        return Sample(
+            Events.concat([part.events for part in parts]),
+            np.concatenate([part.seq for part in parts]),
+            np.concatenate([part.time for part in parts]),
+            np.concatenate([part.key for part in parts]),
+        )
+
+    def snapshot(self) -> Snapshot:
+        return {
+            "events": self.events.snapshot(),
+            "seq": self.seq,
+            "time": self.time,
+            "key": self.key,
+        }
+
+    @staticmethod
+    def restore(saved: Snapshot) -> Sample:
+        return Sample(Events.restore(saved["events"]), saved["seq"], saved["time"], saved["key"])
+
+
+EMPTY = Sample(Events({}, 0), np.empty(0, np.int64), np.empty(0), np.empty(0))
