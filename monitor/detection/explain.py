@@ -22,8 +22,6 @@ _FEWEST_LEFT = 30
 _SAME_EVENTS = 0.8
 _SAME_INCIDENT = (0.4, 0.8)
 """A finding continues an incident if either of `Contrast.overlap`'s two shares reaches these."""
-_STILL_GOING = 4.0
-"""The nats that keep a known incident going. No search has to be paid for."""
 _BALANCED = 0.25
 
 
@@ -53,11 +51,15 @@ class Explanation:
             rest = binned.take(
                 np.flatnonzero(self._left.baseline), np.flatnonzero(self._left.window)
             )
-            lead = Search(rest, rule, self._needed, self._contrast.overdispersion).best()
-            if lead is None:
+            best = Search(rest, rule, self._needed, self._contrast.overdispersion).best()
+            if best is None:
                 return
+            lead, is_finding = best
             conditions = conditions_of(lead.cuts, binned)
-            self._consider(describe(conditions), conditions, rule)
+            if is_finding:
+                self._consider(describe(conditions), conditions, rule)
+            else:
+                self._left &= ~self._contrast.members(conditions)
 
     def check_declared(self, declared: Mapping[str, Conditions]) -> None:
         """Give findings their declared names, and test the declared subgroups that are left."""
@@ -95,7 +97,7 @@ class Explanation:
                 kept = same and self._finding(incident.subgroup, incident.conditions, self._rule)
                 self.findings[i] = kept or replace(finding, subgroup=incident.subgroup)
         for incident in unclaimed:
-            self._test(incident.subgroup, incident.conditions, _STILL_GOING, incident.direction)
+            self._test(incident.subgroup, incident.conditions, self._needed, incident.direction)
 
     def strongest_first(self) -> list[Finding]:
         def strength(finding: Finding) -> float:
@@ -129,12 +131,30 @@ class Explanation:
         finding = self._finding(name, conditions, replace(self._rule, fewest=rule.fewest))
         if not finding or not rule.is_shift(p, r) or finding.direction != _direction(rule, p, r):
             return
+        if self._moved_into_a_surge(finding):
+            return
         for i, earlier in enumerate(self.findings):
             if self._same_cause(earlier, finding):
                 if (earlier.direction, finding.direction) == ("drop", "surge"):
                     self.findings[i] = finding
                 return
         self.findings.append(finding)
+
+    def _moved_into_a_surge(self, drop: Finding) -> bool:
+        """Whether a wider subgroup is as common as ever, once earlier findings are counted in."""
+        fields = {condition.field for condition in drop.conditions}
+        if drop.direction != "drop" or len(fields) < 2:
+            return False
+        lost = drop.expected - drop.observed
+        for field in fields:
+            wider = self._contrast.members(tuple(c for c in drop.conditions if c.field != field))
+            surges = (f.conditions for f in self.findings if f.direction == "surge")
+            moved = sum(
+                self._rule.excess(*(wider & self._contrast.members(c)).counts) for c in surges
+            )
+            if abs(self._rule.excess(*wider.counts)) < lost / 2 < moved:
+                return True
+        return False
 
     def _same_cause(self, first: Finding, second: Finding) -> bool:
         """Whether events moved from one subgroup to the other, or one number's spread moved."""

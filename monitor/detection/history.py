@@ -7,7 +7,6 @@ then varies by more than sampling explains, and its evidence is divided by that 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -25,9 +24,6 @@ _FEWEST_TO_TRIM = 5
 _RARE_SHARE = 0.02
 _FEWEST_RARE = 5
 
-Place = tuple[float | None, int | None]
-"""A time and an event number, where there are such."""
-
 
 class History:
     """Baseline events sorted by block.
@@ -36,14 +32,11 @@ class History:
     fired: they are no part of P, but they do show what this stream gets up to.
     """
 
-    def __init__(
-        self, events: Events, starts: Ints, held: Mask, ends: Sequence[Place] = ()
-    ) -> None:
+    def __init__(self, events: Events, starts: Ints, held: Mask) -> None:
         self._events = events
         self._bounds = np.append(starts, len(events))
         self._sizes = np.diff(self._bounds)
         self._held = held
-        self._ends = ends
         self._clumping: dict[str, float] = {}
 
     @cached_property
@@ -53,10 +46,9 @@ class History:
             return self._events
         return self._events.take(np.repeat(~self._held, self._sizes))
 
-    def shares(self, conditions: Conditions) -> list[tuple[Place, float]]:
-        """The subgroup's share of each block whose end is known."""
-        shares = self._counts([self._mask(condition) for condition in conditions]) / self._sizes
-        return list(zip(self._ends, shares.tolist(), strict=False))
+    def shares(self, conditions: Conditions) -> Floats:
+        """The subgroup's share of each block."""
+        return self._counts([self._mask(condition) for condition in conditions]) / self._sizes
 
     def overdispersion(self, conditions: Conditions, window_events: int) -> float:
         """By what factor R(C) - P(C) varies more than if events were independent."""
@@ -82,7 +74,16 @@ class History:
         # Past incidents make a restless subgroup harder to flag, but a steady one stays steady:
         # its third outage is as much news as its first.
         steady = factor(calm)
-        return max(steady, min(factor(calm | self._held), steady**2))
+        if steady == 1 or not self._held.any():
+            return steady
+        return max(steady, min(factor(self._without_worst_incident(counts)), steady**2))
+
+    def _without_worst_incident(self, counts: Ints) -> Mask:
+        """All blocks but the run of held ones around the block that strays furthest."""
+        worst = _pearson_terms(counts, self._sizes)[0].argmax()
+        run = np.cumsum(~self._held)
+        kept: Mask = ~(self._held & (run == run[worst]) & self._held[worst])
+        return kept
 
     def _mask(self, condition: Condition) -> Mask:
         return condition.holds(self._events[condition.field])

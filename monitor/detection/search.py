@@ -33,10 +33,11 @@ _PIVOTS = 80
 _BEAM = 4
 _WORTH_EXTENDING = {1: 5.0, 2: 8.0}
 """The evidence, by number of cuts, that chance gives the best of an unchanged stream."""
-_PAIRS_TRIED = 20
+_TRIED = 20
 _DISTINCT = 6.0
 """The nats, past its cost, by which a part must differ from the rest of its subgroup."""
 _SEPARABLE_VALUES = 6
+_THRESHOLD_PRICE = 2.5
 _ROUNDS = 6
 
 
@@ -47,7 +48,11 @@ class Lead:
     cuts: Cuts
     p: int
     r: int
+    evidence: float
     cost: float
+    """What the search for it costs in evidence."""
+    price: float
+    """The same, plus a little for each threshold: where both fit, a name says more."""
 
 
 class Search:
@@ -65,63 +70,85 @@ class Search:
         self._candidates: dict[Cuts, list[Candidates]] = {}
         self._leads: dict[Cuts, Lead] = {}
 
-    def best(self) -> Lead | None:
-        """The best explanation of some real shift. It may itself be too mild to be a shift."""
-        shifts = (lead for lead in self._explore() if self._rule.is_shift(lead.p, lead.r))
-        start = self._first_real(shifts, 1.0)
+    def best(self) -> tuple[Lead, bool] | None:
+        """The best explanation of some real shift, and whether it is worth a finding.
+
+        It is not when the shift was only the luckiest corner of a change that is mild, or usual.
+        """
+        start = self._some_real_shift()
         if start is None:
             return None
         lead = self._polish(start, self._rule.merit)
-        if not self._rule.is_shift(lead.p, lead.r):
-            # The tail of a mild change may be a shift of its own, or only its luckiest corner.
-            core = self._polish(start, self._rule.shift_merit)
-            return core if self._stands_out(core, lead) else lead
-        return self._untangle(lead)
+        if not self._is_real(lead):
+            core = self._polish(start, self._rule.shift_merit, only_real=True)
+            if not self._stands_out(core, lead):
+                return lead, False
+            lead = core
+        return self._as_surge(self._untangle(lead)), True
 
-    def _explore(self) -> Iterator[Lead]:
-        """Every single cut, every pair of broad ones, then a beam of the most promising."""
+    def _some_real_shift(self) -> Lead | None:
         rule = self._rule
         singles = best_cuts(self._given(()), rule.evidence, 2 * _BEAM)
         pairs = Pairs(self._binned, pivots(self._binned, (cut for _, cut in singles), _PIVOTS))
-        yield from self._extensions((), rule.shift_merit, _PAIRS_TRIED)
-        yield from self._shifted_values()
-        screened = pairs.best(rule.shift_merit, _PAIRS_TRIED, above=self._needed)
-        yield from map(self._lead, screened)
         beam = [self._lead((cut,)) for _, cut in singles[:_BEAM]]
         beam += map(self._lead, pairs.best(rule.evidence, _BEAM, above=_WORTH_EXTENDING[2]))
-        for lead in beam:
-            if rule.evidence(lead.p, lead.r) > _WORTH_EXTENDING[len(lead.cuts)]:
-                yield from self._extensions(lead.cuts, rule.shift_merit, _BEAM)
-                for longer in self._extensions(lead.cuts, rule.evidence, 1):
-                    if rule.evidence(longer.p, longer.r) > longer.cost:
-                        yield longer
-                        yield from self._extensions(longer.cuts, rule.shift_merit, 2)
-                        yield from self._neighbours(longer, rule.shift_merit)
+        beam = [b for b in beam if b.evidence > _WORTH_EXTENDING[len(b.cuts)]]
+        found = self._first_real(self._shifts(pairs, beam, rule.shift_merit))
+        if found or not beam:
+            return found
 
-    def _shifted_values(self) -> Iterator[Lead]:
+        # On a restless stream broad swings fill the beam and then prove usual. Look again,
+        # discounting each subgroup as if it swung as much as they do, which favours sharp ones.
+        swing = max((self._noise(lead) - 1) / max(lead.p, 1) for lead in beam)
+        if not swing:
+            return None
+
+        def discounted(p: Ints, r: Ints) -> Floats:
+            return rule.shift_merit(p, r) / (1 + min(swing, rule.n / rule.m) * p)
+
+        beam = [self._lead((cut,)) for _, cut in best_cuts(self._given(()), discounted, 2)]
+        beam += map(self._lead, pairs.best(discounted, 2, above=_WORTH_EXTENDING[2]))
+        return self._first_real(self._shifts(pairs, beam, discounted))
+
+    def _shifts(self, pairs: Pairs, beam: list[Lead], merit: Merit) -> list[Lead]:
+        """The best single cuts, pairs of broad ones, and extensions of the beam."""
+        rule = self._rule
+        leads = self._extensions((), merit, _TRIED) + self._values(merit)
+        leads += map(self._lead, pairs.best(merit, _TRIED, above=self._needed))
+        for lead in beam:
+            leads += self._extensions(lead.cuts, merit, _BEAM)
+            for longer in self._extensions(lead.cuts, rule.evidence, 1):
+                if (
+                    longer.evidence > longer.cost
+                    and longer.evidence / self._noise(longer) > longer.cost
+                ):
+                    leads += [longer, *self._neighbours(longer, merit)]
+        return leads
+
+    def _values(self, merit: Merit) -> list[Lead]:
         """Each single value that moved, since a field's best one may just be a restless one."""
+        leads = []
         for group in self._given(()):
             if group.shape == "value":
-                net = self._rule.shift_merit(group.baseline, group.current) - group.cost
-                for place in np.argsort(-net, axis=None, kind="stable")[:_PAIRS_TRIED]:
+                net = merit(group.baseline, group.current) - group.cost
+                for place in np.argsort(-net, axis=None, kind="stable")[:_TRIED]:
                     if net.flat[place] > self._needed:
-                        yield self._lead((group.cut(*divmod(int(place), net.shape[1])),))
+                        leads.append(self._lead((group.cut(*divmod(int(place), net.shape[1])),)))
+        return leads
 
-    def _polish(self, lead: Lead, merit: Merit, fixed: Cut | None = None) -> Lead:
+    def _polish(
+        self, lead: Lead, merit: Merit, only_real: bool = False, fixed: Cut | None = None
+    ) -> Lead:
         """Drop, move or add one cut at a time, while that explains more than it costs."""
+        noise = self._noise(lead)
+
+        def damped(p: Ints, r: Ints) -> Floats:
+            return merit(p, r) / noise
+
         for _ in range(_ROUNDS):
-            noise = self._noise(lead)
-            standing = float(merit(np.array(lead.p), np.array(lead.r))) / noise - lead.cost
-
-            def damped(p: Ints, r: Ints, noise: float = noise) -> Floats:
-                return merit(p, r) / noise
-
-            better = (
-                other
-                for other in self._neighbours(lead, damped, fixed)
-                if damped(np.array(other.p), np.array(other.r)) - other.cost > standing + 1e-6
-            )
-            if (step := self._first_real(better, noise)) is None:
+            ranked = _ranked([lead, *self._neighbours(lead, damped, fixed)], damped)
+            step = next(o for o in ranked if o == lead or not only_real or self._is_real(o))
+            if step == lead:
                 break
             lead = step
         return lead
@@ -147,9 +174,22 @@ class Search:
         for part in self._extensions(lead.cuts, rule.shift_merit, 1):
             if not rule.is_shift(lead.p - part.p, lead.r - part.r):
                 parts.append(part)
-        shifts = (part for part in parts if rule.is_shift(part.p, part.r))
-        distinct = (part for part in shifts if self._stands_out(part, lead))
-        return self._first_real(distinct, 1.0) or lead
+        return self._first_real(part for part in parts if self._stands_out(part, lead)) or lead
+
+    def _as_surge(self, lead: Lead) -> Lead:
+        """Where a drop's events only moved within a wider subgroup, say where they went."""
+        rule = self._rule
+        lost = -float(rule.excess(lead.p, lead.r))
+
+        def gained(p: Ints, r: Ints) -> Floats:
+            return rule.shift_merit(p, r) * (rule.excess(p, r) > lost / 2)
+
+        for cut in lead.cuts if lost > 0 and len(lead.cuts) > 1 else ():
+            wider = self._lead(tuple(other for other in lead.cuts if other != cut))
+            if abs(rule.excess(wider.p, wider.r)) < lost / 2:
+                for surge in self._extensions(wider.cuts, gained, 1):
+                    return surge
+        return lead
 
     def _stands_out(self, part: Lead, whole: Lead) -> bool:
         """Whether `part` moved clearly further than the rest of `whole`."""
@@ -163,17 +203,17 @@ class Search:
         price = _DISTINCT + max(0.0, part.cost - whole.cost)
         return bool(further) and strength / self._noise(part) > price
 
-    def _first_real(self, leads: Iterable[Lead], noise: float) -> Lead | None:
-        """Of the leads that are unusual for their own history, the one that explains most."""
-        leads = list(dict.fromkeys(leads))
-        p, r, cost = np.array([(lead.p, lead.r, lead.cost) for lead in leads]).reshape(-1, 3).T
-        strength = self._rule.evidence(p, r)
-        for i in np.argsort(cost - self._rule.merit(p, r) / noise, kind="stable").tolist():
-            lead: Lead = leads[i]
-            hurdle = cost[i] + self._needed
-            if strength[i] > hurdle and strength[i] / self._noise(lead) > hurdle:
-                return lead
-        return None
+    def _first_real(self, leads: Iterable[Lead]) -> Lead | None:
+        return next(filter(self._is_real, _ranked(leads, self._rule.merit)), None)
+
+    def _is_real(self, lead: Lead) -> bool:
+        """Whether it is a shift, and significant given the search and its own history."""
+        strength, hurdle = lead.evidence, lead.cost + self._needed
+        return (
+            strength > hurdle
+            and bool(self._rule.is_shift(lead.p, lead.r))
+            and strength / self._noise(lead) > hurdle
+        )
 
     def _extensions(self, cuts: Cuts, merit: Merit, count: int) -> list[Lead]:
         """`cuts` with one more, in each of the `count` best other fields."""
@@ -192,7 +232,10 @@ class Search:
         cuts = tuple(sorted(cuts, key=lambda cut: cut.field))
         if cuts not in self._leads:
             cost = search_cost(cuts, len(self._binned.fields))
-            self._leads[cuts] = Lead(cuts, *self._count(cuts), cost)
+            p, r = self._count(cuts)
+            thresholds = sum(isinstance(cut.bins, range) for cut in cuts)
+            price = cost + _THRESHOLD_PRICE * thresholds
+            self._leads[cuts] = Lead(cuts, p, r, float(self._rule.evidence(p, r)), cost, price)
         return self._leads[cuts]
 
     def _count(self, cuts: Cuts) -> tuple[int, int]:
@@ -201,3 +244,10 @@ class Search:
 
     def _noise(self, lead: Lead) -> float:
         return self._overdispersion(conditions_of(lead.cuts, self._binned))
+
+
+def _ranked(leads: Iterable[Lead], merit: Merit) -> list[Lead]:
+    """Those that explain most for their price first. Ties keep their order."""
+    leads = list(dict.fromkeys(leads))
+    p, r, price = np.array([(lead.p, lead.r, lead.price) for lead in leads]).reshape(-1, 3).T
+    return [leads[i] for i in np.argsort(price - merit(p, r), kind="stable")]

@@ -46,7 +46,7 @@ class Rule:
         return np.asarray((beyond | crowding) & (np.abs(seen - expected) >= self.fewest))
 
     def merit(self, p: ArrayLike, r: ArrayLike) -> Floats:
-        """The evidence, less a little where the subgroup's complement tells the story better."""
+        """The evidence, marked down where the subgroup's complement tells the story better."""
         share, surge = np.asarray(p) / self.m, self.excess(p, r) > 0
         if self.volume > _CLEAR_VOLUME_CHANGE:
             mirror = ~surge
@@ -54,7 +54,9 @@ class Rule:
             mirror = surge
         else:  # near half and half, a flood is likelier than a drought
             mirror = share > np.where(surge, _MAJORITY + 0.05, _MAJORITY - 0.05)
-        merit = self.evidence(p, r) - 0.5 * mirror - 10.0 * ((share > _NEARLY_ALL) & ~surge)
+        merit = (
+            self.evidence(p, r) * np.where((share > _NEARLY_ALL) & ~surge, 0.25, 1.0) - 0.5 * mirror
+        )
         return np.where((share > _MAJORITY) & ~self.is_shift(p, r), 0.0, merit)
 
     def shift_merit(self, p: ArrayLike, r: ArrayLike) -> Floats:

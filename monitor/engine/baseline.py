@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -81,7 +80,6 @@ class Baseline:
 
     def load(self, sample: Sample, block_ids: Ints) -> None:
         """Start from the events of a file."""
-        sample = replace(sample, seq=sample.seq - sample.seq.max() - 1)  # before the stream
         kept = np.unique(block_ids, return_counts=True)[1]
         self._blocks = [Block(int(count), 0, None) for count in kept]
         self._rebuild(sample.take(np.argsort(block_ids, kind="stable")), set())
@@ -115,7 +113,7 @@ class Baseline:
             if len(rows)
             else rows > 0
         )
-        return _history(self.sample.take(rows), starts, held & ~held.all())
+        return History(self.sample.events.take(rows), starts, held & ~held.all())
 
     @cached_property
     def _whole(self) -> History:
@@ -126,7 +124,7 @@ class Baseline:
                 np.linspace(0, len(self.sample), _FEWEST_BLOCKS + 1, False, dtype=int)
             )
             held = np.zeros(len(starts), bool)
-        return _history(self.sample, starts, held)
+        return History(self.sample.events, starts, held)
 
     @cached_property
     def _walls(self) -> Floats:
@@ -195,15 +193,6 @@ class Baseline:
         cap = max(self._capacity, self._settings.window.max_events)
         self._forming = [Pane.restore(pane, cap) for pane in saved["forming"]]
         self._formed_until = saved["formed_until"] and Block(**saved["formed_until"])
-
-
-def _history(sample: Sample, starts: Ints, held: Mask) -> History:
-    times, seqs = (np.maximum.reduceat(x, starts).tolist() for x in (sample.time, sample.seq))
-    ends = [
-        (None if math.isnan(time) else time, None if seq < 0 else seq)
-        for time, seq in zip(times, seqs, strict=True)
-    ]
-    return History(sample.events, starts, held, ends)
 
 
 def _fair_share(sizes: Ints, capacity: int) -> int:

@@ -27,9 +27,7 @@ def gather_evidence(contrast: Contrast, conditions: Conditions, summary: str) ->
         summary,
         tuple(_histogram(contrast, conditions, field) for field in fields),
         tuple(contrast.window.row(row) for row in rows.tolist()),
-        tuple(
-            (*end, share / usual) for end, share in contrast.history.shares(conditions)[-_HISTORY:]
-        ),
+        tuple((contrast.history.shares(conditions)[-_HISTORY:] / usual).tolist()),
     )
 
 

@@ -72,8 +72,8 @@ class Evidence:
     """One for each of its fields, among the events that meet its conditions on the others."""
     examples: tuple[Mapping[str, str | float | None], ...]
     """A few of the window's events in the subgroup."""
-    history: tuple[tuple[float | None, int | None, float], ...]
-    """The last time and event number of earlier blocks of the baseline, and its ratio in each."""
+    history: tuple[float, ...]
+    """Its ratio in earlier blocks of the baseline, oldest first."""
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -12,6 +11,7 @@ from pydantic import AfterValidator, Field, model_validator
 from monitor.events.conditions import Conditions, parse_subgroup
 from monitor.events.settings import FieldSettings
 from monitor.partition.settings import PartitionSettings
+from monitor.partition.significance import evidence_for
 from monitor.settings import DAY, MINUTE, WEEK, DurationSetting, Section, Span, SpanSetting
 
 STEPS_PER_WINDOW = 5
@@ -147,7 +147,7 @@ class BoundSettings(Section):
     @property
     def needed_evidence(self) -> float:
         """In nats. The search, the declared subgroups and the audit share the false alarms."""
-        return math.log(3 / self.false_alarm)
+        return evidence_for(self.false_alarm / 3)
 
 
 class EngineSettings(Section):

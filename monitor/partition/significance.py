@@ -1,5 +1,7 @@
 """The G-test, which measures a gain in KL divergence in units of sampling noise."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -26,3 +28,9 @@ def evidence(baseline: ArrayLike, current: ArrayLike, m: ArrayLike, n: ArrayLike
     inside = _x_log_x(p) + _x_log_x(r) - _x_log_x(both)
     outside = _x_log_x(m - p) + _x_log_x(n - r) - _x_log_x(m + n - both)
     return np.maximum(inside + outside + (_x_log_x(m + n) - _x_log_x(m) - _x_log_x(n)), 0.0)
+
+
+def evidence_for(chance: float) -> float:
+    """The evidence x that chance reaches this often: its tail is below exp(-x) / sqrt(pi x)."""
+    rough = -math.log(chance)
+    return rough - math.log(math.pi * rough) / 2

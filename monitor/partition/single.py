@@ -1,4 +1,4 @@
-"""The weight of one event, in plain Python: columns of one value cost thirty times as much."""
+"""The weight of one event, in plain Python: columns of one value cost several times as much."""
 
 import math
 from collections.abc import Mapping
