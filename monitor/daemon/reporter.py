@@ -67,13 +67,6 @@ class Reporter:
 
     def finish(self) -> None:
         self._rejections.finish(time.monotonic())
-        engine = self._worker.engine
-        if engine and engine.warmup_progress < 1:
-            log.warning(
-                "The source ended %d%% of the way through the warm-up, so nothing was judged. "
-                "Give it more events, or shorten baseline.warmup.",
-                100 * engine.warmup_progress,
-            )
 
     def close(self) -> None:
         """A fitter that lost its place must not go on showing what it last knew."""

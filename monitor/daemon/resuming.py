@@ -33,17 +33,16 @@ def resume(
         saved = _for_source(config, saved)
         return make_worker(saved.worker), saved
     except UserError as error:
-        raise UserError(
-            f"the saved state does not fit this config: {str(error).rstrip('.')}. "
-            f"Undo the change, or {store.afresh} to start afresh"
-        ) from None
+        raise UserError(f"{error}. Undo the change, or {store.afresh} to start afresh") from None
 
 
 def _for_source(config: Config, saved: Checkpoint) -> Checkpoint:
     before, now = saved.source["type"], config.source.type
     if before != now:
         if "simulated" in (before, now):
-            raise UserError(f"source.type was {before} and is now {now}")
+            raise UserError(
+                f"the saved state is of a {before} source, and source.type is now {now}"
+            )
         log.warning("source.type was %s. The baseline is kept, and %s starts anew.", before, now)
         return replace(saved, position=None, outputs={})
     if saved.stopped or saved.source != describe_source(config) or not _can_read_again(config):

@@ -1,10 +1,7 @@
 """What turns batches into outcomes: the engine, or in a scorer only a partition."""
 
-from __future__ import annotations
-
 import time
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
 
 from monitor.arrays import Snapshot
 from monitor.engine.engine import Engine
@@ -12,10 +9,8 @@ from monitor.engine.records import Outcome
 from monitor.engine.settings import EngineSettings
 from monitor.events.batch import Batch
 from monitor.events.decoding import Decoder
+from monitor.partition.partition import Partition
 from monitor.sources.files import read_file
-
-if TYPE_CHECKING:
-    from monitor.partition import Partition
 
 
 class Worker(ABC):

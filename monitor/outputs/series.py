@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import get_args
 
 from monitor.detection.finding import Direction
-from monitor.engine.records import Alert, Audit, Outcome, Side, WindowReport
+from monitor.detection.violation import Side
+from monitor.engine.records import Alert, Audit, Outcome, WindowReport
 from monitor.outputs import catalog
 from monitor.outputs.catalog import Metric
 from monitor.outputs.metrics import Metrics, Series

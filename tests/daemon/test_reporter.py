@@ -1,0 +1,90 @@
+"""What the running daemon says of its source, its events and its refits."""
+
+from monitor.outputs.series import MOST_SUBGROUPS
+from monitor.sources.base import SourceHealth
+from tests.daemon.support import WARMUP, changes, read_records
+from tests.outputs.support import get, wait_for
+
+
+def test_an_outage_of_the_source_shows_in_readyz_and_the_metrics(start):
+    daemon = start()
+    assert get(f"{daemon.url}/readyz").status == 200
+    daemon.source.state = SourceHealth("No broker answers.", {("events", 3): 70}, lost=5)
+    wait_for(lambda: daemon.scrape()("source_lost_events_total"))
+
+    assert get(f"{daemon.url}/readyz").text == "No broker answers.\n"
+    assert daemon.scrape()("source_up") == 0
+    assert daemon.scrape()("source_lag_events", topic="events", topic_partition="3") == 70
+
+    daemon.source.state = SourceHealth(lost=5)
+    wait_for(lambda: daemon.scrape()("source_up"))
+    value = daemon.scrape()
+    assert (value("source_lost_events_total"), value("source_lag_events")) == (5, None)
+
+
+def test_silence_fires_from_the_clock_and_ends_with_the_next_event(start, traffic, hook):
+    daemon = start(
+        bounds={"silence": "200ms"}, alerts={"hooks": [{"type": "webhook", "url": hook.url}]}
+    )
+    daemon.feed(traffic.usual(1))
+    wait_for(lambda: changes(hook.alerts)[-1:] == [("firing", "StreamSilent", None)])
+    assert daemon.scrape()("stream_silent") == 1
+
+    daemon.feed(traffic.usual(1))
+    wait_for(lambda: ("resolved", "StreamSilent", None) in changes(hook.alerts))
+
+
+def test_avro_on_the_topic_is_said_loudly_and_kept(start, traffic, tmp_path, caplog):
+    daemon = start(output={"rejected": {"path": "rejected.jsonl"}})
+    value = daemon.feed([b"\x00\x00\x00\x00\x07\x04eu\xc8\x01"] * 200)
+
+    assert value("rejecting") == 1
+    assert sum(sample.value for sample in value.all("events_rejected_total")) == 200
+    assert "Nearly every event is rejected" in caplog.text
+    assert len(read_records(tmp_path / "rejected.jsonl")) == 200
+
+    value = daemon.feed(traffic.usual(100))
+    assert (value("rejecting"), value("events_total")) == (0, 100)
+
+
+def test_a_refit_that_raises_leaves_the_old_partition_serving(
+    start, traffic, tmp_path, caplog, monkeypatch
+):
+    def broken(*_, **__):
+        raise ZeroDivisionError("a bug")
+
+    daemon = start(output={"scores": {"path": "scores.jsonl"}})
+    daemon.feed(traffic.usual(WARMUP) + traffic.usual())
+    with monkeypatch.context() as fault:
+        fault.setattr("monitor.engine.engine.fit_events", broken)
+        value = daemon.feed(traffic.usual() + traffic.usual() + traffic.usual(1))
+    scored = read_records(tmp_path / "scores.jsonl")[-4001:]
+
+    assert value("refit_failures_total") == 2
+    assert caplog.text.count("a bug") == 1
+    assert len({record["partition"] for record in scored}) == 1
+    assert all(record["score"] for record in scored)
+
+    daemon.feed(traffic.usual())
+    assert read_records(tmp_path / "scores.jsonl")[-1]["partition"] > scored[0]["partition"]
+
+
+def test_series_stay_few_through_a_thousand_refits_with_ever_new_subgroups(start, traffic):
+    step = 100
+    daemon = start(
+        fields={"categorical": ["region"]},
+        window={"size": step, "step": step},
+        baseline={"warmup": 10 * step, "mode": "frozen"},
+    )
+    daemon.feed(traffic.usual(10 * step))
+    seen, most = set(), 0
+    for scrape in range(50):
+        regions = [f"region {scrape}.{n}" for n in range(20)]
+        value = daemon.feed([line for name in regions for line in traffic.incident(step, name)])
+        series = [sample for sample in value.samples if "subgroup" in sample.labels]
+        seen |= {sample.labels["subgroup"] for sample in series}
+        most = max(most, len(series))
+
+    assert value("windows_total") == 1_000
+    assert len(seen) >= 50
+    assert most <= 8 * 20 < 8 * MOST_SUBGROUPS
