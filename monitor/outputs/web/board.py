@@ -146,6 +146,7 @@ class Board:
         history.window = window.record()
         if not self._whole_run:
             window = self._arrivals.date(window, time.time())
+        before = history.divergence.newest
         history.divergence.add(views.divergence_point(window))
         history.volume.add(views.volume_point(window, self._settings.window.size.timed))
         if not window.skipped:
@@ -155,7 +156,7 @@ class Board:
                 incident.plot(window)  # so that its chart ends with the recovery
             self._take_alert(alert)
         for incident in history.firing.values():
-            incident.follow(window, self._examples)
+            incident.follow(window, before, self._examples)
 
     def _take_audits(self, window: WindowReport) -> None:
         limits, before = self._limits, self._history.subgroups

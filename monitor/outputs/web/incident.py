@@ -9,7 +9,7 @@ import msgspec
 from monitor.detection.finding import Finding
 from monitor.engine.records import Alert, WindowReport, rfc3339
 from monitor.outputs.web import views
-from monitor.outputs.web.trace import Trace
+from monitor.outputs.web.trace import Point, Trace
 from monitor.outputs.web.views import Record
 
 MOST_POINTS = 120
@@ -23,7 +23,7 @@ class Incident(msgspec.Struct, eq=False):
     end: float | None = None
     first_seq: int | None = None
     last_seq: int | None = None
-    """These four span the windows that showed it. The alert itself starts as the first ends."""
+    """These four span the steps that showed it. The alert itself starts as the first ends."""
     finding: Record | None = None
     """The latest while it fires, and the strongest afterwards."""
     strongest: Record | None = None
@@ -39,17 +39,17 @@ class Incident(msgspec.Struct, eq=False):
     def severity(self) -> str:
         return str(self.alert["labels"]["severity"])
 
-    def follow(self, window: WindowReport, examples: bool) -> None:
-        """Take in a step that ended with the alert firing."""
+    def follow(self, window: WindowReport, before: Point | None, examples: bool) -> None:
+        """Take in a step that ended with the alert firing. `before` is where the last one ended."""
         labels = self.alert["labels"]
         if labels["alertname"] == "SubgroupShift":
             identity = labels["subgroup"], labels["direction"]
             for finding in window.findings:
                 if (finding.subgroup, finding.direction) == identity:
                     self._keep(finding, window, examples)
-                    self._cover(window)
+                    self._cover(window, before)
         else:
-            self._cover(window)
+            self._cover(window, before)
         self.plot(window)
 
     def plot(self, window: WindowReport) -> None:
@@ -83,9 +83,12 @@ class Incident(msgspec.Struct, eq=False):
             "history": self.trace and self.trace.record(),
         }
 
-    def _cover(self, window: WindowReport) -> None:
+    def _cover(self, window: WindowReport, before: Point | None) -> None:
         if self.end is None and self.last_seq is None:
             self.start, self.first_seq = window.start, window.first_seq
+            # Most of a sliding window was judged before, and was not yet alarming.
+            if before and before.seq is not None and before.seq >= (window.first_seq or 0):
+                self.start, self.first_seq = before.time, before.seq + 1
         self.end = window.end
         self.last_seq = self.last_seq if window.last_seq is None else window.last_seq
 

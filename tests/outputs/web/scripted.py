@@ -24,10 +24,11 @@ class Script:
     fields = (FieldUse("region", "categorical", "few values"), FieldUse("id", "ignored", "an ID"))
     warmup_progress = 1.0
 
-    def __init__(self, timed=True, timezone="UTC", **board_options):
+    def __init__(self, timed=True, timezone="UTC", window_steps=1, **board_options):
         self.settings = EngineSettings(timezone=timezone)
         self.board = Board(self.settings, **board_options)
         self.timed = timed
+        self.window_steps = window_steps
         self.seq = 0
         self.firing = []
 
@@ -68,11 +69,11 @@ class Script:
             for region in dict.fromkeys(["eu", *ratios, *violated])
         )
         return WindowReport(
-            start=self.now and self.now - STEP_SECONDS,
+            start=self.now and self.now - self.window_steps * STEP_SECONDS,
             end=self.now,
-            first_seq=self.seq - STEP_EVENTS,
+            first_seq=self.seq - self.window_steps * STEP_EVENTS,
             last_seq=self.seq - 1,
-            events=STEP_EVENTS,
+            events=self.window_steps * STEP_EVENTS,
             kl=0.001 + sum(ratios.values()) / 100,
             findings=findings,
             audits=audits,

@@ -36,7 +36,7 @@ def test_a_firing_alert_shows_its_latest_evidence():
     assert alert["history"]["time"] == [START + 360, START + 420]
 
 
-def test_a_resolved_alert_shows_its_peak_and_the_windows_that_it_spanned():
+def test_a_resolved_alert_shows_its_peak_and_the_steps_that_it_spanned():
     script = Script()
     script.quiet(5)
     for ratio in (3, 8, 4):
@@ -49,6 +49,14 @@ def test_a_resolved_alert_shows_its_peak_and_the_windows_that_it_spanned():
     assert (alert["start"], alert["end"]) == ("2026-01-01T00:05:00Z", "2026-01-01T00:08:00Z")
     assert (alert["first_seq"], alert["last_seq"]) == (5_000, 7_999)
     assert alert["history"]["ratio"] == [3, 8, 4, 1]
+
+
+def test_in_a_sliding_window_an_incident_starts_with_its_step():
+    script = Script(window_steps=5)
+    script.quiet(10)
+    script.step({"eu": 8})
+    (alert,) = alerts_of(script)
+    assert (alert["start"], alert["first_seq"]) == ("2026-01-01T00:10:00Z", 10_000)
 
 
 def test_an_alert_that_fires_again_is_a_second_entry_and_comes_first():
@@ -68,6 +76,15 @@ def test_the_status_page_dates_events_by_arrival_and_a_report_numbers_them(monke
     assert live.board.status()["volume"]["per_second"] == [None, 500, 250, None]
     assert live.board.status()["window"]["end"] is None
     assert replay.board.status()["volume"]["time"] == [None] * 4
+
+
+def test_a_sliding_window_has_no_rate_until_its_first_arrival_was_seen(monkeypatch):
+    script = Script(timed=False, window_steps=2)
+    script.seq = 5_000
+    for arrival in (100, 101, 104, 106):
+        monkeypatch.setattr("monitor.outputs.web.board.time.time", lambda now=arrival: now)
+        script.quiet()
+    assert script.board.status()["volume"]["per_second"] == [None, None, 500, 400]
 
 
 def test_silence_fires_and_resolves_without_a_step():

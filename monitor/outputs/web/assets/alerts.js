@@ -72,8 +72,8 @@ function alertCard(alert) {
 
 function alertRow(alert) {
   const summary = el(isIncident(alert) ? "span.row" : "span.row.minor",
-    el("span.when", period(alert)),
-    el("span", kindTag(alert), alert.summary, isFiring(alert) && el("i.muted", " Still firing.")),
+    el("span.when", period(alert), isFiring(alert) && el("small", "still firing")),
+    el("span", kindTag(alert), alert.summary),
   );
   return fold(anchor(alert), summary, () => [el("p.muted", lifetime(alert)), alertEvidence(alert)]);
 }
@@ -91,8 +91,12 @@ function timeline(alerts, [left, right]) {
     const attributes = { href: `#${anchor(alert)}`, title, "aria-label": title, style };
     return el(alert.labels.direction === "drop" ? "a.drop" : "a", attributes);
   };
+  // Thresholds differ a little from one incident to the next: ms>110 and ms>118 share a lane.
   const subject = ({ labels }) => labels.subgroup ?? "the whole stream";
-  const lanes = [...Map.groupBy(alerts, subject)].sort(([, a], [, b]) => b.length - a.length);
+  const likeness = (alert) => subject(alert).replace(/(>|<=)-?\d[\d.e+-]*/g, "$1…");
+  const lanes = [...Map.groupBy(alerts.toReversed(), likeness)]
+    .map(([name, members]) => [new Set(members.map(subject)).size > 1 ? name : subject(members[0]), members])
+    .sort(([, a], [, b]) => b.length - a.length);
   if (lanes.length > MOST_LANES) {
     const rest = lanes.splice(MOST_LANES - 1);
     lanes.push([`${rest.length} other subgroups`, rest.flatMap(([, members]) => members)]);

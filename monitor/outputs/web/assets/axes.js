@@ -33,9 +33,10 @@ function ratioRange(values) {
   return [low / 1.3, Math.max(data.bounds.ratio, ...positive) * 1.3];
 }
 
+const gridLines = () => ({ stroke: colour("line"), width: 1, size: 5 });
+
 function axis(options) {
-  const grid = { stroke: colour("line"), width: 1 };
-  return { stroke: colour("muted"), font: FONT, grid, ticks: grid, ...options };
+  return { stroke: colour("muted"), font: FONT, grid: gridLines(), ticks: gridLines(), ...options };
 }
 
 function tickLabel(x, step, timed) {
@@ -46,12 +47,13 @@ function tickLabel(x, step, timed) {
 
 /** Nothing left of `start` is labelled, nor a fraction of a second or of an event. */
 function xAxis(timed, start) {
+  const filter = (plot, ticks) => ticks.map((x) => (x >= start && Number.isInteger(x) ? x : null));
   return axis({
     space: 80,
     size: 30,
-    filter: (plot, ticks) => ticks.map((x) => (x >= start && Number.isInteger(x) ? x : null)),
-    grid: { show: false },
-    ticks: { show: false },
+    filter,
+    grid: { ...gridLines(), filter },
+    ticks: { ...gridLines(), filter },
     values: (plot, ticks, index, space, step) =>
       ticks.map((x) => (x === null ? "" : tickLabel(x, step, timed))),
   });

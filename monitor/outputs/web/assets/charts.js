@@ -62,7 +62,7 @@ function labelDots(plot, dots) {
   ctx.save();
   Object.assign(ctx, { fillStyle: colour("muted"), textAlign: "center", textBaseline: "top" });
   ctx.font = FONT.replace(/\d+/, (size) => size * devicePixelRatio);
-  ctx.fillText("baseline", middle, top + height + 5 * devicePixelRatio);
+  ctx.fillText("baseline", middle, top + height + 10 * devicePixelRatio);
   ctx.restore();
 }
 

@@ -6,16 +6,12 @@ function ratioChart(history, alerts, before) {
   const { ratio } = data.bounds;
   const lines = [{ column: "ratio", label: "ratio", tone: "accent" }];
   const options = { ratios: true, levels: [ratio, 1 / ratio], alerts, before };
-  return chart("Times its usual share (dashes: the bounds)", history, lines, options);
+  return chart("Ratio to its usual share (dashes: alert bounds)", history, lines, options);
 }
 
-function findingNumbers({ ratio, ratio_low, ratio_high, observed, expected }) {
-  const stat = (value, meaning) => el("span", el("b", value), ` ${meaning}`);
-  return el("p.numbers",
-    stat(factor(ratio), `its usual share (${number(ratio_low)} to ${number(ratio_high)})`),
-    stat(whole(observed), observed === 1 ? "event" : "events"),
-    stat(number(expected), "expected"),
-  );
+function ratioInterval({ ratio, ratio_low, ratio_high }) {
+  const interval = `${number(ratio_low)} to ${number(ratio_high)}`;
+  return el("p.ratio", el("b", factor(ratio)), ` its usual share, with a 95% interval of ${interval}`);
 }
 
 /** The bars are HTML rather than canvas, so that long values wrap and can be copied. */
@@ -63,5 +59,5 @@ function examplesTable({ examples, conditions }) {
 /** `overTime` is the chart to show beside the histograms, if there is one. */
 function findingEvidence(finding, overTime) {
   const histograms = finding.histograms.map((each) => histogram(each, finding.conditions));
-  return [findingNumbers(finding), el("div.figures", overTime, histograms), examplesTable(finding)];
+  return [ratioInterval(finding), el("div.figures", overTime, histograms), examplesTable(finding)];
 }

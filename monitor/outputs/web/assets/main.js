@@ -51,11 +51,10 @@ function warn(text) {
 }
 
 function showFreshness() {
-  const updated = view === "status" && `updated ${exactClock(Date.now() / 1000)}`;
-  const parts = [view === "status" && plural(data.events, "event"), updated, `times in ${ZONE}`];
-  byId("freshness").textContent = view === "comparison" ? "" : parts.filter(Boolean).join(" · ");
-  const stalled = data.age >= STALLED_SECONDS;
-  warn(stalled ? `The monitor has done no work for ${duration(data.age)}. This may be out of date.` : "");
+  const updated = `updated ${exactClock(Date.now() / 1000)} ${ZONE}`;
+  byId("freshness").textContent = `${plural(data.events, "event")} · ${updated}`;
+  const stalled = `The monitor has done no work for ${duration(data.age)}, so this is out of date.`;
+  warn(data.age >= STALLED_SECONDS ? stalled : "");
 }
 
 /** What the sections show. After the warm-up the count of events is only in the header. */
@@ -73,6 +72,7 @@ async function keepFresh() {
   // Relative, to work behind a proxy; without credentials in the address, which fetch refuses.
   const url = new URL("api/status", location.origin + location.pathname);
   let [drawn, firing] = [drawnPart(data), firingNow()];
+  showFreshness();
   for (;;) {
     await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));
     try {
@@ -93,6 +93,5 @@ async function keepFresh() {
 
 addEventListener("hashchange", followLink);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw);
-showFreshness();
 followLink();
 if (view === "status") keepFresh();

@@ -47,6 +47,13 @@ function subgroupRow(subgroup, place) {
   );
 }
 
+/** A violation's alert lasts until the gap has clearly closed, and its row should agree. */
+function lingeringSide(subgroup) {
+  const matches = ({ status, labels }) =>
+    status === "firing" && labels.side && labels.subgroup === subgroup;
+  return data.alerts?.find(matches)?.labels.side;
+}
+
 function subgroupsSection(title) {
   if (!data.subgroups.length) return null;
   const tolerance = data.bounds.sandwich;
@@ -59,7 +66,9 @@ function subgroupsSection(title) {
     el("small", { style: { left: percentOf(place(tick)) } }, compact(tick)),
   );
   const urgency = ({ shift, violation }) => 2 * Boolean(shift) + Boolean(violation);
-  const subgroups = data.subgroups.toSorted((a, b) => urgency(b) - urgency(a));
+  const subgroups = data.subgroups
+    .map((audit) => ({ ...audit, violation: audit.violation ?? lingeringSide(audit.subgroup) }))
+    .sort((a, b) => urgency(b) - urgency(a));
   return section(title,
     el("p.muted",
       "Scores can be trusted in a subgroup while their mean (●) stays on its band, ",

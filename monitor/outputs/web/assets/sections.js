@@ -32,11 +32,12 @@ function streamSection() {
   const alerts = incidents.filter((alert) => extent(alert, timed)[1] >= first);
   const domain = [first, last];
   const lines = [{ column: "kl", label: "KL in nats", tone: "score" }];
-  return section("The stream",
+  const caption = "Divergence of the window from the baseline";
+  return section("The stream", el("div.panel",
     alerts.length > 0 && figure("Incidents (hollow: drops)", timeline(alerts, domain)),
-    chart("Divergence of the window from the baseline", data.divergence, lines, { alerts, domain }),
+    chart(caption, data.divergence, lines, { alerts, domain }),
     volumeChart(alerts, domain),
-  );
+  ));
 }
 
 function pastSection(title, alerts) {
@@ -57,7 +58,7 @@ function fieldsSection() {
   const ignored = data.fields.filter(({ kind }) => kind === "ignored");
   const row = ({ name, kind, reason }) => [name, kind === "ignored" ? el("b", "left out") : kind, reason];
   return section(`Fields: ${used.length} used, ${ignored.length} left out`,
-    table(["field", "read as", "why"], [...ignored, ...used].map(row)),
+    el("div.panel", table(["field", "read as", "why"], [...ignored, ...used].map(row))),
   );
 }
 
@@ -92,7 +93,7 @@ function reportHeadline() {
   const dates = new Set(isTimed(data.volume) ? [date(times[0] - 1), date(times.at(-1) - 1)] : []);
   return headline(count ? "alarm" : "calm",
     `${count ? plural(count, "incident") : "No incidents"} in ${events}`,
-    dates.size > 0 && el("p", `Judged ${[...dates].join(" – ")}, after the warm-up.`),
+    dates.size > 0 && el("p", `Judged ${[...dates].join(" – ")}, after the warm-up. Times are in ${ZONE}.`),
   );
 }
 

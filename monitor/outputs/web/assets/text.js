@@ -57,9 +57,10 @@ function timeFormat(options) {
   return (time) => format(time * 1000);
 }
 
-const day = timeFormat({ month: "short", day: "numeric" });
 const month = timeFormat({ year: "numeric", month: "short" });
 const date = timeFormat({ year: "numeric", month: "short", day: "numeric" });
+const spansYears = data.volume?.time.at(-1) - data.volume?.time[0] > 365 * DAY;
+const day = spansYears ? date : timeFormat({ month: "short", day: "numeric" });
 const exactClock = timeFormat({ timeStyle: "medium", hourCycle: "h23" });
 const clock = (time) => exactClock(time).replace(/:00$/, "");
 const moment = (time) => `${day(time)}, ${clock(time)}`;

@@ -1,0 +1,203 @@
+"""The files in deploy/, against their own checkers and the real Prometheus and Alertmanager."""
+
+import json
+import re
+import subprocess
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import kubernetes_validate
+import pytest
+import yaml
+
+from tests.outputs.web.scripted import AWKWARD
+from tests.services.processes import get, installed, wait_for
+from tests.services.staged import MONITOR, WARMUP, WINDOW, Requests, StagedDaemon
+
+pytestmark = pytest.mark.services
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+RULES = DEPLOY / "prometheus" / "rules.yaml"
+
+
+def read(name):
+    return yaml.safe_load((DEPLOY / name).read_text())
+
+
+def succeeds(*command, stdin=None):
+    done = subprocess.run(command, input=stdin, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "promtool check config prometheus/prometheus.yaml",
+        "promtool check rules prometheus/rules.yaml",
+        "promtool test rules prometheus/rules.test.yaml",
+        "amtool check-config alertmanager/alertmanager.yaml",
+    ],
+)
+def test_prometheus_and_alertmanager_accept_their_files(command):
+    tool, *words, name = command.split()
+    assert "SUCCESS" in succeeds(installed(tool), *words, DEPLOY / name)
+
+
+@pytest.mark.parametrize("name", ["single.yaml", "roles.yaml"])
+def test_the_manifests_meet_the_kubernetes_schemas(name):
+    version = kubernetes_validate.latest_version()
+    manifests = yaml.safe_load_all((DEPLOY / "kubernetes" / name).read_text())
+    assert all(kubernetes_validate.validate(each, version, strict=True) for each in manifests)
+
+
+def test_the_compose_files_meet_the_compose_schema():
+    checker = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec"]
+    assert "ok" in succeeds(*checker, *DEPLOY.glob("compose*.yaml"))
+
+
+def test_systemd_accepts_the_unit(tmp_path):
+    unit = (DEPLOY / "systemd" / "monitor.service").read_text()
+    (path := tmp_path / "monitor.service").write_text(
+        unit.replace("/opt/monitor/bin/monitor", str(MONITOR))
+    )
+    assert "monitor.service" not in succeeds(installed("systemd-analyze"), "verify", path)
+
+
+@pytest.fixture
+def pager():
+    """A webhook, with the payloads that it has had as `pages`."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            server.pages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.pages = []
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def alertmanager(start_alertmanager, pager):
+    """The example's routes, with shorter waits."""
+    config = read("alertmanager/alertmanager.yaml")
+    config["route"] |= {"group_wait": "1s", "group_interval": "1s"}
+    config["receivers"][0]["webhook_configs"][0]["url"] = f"http://127.0.0.1:{pager.server_port}"
+    return start_alertmanager(config)
+
+
+class Stack:
+    """What compose.yaml describes, but for Grafana, on loopback and with shorter waits."""
+
+    def __init__(self, broker, daemon, prometheus, topic):
+        self.daemon, self.prometheus = daemon, prometheus
+        self._produce = lambda lines: broker.produce(topic, lines)
+        self._requests = Requests(rare=AWKWARD)
+
+    def send(self, count, surge=False):
+        self._produce([b"not JSON", *self._requests.lines(count, surge)])
+
+    def until(self, query):
+        return self.daemon.wait_for(lambda: self.prometheus.query(query), query)
+
+
+@pytest.fixture
+def stack(broker, started, start_prometheus, alertmanager, tmp_path):
+    monitor, topic = read("monitor.yaml"), broker.new_topic()
+    monitor["source"] |= {"bootstrap_servers": broker.address, "topics": topic, "group_id": topic}
+    monitor["alerts"]["hooks"][0]["url"] = alertmanager.url
+    monitor["state"]["dir"] = "state"
+    for destination in monitor["output"].values():
+        destination["topic"] = broker.new_topic()
+    daemon = started(StagedDaemon(tmp_path, monitor))
+
+    (rules := tmp_path / "rules.yaml").write_text(RULES.read_text().replace("for: 1m", "for: 3s"))
+    config = read("prometheus/prometheus.yaml") | {"rule_files": [str(rules)]}
+    config["global"] = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
+    (job,) = config["scrape_configs"]
+    job["static_configs"] = [{"targets": [daemon.address]}]
+    del job["dns_sd_configs"]
+    config["alerting"]["alertmanagers"][0]["static_configs"] = [{"targets": [alertmanager.address]}]
+    return Stack(broker, daemon, start_prometheus(config), topic)
+
+
+def test_one_incident_pages_once_though_both_the_hook_and_the_rules_report_it(
+    stack, alertmanager, pager
+):
+    stack.send(WARMUP + 3 * WINDOW)
+    stack.until("monitor_subgroup_ratio")
+    stack.send(WINDOW // 2, surge=True)
+    stack.until('ALERTS{alertname="SandwichViolation", alertstate="firing"}')
+    stack.send(2 * WINDOW, surge=True)
+    stack.until('ALERTS{alertname="SubgroupShift", alertstate="firing"}')
+
+    def shifts_sent_by_prometheus():
+        shifts = [a for a in alertmanager.alerts() if a["labels"]["alertname"] == "SubgroupShift"]
+        return any("/graph?" in alert["generatorURL"] for alert in shifts) and shifts
+
+    assert len(wait_for(shifts_sent_by_prometheus, "Prometheus to send its copy")) == 1
+
+    stack.send(5 * WINDOW)
+    stack.until("absent(ALERTS)")
+    wait_for(lambda: not alertmanager.alerts(), "every alert to resolve")
+    wait_for(lambda: pager.pages[-1]["status"] == "resolved", "word of the recovery")
+    assert [page["status"] for page in pager.pages] == ["firing", "resolved"]
+    (alert,) = pager.pages[0]["alerts"]
+    assert alert["labels"]["alertname"] == "SubgroupShift"
+    assert alert["generatorURL"].startswith(f"{stack.daemon.url}/#")
+
+
+@pytest.mark.parametrize(
+    ("cause", "effect"),
+    [
+        ("SubgroupShift direction=surge", "VolumeShift direction=surge"),
+        ("StreamSilent", "VolumeShift direction=drop"),
+        ("MonitorSourceDown", "StreamSilent"),
+        ("MonitorRejectingEvents", "StreamSilent"),
+    ],
+)
+def test_a_cause_mutes_its_effect_in_the_same_monitor_only(alertmanager, cause, effect):
+    add = [installed("amtool"), f"--alertmanager.url={alertmanager.url}", "alert", "add"]
+    for alert in (f"{cause} monitor=a", f"{effect} monitor=a", f"{effect} monitor=b"):
+        succeeds(*add, *f"alertname={alert} severity=warning".split())
+
+    def muted():
+        return [a["labels"] for a in alertmanager.alerts() if a["status"]["inhibitedBy"]]
+
+    (labels,) = wait_for(muted, "an alert to be muted")
+    assert (labels["alertname"], labels["monitor"]) == (effect.split()[0], "a")
+
+
+def test_every_query_of_the_dashboard_returns_data(stack):
+    stack.send(WARMUP + 3 * WINDOW)
+    stack.until("monitor_subgroup_ratio")
+    stack.send(WINDOW // 2, surge=True)
+    stack.until("monitor_subgroup_shift == 1")
+    metrics = get(f"{stack.daemon.url}/metrics")[1]
+    assert succeeds(installed("promtool"), "check", "metrics", stdin=metrics) == ""
+
+    dashboard = json.loads((DEPLOY / "grafana" / "dashboard.json").read_text())
+    variables = {"__rate_interval": "1m"}
+
+    def filled(query):
+        return re.sub(r"\$(\w+)", lambda match: variables[match[1]], query)
+
+    for variable in dashboard["templating"]["list"]:
+        if match := re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]):
+            value = max(series["metric"][match[2]] for series in stack.until(filled(match[1])))
+            # Grafana escapes a value for a regular expression where there can be several.
+            escaped = json.dumps(re.escape(value) if variable.get("multi") else value)
+            variables[variable["name"]] = escaped[1:-1]
+    assert "onerror" in variables["subgroup"]
+
+    targets = [target for panel in dashboard["panels"] for target in panel.get("targets", ())]
+    assert len(targets) > 20
+    for target in targets:
+        for series in stack.until(f"({filled(target['expr'])}) > -Inf"):  # which NaN is not
+            assert set(re.findall(r"{{(\w+)}}", target["legendFormat"])) <= series["metric"].keys()

@@ -1,0 +1,235 @@
+"""The status page and the reports, in headless Chromium."""
+
+import json
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from monitor.outputs.web.pages import report_page
+from tests.outputs.web.scripted import AWKWARD, Script
+from tests.services.processes import get, installed
+from tests.services.staged import MONITOR, SETTINGS, WARMUP, WINDOW, Requests, StagedDaemon
+
+pytestmark = pytest.mark.services
+
+AWKWARD_AS_SHOWN = AWKWARD.replace("\n", r"\n").replace("\x1b", r"\x1b")
+SCREENSHOTS = Path(__file__).parents[2] / "out" / "screenshots"
+WIDTHS = {"wide": 1280, "narrow": 360}
+CHARTS_ARE_DRAWN = """() => [...document.querySelectorAll(".chart")]
+    .filter(chart => chart.checkVisibility())
+    .every(chart => {
+        const canvas = chart.querySelector("canvas");
+        if (!canvas || canvas.width !== chart.clientWidth) return false;
+        const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+        copy.drawImage(canvas, 0, 0);
+        return copy.getImageData(0, 0, canvas.width, canvas.height).data.some(Boolean);
+    })"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    expect.set_options(timeout=30_000)
+    with sync_playwright() as playwright:
+        path = installed("chromium", "chromium-browser", "google-chrome")
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+
+
+@pytest.fixture
+def errors():
+    """What the browser complained of. There must be nothing left when the test ends."""
+    found = []
+    yield found
+    assert found == []
+
+
+@pytest.fixture
+def page(browser, errors):
+    # A zone that no test configures, so that the browser's own would show.
+    with browser.new_context(timezone_id="Asia/Tokyo") as context:
+        page = context.new_page()
+        page.on("console", lambda message: errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(error.stack))
+        page.on("dialog", lambda dialog: errors.append(f"a dialog opened: {dialog.message}"))
+        yield page
+
+
+@pytest.fixture
+def follow(started, tmp_path):
+    """Starts a daemon on a followed file, and returns it with a function that appends events."""
+
+    def start(**config):
+        path = tmp_path / "events.jsonl"
+        path.touch()
+        source = {"type": "file", "path": str(path), "follow": True}
+        daemon = started(StagedDaemon(tmp_path, {"source": source} | config))
+        return daemon, lambda lines: append(path, lines)
+
+    return start
+
+
+def append(path, lines):
+    with path.open("ab") as file:
+        file.write(b"\n".join([*lines, b""]))
+    return path
+
+
+def open_report(page, script, folder, fragment=""):
+    path = folder / "report.html"
+    path.write_text(report_page(script.board, "events.jsonl"), encoding="utf-8")
+    page.goto(path.as_uri() + fragment)
+
+
+def look(page, name):
+    """Check the page at both widths and in both themes, and leave screenshots for a person."""
+    for (size, width), scheme in zip(WIDTHS.items(), ("light", "dark"), strict=True):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.emulate_media(color_scheme=scheme)
+        page.wait_for_function(CHARTS_ARE_DRAWN)
+        page.screenshot(path=SCREENSHOTS / f"{name}-{size}.png", full_page=True)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert not re.search(r"NaN|undefined|\bnull\b|\[object", page.inner_text("body"))
+
+
+def open_every_fold(page):
+    while (closed := page.locator("details:not([open]) > summary:visible")).count():
+        closed.first.click()
+
+
+def test_the_page_follows_the_daemon_from_warm_up_through_an_incident(page, follow):
+    daemon, send = follow()
+    requests, headline = Requests(rare=AWKWARD), page.locator("h1")
+    page.goto(daemon.url)
+    expect(headline).to_have_text("Warming up: 0%")
+    send(requests.lines(WARMUP // 2))
+    expect(headline).to_have_text("Warming up: 50%")
+    look(page, "warm-up")
+
+    send(requests.lines(WARMUP // 2 + 4 * WINDOW))
+    expect(headline).to_have_text("All quiet")
+    expect(page.get_by_role("row", name="request_id")).to_contain_text("left out")
+    page.get_by_text("device=ios").click()
+    look(page, "quiet")
+
+    send(requests.lines(2 * WINDOW, surge=True))
+    expect(headline).to_have_text("1 alert firing")
+    for part in (".card h3", ".card .histogram .selected", ".card .scroll"):
+        expect(page.locator(part)).to_contain_text(AWKWARD_AS_SHOWN)
+    expect(page.locator("img")).to_have_count(0)
+    expect(page.locator("details[open]")).to_contain_text("device=ios")
+    look(page, "incident")
+    firing = json.loads(get(f"{daemon.url}/api/status")[1])["alerts"]
+    (shift,) = [alert for alert in firing if alert["labels"]["alertname"] == "SubgroupShift"]
+
+    send(requests.lines(5 * WINDOW))
+    expect(headline).to_have_text("All quiet")
+    page.goto("about:blank")
+    page.goto(f"{daemon.url}/#{shift['fingerprint']}")
+    expect(page.locator(".linked .histogram")).to_be_in_viewport()
+    expect(page.locator(".linked")).to_contain_text("resolved")
+    open_every_fold(page)
+    look(page, "resolved")
+
+
+def test_behind_a_token_the_page_refreshes_and_says_when_the_daemon_is_gone(page, follow, errors):
+    daemon, send = follow(server={"token": "letmein"})
+    page.goto(f"http://anyone:letmein@{daemon.address}/")
+    send(Requests().lines(WARMUP // 2))
+    expect(page.locator("h1")).to_have_text("Warming up: 50%")
+    assert errors == []
+
+    daemon.stop()
+    expect(page.get_by_role("alert")).to_contain_text("Cannot reach the monitor")
+    page.close()
+    assert all("Failed to load resource" in error for error in errors)
+    errors.clear()
+
+
+def test_the_report_of_a_replay_opens_offline(page, tmp_path):
+    requests = Requests(rare=AWKWARD)
+    lines = requests.lines(WARMUP + 4 * WINDOW) + requests.lines(2 * WINDOW, surge=True)
+    events = append(tmp_path / "events.jsonl", lines + requests.lines(5 * WINDOW))
+    (config := tmp_path / "config.yaml").write_text(json.dumps(SETTINGS))
+    subprocess.run([MONITOR, "replay", events, "--config", config, "--out", tmp_path], check=True)
+    page.context.set_offline(True)
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("h1")).to_have_text("1 incident in 32,000 events")
+    expect(page.locator(".u-legend").first).to_contain_text("up to event")
+    page.locator(".timeline a").click()
+    expect(page.locator(".linked .histogram .selected")).to_contain_text(AWKWARD_AS_SHOWN)
+    open_every_fold(page)
+    look(page, "report")
+
+
+def test_a_replay_that_ends_in_the_warm_up_says_what_to_change(page, tmp_path):
+    script = Script(whole_run=True)
+    script.seq, script.warmup_progress = 500, 0.01
+    script.idle()
+    open_report(page, script, tmp_path)
+    expect(page.locator(".headline")).to_contain_text("Shorten baseline.warmup")
+
+
+@pytest.mark.parametrize(
+    ("surge", "headline"), [(True, "1 subgroup shifted"), (False, "No subgroup shifted")]
+)
+def test_the_report_of_a_comparison(page, tmp_path, surge, headline):
+    requests, report = Requests(rare=AWKWARD), tmp_path / "report.html"
+    before = append(tmp_path / "before.jsonl", requests.lines(WARMUP))
+    after = append(tmp_path / "after.jsonl", requests.lines(WINDOW, surge))
+    subprocess.run([MONITOR, "compare", before, after, "--report", report], check=True)
+    page.goto(report.as_uri())
+    expect(page.locator("h1")).to_have_text(headline)
+    expect(page.locator(".histogram .selected")).to_have_text(
+        [re.compile(re.escape(AWKWARD_AS_SHOWN))] * surge
+    )
+    look(page, f"comparison-{'shifted' if surge else 'alike'}")
+
+
+def test_times_are_those_of_the_configured_zone(page, tmp_path):
+    script = Script(timezone="America/New_York", whole_run=True)
+    script.quiet(10)
+    script.step({"eu": 4})
+    script.quiet()
+    open_report(page, script, tmp_path)
+    expect(page.locator(".when")).to_have_text("Dec 31, 19:10 \N{EN DASH} 19:11")
+
+
+def test_a_link_leads_to_a_violation_or_says_that_its_alert_is_gone(page, tmp_path):
+    script = Script(whole_run=True)
+    script.step({}, violated=["eu"])
+    fingerprint = script.firing[0].fingerprint
+    script.quiet()
+    open_report(page, script, tmp_path, f"#{fingerprint}")
+    expect(page.locator(".linked .chart")).to_be_in_viewport()
+    page.evaluate("location.hash = '0123456789abcdef'")
+    expect(page.get_by_text("no longer listed")).to_be_in_viewport()
+
+
+@pytest.mark.parametrize("timed", [True, False])
+@pytest.mark.parametrize("steps", [1, 2])
+def test_extremes_are_drawn(page, tmp_path, timed, steps):
+    script = Script(timed, whole_run=True)
+    for _ in range(steps):
+        script.step({"vanished": 0, "x" * 500: 1e6, "eu": 1e-5}, violated=["eu"])
+    open_report(page, script, tmp_path)
+    open_every_fold(page)
+    look(page, "extremes")
+
+
+def test_a_chart_zooms_in_and_out(page, tmp_path):
+    script = Script(whole_run=True)
+    script.quiet(200)
+    open_report(page, script, tmp_path)
+    plot, legend = page.locator(".u-over").first, page.locator(".u-legend .u-value").first
+
+    def at_the_left_edge():
+        plot.hover(position={"x": 1, "y": 20})
+        return legend
+
+    expect(at_the_left_edge()).to_have_text("Jan 1, 00:01")
+    plot.drag_to(plot, source_position={"x": 500, "y": 20}, target_position={"x": 700, "y": 20})
+    expect(at_the_left_edge()).to_contain_text("Jan 1, 01:")
+    plot.dblclick()
+    expect(at_the_left_edge()).to_have_text("Jan 1, 00:01")
