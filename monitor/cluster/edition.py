@@ -18,6 +18,8 @@ from monitor.sources.kafka.reader import Reader
 log = logging.getLogger(__name__)
 
 KEY = b"partition"
+NO_PARTITION = b"null"
+"""Published during a warm-up, to withdraw the partition of a fitter that was started afresh."""
 
 
 class _Wire(msgspec.Struct):
@@ -25,7 +27,6 @@ class _Wire(msgspec.Struct):
     number: Annotated[int, msgspec.Meta(ge=0)]
     fitted_at: float
     fields: tuple[FieldUse, ...]
-    wanted: frozenset[str]
     partition: msgspec.Raw
 
 
@@ -36,12 +37,11 @@ class Edition:
     number: int
     fitted_at: float
     fields: tuple[FieldUse, ...]
-    wanted: frozenset[str]
     partition: Partition
 
     def to_message(self) -> bytes:
         partition = msgspec.Raw(self.partition.to_json())
-        wire = _Wire(1, self.number, self.fitted_at, self.fields, self.wanted, partition)
+        wire = _Wire(1, self.number, self.fitted_at, self.fields, partition)
         return msgspec.json.encode(wire)
 
     @staticmethod
@@ -52,7 +52,7 @@ class Edition:
         except (msgspec.DecodeError, RecursionError) as error:
             raise ValueError(str(error)) from None
         partition = Partition.from_json(bytes(wire.partition).decode())
-        return Edition(wire.number, wire.fitted_at, wire.fields, wire.wanted, partition)
+        return Edition(wire.number, wire.fitted_at, wire.fields, partition)
 
 
 class Editions:
@@ -81,7 +81,7 @@ class Editions:
 
     def _adopt(self, message: bytes | None) -> None:
         try:
-            self.latest = Edition.from_message(message or b"")
+            self.latest = None if message == NO_PARTITION else Edition.from_message(message or b"")
         except ValueError as error:
             log.error(
                 f"The newest message in {self._place[0]} is no valid partition ({error}), so the "

@@ -1,9 +1,10 @@
 """The fitter: the ordinary engine on the scorers' sample. It publishes each partition."""
 
 import math
+import time
 
 from monitor.arrays import Snapshot
-from monitor.cluster.edition import KEY, Edition
+from monitor.cluster.edition import KEY, NO_PARTITION, Edition
 from monitor.daemon.worker import EngineWorker
 from monitor.engine.records import Outcome
 from monitor.engine.settings import EngineSettings
@@ -21,18 +22,18 @@ class Fitter(EngineWorker):
     ) -> None:
         super().__init__(settings, Decoder(settings.fields, settings.timezone), saved)
         self._publisher, self._topic = publisher, topic
-        self._published: int | None = None
-        self._published_at = -math.inf
+        self._publish(-math.inf)
 
     def process(self, batch: Batch, now: float) -> Outcome:
         outcome = super().process(batch, now)
-        engine, number = self.engine, self.engine.partition_number
-        due = number != self._published and abs(now - self._published_at) >= PUBLISH_EVERY
-        if due and engine.partition is not None and number is not None:
-            wanted = engine.wanted or frozenset()
-            edition = Edition(
-                number, self.fitted_at or now, engine.fields, wanted, engine.partition
-            )
-            self._publisher.send(self._topic, [edition.to_message()], 0, KEY)
-            self._published, self._published_at = number, now
+        if self.partition is not self._published and abs(now - self._published_at) >= PUBLISH_EVERY:
+            self._publish(now)
         return outcome
+
+    def _publish(self, now: float) -> None:
+        self._published, self._published_at = self.partition, now
+        message = NO_PARTITION
+        if self.partition is not None:
+            number, fitted_at = self.engine.partition_number, self.fitted_at or time.time()
+            message = Edition(number, fitted_at, self.engine.fields, self.partition).to_message()
+        self._publisher.send(self._topic, [message], 0, KEY)

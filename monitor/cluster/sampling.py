@@ -3,9 +3,8 @@
 import zlib
 from collections import deque
 
-import numpy as np
-
 from monitor.arrays import Floats, Ints
+from monitor.engine.sample import sampling_keys
 from monitor.sources.kafka.client import TopicPartition, name_of
 
 RATE_HORIZON = 20.0
@@ -17,13 +16,7 @@ def draws(topic_partition: TopicPartition, offsets: Ints) -> Floats:
 
     So every process makes the same choice, and a thinner sample is part of a thicker one.
     """
-    salt = np.uint64(zlib.crc32(name_of(topic_partition).encode()) << 32)
-    # The output function of SplitMix64.
-    mixed = (offsets.astype(np.uint64) + salt) * np.uint64(0x9E3779B97F4A7C15)
-    mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    uniform: Floats = ((mixed ^ (mixed >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
-    return uniform
+    return sampling_keys(offsets, seed=zlib.crc32(name_of(topic_partition).encode()))
 
 
 class SamplingRate:

@@ -4,7 +4,7 @@ import math
 import time
 
 from monitor.arrays import Snapshot
-from monitor.cluster.edition import Editions
+from monitor.cluster.edition import Edition, Editions
 from monitor.cluster.packer import Packer
 from monitor.cluster.sampling import SamplingRate
 from monitor.cluster.topics import Topics
@@ -91,15 +91,15 @@ class ShareSource(Source):
 class Scorer(Worker):
     def __init__(self, source: ShareSource, editions: Editions, decoder: Decoder) -> None:
         self._source, self._editions, self._decoder = source, editions, decoder
+        self._serving: Edition | None = None
         self._seq = 0
 
     def process(self, batch: Batch, now: float) -> Outcome:
         if not self._source.group.outage:
             self._editions.update(self._source.group.survey.ends)
         outcome = Outcome(notices=self._decoder.take_notices())
-        if edition := self._editions.latest:
-            self.partition, self.fitted_at = edition.partition, edition.fitted_at
-            self._decoder.wanted = edition.wanted
+        if (edition := self._editions.latest) is not self._serving:
+            self._serve(edition)
         if count := len(batch.events):
             scores = Scores(self._seq, count)
             if edition:
@@ -112,3 +112,12 @@ class Scorer(Worker):
 
     def flush(self) -> None:
         self._source.forward()
+
+    def _serve(self, edition: Edition | None) -> None:
+        self._serving = edition
+        self.partition = self.fitted_at = self._decoder.wanted = None
+        if edition:
+            self.partition, self.fitted_at = edition.partition, edition.fitted_at
+            self._decoder.watch(edition.fields)
+            used = [field.name for field in edition.fields if field.kind != "ignored"]
+            self._decoder.wanted = frozenset(used)

@@ -72,9 +72,9 @@ class Broker(Program):
         super().start()
         self.wait_for(self._answers, "the broker to answer")
 
-    def new_topic(self, partitions: int = 1, **config: str) -> str:
-        """Create a topic with a name of its own."""
-        topic = f"events-{uuid.uuid4().hex[:8]}"
+    def new_topic(self, partitions: int = 1, name: str | None = None, **config: str) -> str:
+        """Create a topic, by default with a name of its own."""
+        topic = name or f"events-{uuid.uuid4().hex[:8]}"
         self.admin.create_topics([NewTopic(topic, partitions, 1, config=config)])[topic].result()
         wait_for(lambda: len(self.partitions(topic)) == partitions, f"{topic} to exist")
         return topic

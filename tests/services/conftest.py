@@ -4,7 +4,10 @@ from contextlib import ExitStack
 
 import pytest
 
+from tests.outputs.support import HookServer
+from tests.services.monitors import CLIENTS, Monitor
 from tests.services.prometheus import Alertmanager, Prometheus
+from tests.services.traffic import Traffic
 
 
 @pytest.fixture(scope="session")
@@ -42,6 +45,28 @@ def start_prometheus(started, tmp_path_factory):
 def start_alertmanager(started, tmp_path_factory):
     """Takes the config as a dict."""
     return lambda config: started(Alertmanager(tmp_path_factory.mktemp("alertmanager"), config))
+
+
+@pytest.fixture
+def start_monitor(started, tmp_path):
+    """Takes a name for its folder, perhaps a role, and sections of the config."""
+    return lambda name="monitor", **options: started(Monitor(tmp_path / name, **options))
+
+
+@pytest.fixture
+def traffic(broker):
+    return Traffic(broker)
+
+
+@pytest.fixture
+def receiver():
+    with HookServer().up() as server:
+        yield server
+
+
+@pytest.fixture(params=CLIENTS)
+def client(request):
+    return request.param
 
 
 def pytest_ignore_collect(config):

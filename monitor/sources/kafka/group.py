@@ -107,7 +107,7 @@ class Group:
                 self._fault, self._listed = fault, -math.inf
                 self._tried.set()
                 if not isinstance(fault, client.Unreachable):
-                    self._disconnect()  # kafka-python never tries a refused login again
+                    self._disconnect()
                 last = self._stopping.wait(RETRY_INTERVAL)
         self._disconnect()
 
@@ -170,12 +170,14 @@ class Group:
 
     def _commit(self, consumer: Consumer) -> None:
         asked, owned = self._to_commit, consumer.owned
-        if asked and owned is not None:
-            own = {each: offset for each, offset in asked.items() if each in owned}
-            if not own or consumer.commit(own):
-                with self._lock:
-                    if self._to_commit is asked:
-                        self._to_commit = {}
+        if owned is None:
+            return
+        own = {each: offset for each, offset in asked.items() if each in owned}
+        if not own or consumer.commit(own):
+            # Without `share`, the rest is read here too, and may yet be assigned here.
+            done = asked if self.share else own
+            with self._lock:
+                self._to_commit = dict(self._to_commit.items() - done.items())
 
     def _disconnect(self) -> None:
         consumer, self._consumer, self._joined = self._consumer, None, False

@@ -105,8 +105,12 @@ class Lane:
 
     @property
     def frontier(self) -> np.complex128:
-        """No event still to come is due before this."""
-        return self._turns[-1] if len(self._turns) else NEVER
+        """No event still to come is due before this.
+
+        While more are on their way, the last one's time is not believed until they bear it out.
+        """
+        trusted = self._turns[:-1] if self.behind else self._turns
+        return trusted[-1] if len(trusted) else NEVER
 
     def latest_by(self, arrival: float) -> np.complex128:
         """The turn of the last held event that had arrived by then."""

@@ -43,10 +43,15 @@ class Merge:
         return {each: offset for each, offset in offsets.items() if offset is not None}
 
     def paused(self) -> set[TopicPartition]:
-        """The lanes to fetch no more for. One that holds up the others is empty, so never is."""
+        """The lanes to fetch no more for. Never one that has run dry, as the others wait for it."""
         if sum(lane.size for lane in self.lanes.values()) < BUDGET:
             return set()
-        return {each for each, lane in self.lanes.items() if lane.size > BUDGET / len(self.lanes)}
+        share = BUDGET / len(self.lanes)
+        return {
+            each
+            for each, lane in self.lanes.items()
+            if lane.size > share and lane.frontier != NEVER
+        }
 
     def release(self, behind: Mapping[TopicPartition, bool], surveyed: float) -> Batch:
         """The events whose turn has come.

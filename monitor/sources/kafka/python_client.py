@@ -35,6 +35,7 @@ class PythonConsumer(client.Consumer, kafka.ConsumerRebalanceListener):  # type:
             allow_auto_create_topics=False,
             auto_offset_reset="latest" if group else "none",
             enable_auto_commit=False,
+            metrics_enabled=False,
             isolation_level="read_committed",
             partition_assignment_strategy=[RangePartitionAssignor],
             session_timeout_ms=milliseconds(client.SESSION_TIMEOUT),
@@ -143,6 +144,7 @@ class PythonProducer(client.Producer):
             compression_type="lz4",
             delivery_timeout_ms=FOR_EVER_MS,
             linger_ms=5,
+            metrics_enabled=False,
             max_block_ms=TIMEOUT_MS,
             max_request_size=client.LARGEST_MESSAGE,
         )

@@ -1,0 +1,39 @@
+import json
+import pickle
+
+import numpy as np
+import pytest
+
+from monitor import fit_partition
+from monitor.cluster.edition import Edition
+from monitor.events.schema import FieldUse
+
+BASELINE = {"region": ["eu"] * 50 + ["us"] * 450}
+CURRENT = {"region": ["eu"] * 250 + ["us"] * 250}
+
+
+@pytest.fixture(scope="module")
+def edition():
+    fields = (FieldUse("region", "categorical", "its values are text"),)
+    return Edition(7, 1.7e9, fields, fit_partition(BASELINE, CURRENT))
+
+
+def test_a_scorer_gets_the_partition_that_the_fitter_fitted(edition):
+    received = Edition.from_message(edition.to_message())
+    assert (received.number, received.fitted_at, received.fields) == (7, 1.7e9, edition.fields)
+    weights = received.partition.weights(CURRENT)
+    assert weights.max() > 2
+    assert np.array_equal(weights, edition.partition.weights(CURRENT))
+
+
+def test_anything_else_is_refused(edition):
+    sound = json.loads(edition.to_message())
+    changes = [
+        {"format": 2},
+        {"fields": [{"name": "region", "kind": "code", "reason": ""}]},
+        {"partition": sound["partition"] | {"weights": [-1.0]}},
+        {"partition": "text"},
+    ]
+    for message in [b"", pickle.dumps(sound), *(json.dumps(sound | c).encode() for c in changes)]:
+        with pytest.raises(ValueError):
+            Edition.from_message(message)

@@ -1,0 +1,55 @@
+"""Records to topics on a real broker, with each client."""
+
+import json
+from contextlib import closing
+
+import pytest
+
+from monitor.errors import UserError
+from monitor.outputs.records import json_lines
+from monitor.outputs.topics import TopicSink, reach
+from monitor.sources.kafka.settings import KafkaSourceSettings
+from tests.services.monitors import records_in, source_of
+
+pytestmark = pytest.mark.services
+
+
+@pytest.fixture
+def kafka(broker, client):
+    return KafkaSourceSettings(**source_of(broker, "unused", client=client))
+
+
+def test_a_missing_topic_is_created_by_the_sink_and_not_by_a_check(broker, kafka):
+    topic = f"scores-{kafka.client}"
+    assert reach(kafka, topic) is None
+    assert not broker.partitions(topic)
+    with closing(TopicSink(kafka, topic)) as sink:
+        sink.write(b'{"seq":0}\n{"seq":1}\n')
+        sink.write(b"")
+        sink.flush()
+    assert broker.consume(topic) == [b'{"seq":0}', b'{"seq":1}']
+
+
+def test_records_that_need_their_order_keep_it_on_a_topic_of_many_partitions(broker, kafka):
+    topic = broker.new_topic(4)
+    with closing(TopicSink(kafka, topic, in_order=True)) as sink:
+        for number in range(12):
+            sink.write(json_lines([number]))
+            sink.flush()
+    assert records_in(broker, topic) == list(range(12))
+
+
+def test_a_record_too_large_for_kafka_is_cut_and_marked(broker, kafka):
+    topic = broker.new_topic()
+    with closing(TopicSink(kafka, topic)) as sink:
+        sink.write(json_lines([{"reason": "invalid_json", "offset": 7, "raw": "\0" * 500_000}]))
+        sink.flush()
+    expected = {"reason": "invalid_json", "offset": 7, "raw": "\0" * 10_000, "truncated": True}
+    assert records_in(broker, topic) == [expected]
+
+
+def test_a_record_that_the_topic_refuses_is_an_error_and_not_a_silent_loss(broker, kafka):
+    topic = broker.new_topic(**{"cleanup.policy": "compact"})  # which wants a key
+    with closing(TopicSink(kafka, topic)) as sink, pytest.raises(UserError, match=topic):
+        sink.write(json.dumps({"seq": 0}).encode())
+        sink.flush()
