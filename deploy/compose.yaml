@@ -43,12 +43,9 @@ services:
 
   topics:
     image: apache/kafka:4.1.0
-    entrypoint: [sh, -ec]
-    command:
-      - for topic in events scores rejected; do
-        /opt/kafka/bin/kafka-topics.sh --bootstrap-server kafka:19092
-        --create --if-not-exists --partitions 4 --topic $$topic;
-        done
+    command: >-
+      /opt/kafka/bin/kafka-topics.sh --bootstrap-server kafka:19092
+      --create --if-not-exists --topic events --partitions 4
     depends_on:
       kafka: {condition: service_healthy}
 

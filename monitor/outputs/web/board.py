@@ -83,12 +83,11 @@ class Board:
         self._events, self._warmup = 0, 0.0
         self._arrivals = Arrivals()
         self._agrees = False
-        self._updated = time.monotonic()
 
     def update(self, outcome: Outcome, engine: Engine) -> None:
         """Take in what a call to the engine returned."""
         with self._lock:
-            self._updated = time.monotonic()
+            self._arrivals.note(engine.seq, time.time())
             self._events, self._warmup = engine.seq, engine.warmup_progress
             self._fields = engine.fields
             for step in outcome.steps:
@@ -100,13 +99,13 @@ class Board:
             if outcome.steps or outcome.alerts or not self._agrees:
                 self._agree_with(engine.firing)
 
-    def status(self) -> Record:
-        """The body of /api/status, which docs/status-page.md describes."""
+    def status(self, problem: str | None = None) -> Record:
+        """The body of /api/status (docs/status-page.md). `problem` is why no events are read."""
         with self._lock:
             history = self._history
             incidents = [*history.firing.values(), *reversed(history.resolved)]
             return views.settings_view(self._settings) | {
-                "age": None if self._whole_run else round(time.monotonic() - self._updated),
+                "problem": problem,
                 "events": self._events,
                 "warmup": self._warmup,
                 "fields": views.fields_view(self._fields),
@@ -145,7 +144,7 @@ class Board:
         history, window = self._history, step.window
         history.window = window.record()
         if not self._whole_run:
-            window = self._arrivals.date(window, time.time())
+            window = self._arrivals.date(window)
         before = history.divergence.newest
         history.divergence.add(views.divergence_point(window))
         history.volume.add(views.volume_point(window, self._settings.window.size.timed))

@@ -94,7 +94,10 @@ class Incident(msgspec.Struct, eq=False):
 
     def _keep(self, finding: Finding, window: WindowReport, examples: bool) -> None:
         evidence = window.evidence.get(finding.subgroup)
-        self.finding = views.finding_view(finding, evidence, examples)
+        view = views.finding_view(finding, evidence, examples)
+        if self.finding:  # the baseline's newest blocks now hold the incident itself
+            view["baseline_ratios"] = self.finding["baseline_ratios"]
+        self.finding = view
         if (strength := _deviance(finding)) >= self.strength:
             self.strongest, self.strength = self.finding, strength
 

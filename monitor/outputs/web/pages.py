@@ -44,8 +44,8 @@ CONTENT_SECURITY_POLICY = (
 """Only the page's own code runs, and the browser refuses to parse any string as markup."""
 
 
-def status_page(board: Board) -> str:
-    status = board.status()
+def status_page(board: Board, problem: str | None = None) -> str:
+    status = board.status(problem)
     return _page("status", status["name"], status)
 
 

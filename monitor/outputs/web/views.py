@@ -43,7 +43,7 @@ def finding_view(finding: Finding, evidence: Evidence | None, examples: bool) ->
     evidence = evidence or Evidence(finding.subgroup, (), (), ())
     return finding.record() | {
         "summary": evidence.summary,
-        "baseline_ratios": [shown(b[-1] if isinstance(b, tuple) else b) for b in evidence.history],
+        "baseline_ratios": list(map(shown, evidence.history)),
         "histograms": [
             {
                 "field": histogram.field,

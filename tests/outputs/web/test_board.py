@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from monitor.engine.records import Alert, Outcome, Step
+from monitor.outputs.web.arrivals import Arrivals
 from monitor.outputs.web.board import LIVE, WHOLE_RUN, Board
 from tests.outputs.web.scripted import START, Script
 
@@ -78,6 +79,16 @@ def test_the_status_page_dates_events_by_arrival_and_a_report_numbers_them(monke
     assert replay.board.status()["volume"]["time"] == [None] * 4
 
 
+def test_the_steps_of_one_batch_share_out_its_time():
+    script, arrivals = Script(timed=False), Arrivals()
+    arrivals.note(0, now=100)
+    arrivals.note(4_000, now=102)
+    ends = []
+    for script.seq in (1_000, 2_000, 3_000):
+        ends.append(arrivals.date(script.window({})).end)
+    assert ends == [100.5, 101, 101.5]
+
+
 def test_a_sliding_window_has_no_rate_until_its_first_arrival_was_seen(monkeypatch):
     script = Script(timed=False, window_steps=2)
     script.seq = 5_000
@@ -110,7 +121,7 @@ def test_a_restart_keeps_the_history_and_the_incident_goes_on():
     for run in (script, undisturbed):
         run.step({"eu": 4})
         run.quiet()
-    assert script.board.status() | {"age": 0} == undisturbed.board.status() | {"age": 0}
+    assert script.board.status() == undisturbed.board.status()
 
 
 def test_unreadable_history_is_dropped_and_what_fires_still_shows(caplog):

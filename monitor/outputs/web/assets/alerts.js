@@ -48,7 +48,7 @@ function alertEvidence(alert) {
 
 function lifetime(alert) {
   const [from, to] = [seconds(alert.startsAt), seconds(alert.endsAt)];
-  if (from === null) return period(alert);
+  if (from === null) return null;
   if (to !== null) return `Fired ${moment(from)}, resolved ${moment(to)}.`;
   const lasted = data.volume.time.at(-1) - from;
   return `Firing since ${moment(from)}${lasted >= 1 ? `, for ${duration(lasted)}` : ""}`;

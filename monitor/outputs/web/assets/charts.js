@@ -1,7 +1,7 @@
 // Charts over time, drawn by uPlot.
 
 const CHART_HEIGHT = 170;
-const RIGHT_MARGIN = 28;
+const RIGHT_MARGIN = 30;
 const FEW_POINTS = 40;
 const DASHES = [5, 4];
 /** The room for the baseline's blocks, left of the axis, as a share of the axis. */
@@ -96,7 +96,7 @@ function chart(caption, history, lines, { ratios, levels = [], alerts, band, bef
   const spans = alerts.map((alert) => extent(alert, timed)).filter(([from]) => from !== null);
   const onset = before.length ? Math.min(xs[0], ...spans.flat()) : xs[0];
   const [start, end] = domain ?? [onset, xs.at(-1)];
-  const length = end - start || 1;
+  const length = Math.max(end - start, 1);
   const room = before.length ? BEFORE_WIDTH * length : 0;
   const place = (index) => end - length - room * (1 - (index + 1) / (before.length + 2));
   const dots = before.map((value, index) => [place(index), drawn(value)]);
@@ -112,11 +112,11 @@ function chart(caption, history, lines, { ratios, levels = [], alerts, band, bef
       x: {
         time: timed,
         range: (plot, low, high) =>
-          xs.length > 1 && zoomed(low, high) ? [low, high] : [end - length - room, end],
+          xs[0] < xs.at(-1) && zoomed(low, high) ? [low, high] : [end - length - room, end],
       },
       y: ratios ? { distr: 3, range } : { range: (plot, low, high) => [0, 1.1 * high || 1] },
     },
-    axes: [xAxis(timed, start), yAxis(range)],
+    axes: [xAxis(timed, end - length), yAxis(range)],
     // The legend shows the point under the pointer, or else the latest.
     series: [
       {

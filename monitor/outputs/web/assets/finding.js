@@ -6,7 +6,7 @@ function ratioChart(history, alerts, before) {
   const { ratio } = data.bounds;
   const lines = [{ column: "ratio", label: "ratio", tone: "accent" }];
   const options = { ratios: true, levels: [ratio, 1 / ratio], alerts, before };
-  return chart("Ratio to its usual share (dashes: alert bounds)", history, lines, options);
+  return chart("Ratio over time (dashes: alert bounds)", history, lines, options);
 }
 
 function ratioInterval({ ratio, ratio_low, ratio_high }) {

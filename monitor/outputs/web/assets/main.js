@@ -2,8 +2,6 @@
 
 const REFRESH_MS = 3000;
 const PATIENCE_MS = 10000;
-/** The main loop reports several times a second, except during a refit. */
-const STALLED_SECONDS = 60;
 
 const VIEWS = { status: statusView, report: reportView, comparison: comparisonView };
 const view = document.body.dataset.view;
@@ -47,18 +45,16 @@ function followLink() {
 function warn(text) {
   byId("trouble").textContent = text;
   byId("trouble").hidden = !text;
-  document.body.classList.toggle("stale", Boolean(text));
 }
 
 function showFreshness() {
   const updated = `updated ${exactClock(Date.now() / 1000)} ${ZONE}`;
   byId("freshness").textContent = `${plural(data.events, "event")} · ${updated}`;
-  const stalled = `The monitor has done no work for ${duration(data.age)}, so this is out of date.`;
-  warn(data.age >= STALLED_SECONDS ? stalled : "");
+  warn(data.problem ? `No events are being read. ${printable(data.problem)}` : "");
 }
 
 /** What the sections show. After the warm-up the count of events is only in the header. */
-function drawnPart({ age, events, ...rest }) {
+function drawnPart({ problem, events, ...rest }) {
   return JSON.stringify(rest.warmup < 1 ? [events, rest] : rest);
 }
 

@@ -11,7 +11,9 @@ function statusHeadline(firing) {
   if (data.warmup < 1) {
     return headline("waiting", `Warming up: ${Math.floor(100 * data.warmup)}%`,
       el("progress", { value: data.warmup, "aria-label": "Warm-up" }),
-      el("p", `Learning what is normal, from ${plural(data.events, "event")} so far.`),
+      el("p", data.events
+        ? `Learning what is normal, from ${plural(data.events, "event")} so far.`
+        : "No readable event has arrived yet."),
     );
   }
   if (!data.window) return headline("waiting", "Waiting for the first window");

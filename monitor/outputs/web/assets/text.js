@@ -6,8 +6,8 @@ const MINUTE = 60, HOUR = 3600, DAY = 86400;
 /** The page's data: the body of /api/status, or a comparison. */
 let data = JSON.parse(document.getElementById("data").textContent);
 
-// Control characters, and the marks that reverse the direction of the text after them.
-const INVISIBLE = /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
+// Control characters, blanks of no width, and marks that reverse the text after them.
+const INVISIBLE = /[\p{Cc}\u200b\ufeff\u2028-\u202e\u2066-\u2069]/gu;
 const ESCAPES = { "\n": "\\n", "\r": "\\r", "\t": "\\t" };
 
 function printable(text) {
