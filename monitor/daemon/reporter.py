@@ -8,10 +8,10 @@ from monitor.config import Config
 from monitor.daemon.service import Service
 from monitor.daemon.worker import Worker
 from monitor.engine.engine import Engine
-from monitor.engine.records import Alert, Outcome
+from monitor.engine.records import Outcome
 from monitor.events.batch import Batch
 from monitor.outputs import catalog
-from monitor.outputs.logs import ALERT_LOG
+from monitor.outputs.announcing import log_alert
 from monitor.outputs.metrics import Series
 from monitor.outputs.rejections import RejectionWatch
 from monitor.outputs.series import count_outcome, step_series
@@ -44,6 +44,7 @@ class Reporter:
         now, metrics = time.monotonic(), self._metrics
         count_outcome(metrics, outcome)
         self._rejections.update(batch, now)
+        self._health.rejecting = self._rejections.problem
         if self.board and self._worker.engine:
             self.board.update(outcome, self._worker.engine)
         if outcome.steps:
@@ -106,7 +107,7 @@ class Reporter:
                 log.error("The refit failed, so the last partition keeps serving: %s", error)
             self._refit_error = error
         for alert in outcome.alerts:
-            _log_alert(alert, alert.status.capitalize())
+            log_alert(alert)
 
 
 def log_start(config: Config, engine: Engine, resumed: bool) -> None:
@@ -117,15 +118,4 @@ def log_start(config: Config, engine: Engine, resumed: bool) -> None:
         amount = f"{span} of" if span.timed else f"{int(span.amount):,}"
         log.info("Learning what is normal from the first %s events.", amount)
     for alert in engine.firing:
-        _log_alert(alert, "Still firing")
-
-
-def _log_alert(alert: Alert, verb: str) -> None:
-    logging.getLogger(ALERT_LOG).log(
-        logging.WARNING if alert.labels["severity"] == "warning" else logging.INFO,
-        "%s %s: %s",
-        verb,
-        alert.labels["alertname"],
-        alert.annotations["summary"],
-        extra={"alert": alert.record()},
-    )
+        log.info("%s is still firing: %s", alert.labels["alertname"], alert.annotations["summary"])

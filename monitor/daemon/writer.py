@@ -69,4 +69,4 @@ def _open_sink(config: Config, key: str, destination: Destination) -> Sink:
     from monitor.outputs.topics import TopicSink  # The Kafka client is slow to import.
 
     assert isinstance(config.source, KafkaSourceSettings) and destination.topic
-    return TopicSink(config.source, destination.topic)
+    return TopicSink(config.source, destination.topic, in_order=key == "alerts")

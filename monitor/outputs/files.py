@@ -31,11 +31,9 @@ class FileSink(Sink):
 
     def rewind(self, position: Snapshot) -> None:
         """Drop the lines after `position`, as the events behind them will be read again."""
-        if not self._regular or position["path"] != str(self._path):
-            return
-        if not cut_back(self._file.fileno(), position, self._opening):
+        if self._regular and not cut_back(self._file.fileno(), position, self._opening):
             log.warning(
-                "%s was rotated or edited after the last checkpoint, so it is left as it is. "
+                "%s is not as the last checkpoint left it, so it is left as it is. "
                 "The records since that checkpoint will be written again.",
                 self._path,
             )
@@ -58,7 +56,7 @@ class FileSink(Sink):
             if not self._regular:
                 return None
             os.fsync(self._file.fileno())
-            return {"path": str(self._path), **position_of(self._file.fileno())}
+            return position_of(self._file.fileno())
         except OSError as error:
             raise self._failure(error) from None
 

@@ -10,6 +10,8 @@ class Health:
     def __init__(self) -> None:
         self.problem: str | None = "Starting."
         """Why events are not being read just now."""
+        self.rejecting: str | None = None
+        """Why nearly every event is rejected. A restart would not help, so no probe fails."""
         self._last_beat: float | None = None
 
     @property

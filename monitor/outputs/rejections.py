@@ -20,6 +20,7 @@ REPEAT_EVERY = 60.0
 
 class RejectionWatch:
     def __init__(self, metrics: Metrics) -> None:
+        self.problem: str | None = None
         self._metrics = metrics
         self._examples: dict[str, Rejection] = {}
         self._reasons: Counter[str] = Counter()
@@ -59,15 +60,16 @@ class RejectionWatch:
             return
         rejecting = rejected >= NEARLY_ALL * seen
         self._metrics.set(catalog.REJECTING, rejecting)
-        if rejecting and (self._said is None or now - self._said >= REPEAT_EVERY):
-            self._said = now
-            log.error(
-                "Nearly every event is rejected (%d of the last %d), so the monitor is blind. %s "
-                "Check the source's format and fields.time; output.rejected keeps the events.",
-                rejected,
-                seen,
-                _why(self._examples[self._reasons.most_common(1)[0][0]]),
+        self.problem = None
+        if rejecting:
+            self.problem = (
+                f"Nearly every event is rejected ({rejected} of the last {seen}), so the monitor "
+                "is blind. Check the source's format and fields.time; output.rejected keeps them."
             )
+            if self._said is None or now - self._said >= REPEAT_EVERY:
+                self._said = now
+                commonest, _ = self._reasons.most_common(1)[0]
+                log.error("%s %s", self.problem, _why(self._examples[commonest]))
         elif self._said is not None and rejected < self._accepted:
             self._said = None
             log.info("Most events are accepted again.")

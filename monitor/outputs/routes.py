@@ -71,12 +71,13 @@ class Routes:
         if (board := self.board) is None:
             reason = self.health.problem or "A scorer has no status page. Open the fitter's."
             return Response.text(HTTPStatus.SERVICE_UNAVAILABLE, reason)
+        problem = self.health.unready() or self.health.rejecting
         if not as_page:
-            return Response(HTTPStatus.OK, "application/json", json_lines([board.status()]))
+            return Response(HTTPStatus.OK, "application/json", json_lines([board.status(problem)]))
         return Response(
             HTTPStatus.OK,
             "text/html; charset=utf-8",
-            status_page(board).encode(errors="backslashreplace"),
+            status_page(board, problem).encode(errors="backslashreplace"),
             {"Content-Security-Policy": CONTENT_SECURITY_POLICY},
         )
 

@@ -41,6 +41,7 @@ def test_avro_on_the_topic_is_said_loudly_and_kept(start, traffic, tmp_path, cap
     assert value("rejecting") == 1
     assert sum(sample.value for sample in value.all("events_rejected_total")) == 200
     assert "Nearly every event is rejected" in caplog.text
+    assert "Nearly every event is rejected" in get(f"{daemon.url}/api/status").text
     assert len(read_records(tmp_path / "rejected.jsonl")) == 200
 
     value = daemon.feed(traffic.usual(100))

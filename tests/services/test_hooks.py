@@ -8,6 +8,7 @@ import pytest
 from monitor.outputs.hooks.outbox import receivers
 from monitor.outputs.hooks.receiver import Notification
 from monitor.outputs.settings import HookSettings
+from monitor.outputs.text import printable
 from tests.daemon.support import STEP, WARMUP, Process, Traffic, changes, write_config
 from tests.outputs.support import HOSTILE, HookServer, make_alert
 from tests.services.processes import wait_for
@@ -52,7 +53,7 @@ def test_alertmanager_pages_and_resolves_whatever_the_event_time(start_alertmana
         wait_for(lambda a=alert: pager.alerts[-1:] and pager.alerts[-1]["status"] == a.status, "it")
 
     assert changes(pager.alerts) == FIRED_AND_RESOLVED
-    assert pager.alerts[0]["labels"] == alert.labels
+    assert pager.alerts[0]["labels"] == alert.labels | {"subgroup": printable(HOSTILE)}
     assert pager.alerts[0]["generatorURL"] == f"http://page.test/#{alert.fingerprint}"
 
 

@@ -13,6 +13,7 @@ from monitor.outputs.hooks.calls import call
 from monitor.outputs.hooks.receiver import Notification, Receiver
 from monitor.outputs.records import json_lines
 from monitor.outputs.settings import HookSettings
+from monitor.outputs.text import printable
 
 PATH = "/api/v2/alerts"
 REMIND_EVERY = 60.0
@@ -53,14 +54,20 @@ class Alertmanager(Receiver):
             if hold.until > now:
                 self._held[fingerprint] = hold
 
-    def remind(self, firing: Sequence[Alert], now: float) -> None:
-        if ended := [hold.alert for hold in self._held.values() if hold.until <= now]:
-            self._post([self._entry(alert, now, active=False) for alert in ended])
-            for alert in ended:
-                del self._held[alert.fingerprint]
-        if firing and abs(now - self._reminded) >= REMIND_EVERY:
-            self._post([self._entry(alert, now, active=True) for alert in firing])
+    def remind(self, firing: Sequence[Alert], now: float) -> bool:
+        ended = [hold.alert for hold in self._held.values() if hold.until <= now]
+        renewed = firing if abs(now - self._reminded) >= REMIND_EVERY else ()
+        if not ended and not renewed:
+            return False
+        self._post(
+            [self._entry(alert, now, active=False) for alert in ended]
+            + [self._entry(alert, now, active=True) for alert in renewed]
+        )
+        for alert in ended:
+            del self._held[alert.fingerprint]
+        if renewed:
             self._reminded = now
+        return True
 
     def probe(self) -> None:
         self._post([])
@@ -76,8 +83,9 @@ class Alertmanager(Receiver):
     def _entry(self, alert: Alert, now: float, active: bool) -> dict[str, object]:
         past = now - CLOCK_SKEW
         return {
-            "labels": dict(alert.labels),
-            "annotations": dict(alert.annotations),
+            # As in /metrics, so that this alert and one from a Prometheus rule page as one.
+            "labels": {key: printable(text) for key, text in alert.labels.items()},
+            "annotations": {key: printable(text) for key, text in alert.annotations.items()},
             "startsAt": rfc3339(past if alert.starts_at is None else min(alert.starts_at, past)),
             "endsAt": rfc3339(now + LEASE if active else past),
             "generatorURL": self.link(alert),

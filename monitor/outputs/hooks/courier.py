@@ -76,8 +76,10 @@ class Courier:
                 backoff = FIRST_RETRY
             except Exception as error:
                 # Whatever went wrong, this thread has to live: it is the hook's only voice.
-                failure = error if isinstance(error, CallFailed) else CallFailed(repr(type(error)))
-                self._report(failure)
+                failure = (
+                    error if isinstance(error, CallFailed) else CallFailed(type(error).__name__)
+                )
+                self._report_failure(failure)
                 asked = min(failure.retry_after, LONGEST_RETRY_AFTER)
                 self._closed.wait(max(asked, backoff * random.uniform(0.5, 1)))
                 backoff = min(2 * backoff, LONGEST_RETRY)
@@ -89,7 +91,8 @@ class Courier:
         if self._closed.is_set():
             return
         if first is None:
-            self.receiver.remind(firing, time.time())
+            if self.receiver.remind(firing, time.time()):
+                self._report_success()
         elif time.time() - first.queued_at > GIVE_UP_AFTER:
             self._settle(first, dropped="expired")
         else:
@@ -101,12 +104,10 @@ class Courier:
         except CallFailed as failure:
             if not failure.refused:
                 raise
-            self._report(failure)
+            self._report_failure(failure)
             self._settle(notification, dropped="refused")
             return
-        if self._failure:
-            log.info("Hook %s works again.", self.receiver.name)
-            self._failure = None
+        self._report_success()
         self._settle(notification)
 
     def _settle(self, notification: Notification, dropped: str | None = None) -> None:
@@ -127,7 +128,12 @@ class Courier:
         self._metrics.set(catalog.PENDING, len(self._queue), self.receiver.name)
         self._changed.notify_all()
 
-    def _report(self, failure: CallFailed) -> None:
+    def _report_success(self) -> None:
+        if self._failure:
+            log.info("Hook %s works again.", self.receiver.name)
+            self._failure = None
+
+    def _report_failure(self, failure: CallFailed) -> None:
         self._metrics.add(catalog.HOOK_FAILURES, 1, self.receiver.name)
         if str(failure) != self._failure:
             self._failure = str(failure)

@@ -65,8 +65,9 @@ class Receiver(ABC):
     @abstractmethod
     def deliver(self, notification: Notification, now: float) -> None: ...
 
-    def remind(self, firing: Sequence[Alert], now: float) -> None:  # noqa: B027
-        """Called about once a second while nothing waits, for a hook that forgets alerts."""
+    def remind(self, firing: Sequence[Alert], now: float) -> bool:
+        """Called each idle second, for a hook that forgets alerts. Says whether it made a call."""
+        return False
 
     def probe(self) -> None:
         """Find out whether the hook can be reached, without sending an alert."""

@@ -4,6 +4,7 @@ import html
 import re
 
 from monitor.engine.records import Alert
+from monitor.outputs.announcing import announcement
 from monitor.outputs.hooks.calls import call
 from monitor.outputs.hooks.receiver import Notification, Receiver
 from monitor.outputs.records import json_lines
@@ -27,9 +28,8 @@ class Slack(Receiver):
         call(self.settings, json_lines([message]))
 
     def _line(self, alert: Alert) -> str:
-        status, monitor = alert.status.capitalize(), alert.labels["monitor"]
-        sentence = _inert(f"{status} ({monitor}): {alert.annotations['summary']}")
-        return f"{sentence} <{html.escape(self.link(alert), quote=False)}|Status page>"
+        text = _inert(f"{alert.labels['monitor']}: {announcement(alert)}")
+        return f"{text} <{html.escape(self.link(alert), quote=False)}|Status page>"
 
 
 def _inert(text: str) -> str:

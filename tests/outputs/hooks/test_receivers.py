@@ -100,7 +100,7 @@ def test_text_from_events_cannot_format_link_or_mention_in_slack(hook):
     sentence, link = message["text"].split(" <")
 
     assert link == f"http://page.test/#{alert.fingerprint}|Status page>"
-    assert sentence.startswith("Firing (default): &lt;b&gt;\"x\" &amp; 'y'&lt;/b&gt;\\\\n\\r\\x1b")
+    assert "SubgroupShift: &lt;b&gt;\"x\" &amp; 'y'&lt;/b&gt;\\\\n\\r\\x1b" in sentence
     assert not any(active in sentence for active in ["@here", "://", "](", "\n", ">"])
     assert message["mrkdwn"] is False
 
