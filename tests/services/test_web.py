@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from monitor.outputs.web.pages import report_page
+from monitor.outputs.web.pages import report_page, status_page
 from tests.outputs.web.scripted import AWKWARD, Script
-from tests.services.processes import get, installed
+from tests.services.processes import free_port, get, installed
 from tests.services.staged import MONITOR, SETTINGS, WARMUP, WINDOW, Requests, StagedDaemon
 
 pytestmark = pytest.mark.services
@@ -145,6 +145,26 @@ def test_behind_a_token_the_page_refreshes_and_says_when_the_daemon_is_gone(page
     page.close()
     assert all("Failed to load resource" in error for error in errors)
     errors.clear()
+
+
+def test_a_refresh_keeps_the_readers_place_and_shows_what_is_wrong(page):
+    script, problem = Script(), None
+    script.step({"us": 4, "apac": 0.1})
+    html = status_page(script.board)
+    page.route("**/proxied/", lambda route: route.fulfill(body=html, content_type="text/html"))
+    page.route("**/proxied/api/*", lambda route: route.fulfill(json=script.board.status(problem)))
+    page.goto(f"http://127.0.0.1:{free_port()}/proxied/")
+    page.locator(".subgroups summary").last.click()
+    position = page.evaluate("scrollY")
+    page.mouse.move(0, 0)
+
+    script.step({"us": 6, "apac": 0.1})
+    expect(page.locator("h3").first).to_contain_text("6 times")
+    assert page.evaluate("scrollY") == position > 0
+    expect(page.locator(".subgroups details[open] > summary")).to_be_focused()
+
+    problem = "Kafka cannot be reached."
+    expect(page.get_by_role("alert")).to_contain_text(problem)
 
 
 def test_the_report_of_a_replay_opens_offline(page, tmp_path):

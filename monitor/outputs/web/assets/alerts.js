@@ -94,8 +94,10 @@ function timeline(alerts, [left, right]) {
   // Thresholds differ a little from one incident to the next: ms>110 and ms>118 share a lane.
   const subject = ({ labels }) => labels.subgroup ?? "the whole stream";
   const likeness = (alert) => subject(alert).replace(/(>|<=)-?\d[\d.e+-]*/g, "$1…");
+  const label = (name, members) =>
+    new Set(members.map(subject)).size > 1 ? name : subject(members[0]);
   const lanes = [...Map.groupBy(alerts.toReversed(), likeness)]
-    .map(([name, members]) => [new Set(members.map(subject)).size > 1 ? name : subject(members[0]), members])
+    .map(([name, members]) => [label(name, members), members])
     .sort(([, a], [, b]) => b.length - a.length);
   if (lanes.length > MOST_LANES) {
     const rest = lanes.splice(MOST_LANES - 1);

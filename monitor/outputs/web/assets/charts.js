@@ -36,9 +36,11 @@ function paintBehind(plot, { spans, levels, dots }) {
   ctx.clip();
 
   ctx.fillStyle = colour("shade");
+  ctx.beginPath();
   for (const [from, to] of spans) {
-    ctx.fillRect(x(from), top, Math.max(x(to) - x(from), 2 * pixel), height);
+    ctx.rect(x(from), top, Math.max(x(to) - x(from), 2 * pixel), height);
   }
+  ctx.fill();
 
   ctx.fillStyle = colour("muted");
   for (const level of levels) {
@@ -83,7 +85,8 @@ function rowsOf(xs, columns) {
  * before  are values from the baseline, drawn as dots left of the axis
  * domain  is the ends of the axis, to line it up with others
  */
-function chart(caption, history, lines, { ratios, levels = [], alerts, band, before = [], domain }) {
+function chart(caption, history, lines, extras) {
+  const { ratios, levels = [], alerts, band, before = [], domain } = extras;
   const timed = isTimed(history);
   const positions = timed ? history.time : history.seq;
   const rows = rowsOf(positions, lines.map(({ column }) => history[column]));
@@ -91,6 +94,7 @@ function chart(caption, history, lines, { ratios, levels = [], alerts, band, bef
   const xs = rows.map((row) => positions[row]);
   const columns = lines.map(({ column }) => rows.map((row) => history[column][row]));
   const range = ratios ? ratioRange([...columns.flat(), ...before]) : null;
+  const write = ratios ? factor : number;
   const drawn = (value) => (ratios && value === 0 ? range[0] * ZERO_LIFT : value);
 
   const spans = alerts.map((alert) => extent(alert, timed)).filter(([from]) => from !== null);
@@ -129,7 +133,7 @@ function chart(caption, history, lines, { ratios, levels = [], alerts, band, bef
         width,
         stroke: colour(tone),
         points: { show: width > 1 && xs.length <= FEW_POINTS, size: 5, fill: colour(tone) },
-        value: (plot, value, series, row) => (ratios ? factor : number)(columns[index].at(row ?? -1)),
+        value: (plot, value, series, row) => write(columns[index].at(row ?? -1)),
       })),
     ],
     bands: band ? [{ series: [1, 2], fill: colour("band") }] : [],

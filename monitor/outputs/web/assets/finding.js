@@ -10,8 +10,8 @@ function ratioChart(history, alerts, before) {
 }
 
 function ratioInterval({ ratio, ratio_low, ratio_high }) {
-  const interval = `${number(ratio_low)} to ${number(ratio_high)}`;
-  return el("p.ratio", el("b", factor(ratio)), ` its usual share, with a 95% interval of ${interval}`);
+  const interval = `a 95% interval of ${number(ratio_low)} to ${number(ratio_high)}`;
+  return el("p.ratio", el("b", factor(ratio)), ` its usual share, with ${interval}`);
 }
 
 /** The bars are HTML rather than canvas, so that long values wrap and can be copied. */

@@ -50,7 +50,7 @@ function warn(text) {
 function showFreshness() {
   const updated = `updated ${exactClock(Date.now() / 1000)} ${ZONE}`;
   byId("freshness").textContent = `${plural(data.events, "event")} · ${updated}`;
-  warn(data.problem ? `No events are being read. ${printable(data.problem)}` : "");
+  warn(data.problem ? `The stream is not being watched. ${printable(data.problem)}` : "");
 }
 
 /** What the sections show. After the warm-up the count of events is only in the header. */

@@ -57,10 +57,9 @@ function lingeringSide(subgroup) {
 function subgroupsSection(title) {
   if (!data.subgroups.length) return null;
   const tolerance = data.bounds.sandwich;
-  const [low, high] = ratioRange(
-    data.subgroups.filter(({ mean_score }) => mean_score !== null)
-      .flatMap(({ lower, mean_score, upper }) => [lower / tolerance, mean_score, upper * tolerance]),
-  );
+  const ends = ({ lower, mean_score, upper }) =>
+    mean_score === null ? [] : [lower / tolerance, mean_score, upper * tolerance];
+  const [low, high] = ratioRange(data.subgroups.flatMap(ends));
   const place = (value) => Math.log(Math.max(value, low) / low) / Math.log(high / low);
   const scale = ratioTicks(low, high).map((tick) =>
     el("small", { style: { left: percentOf(place(tick)) } }, compact(tick)),

@@ -1,6 +1,7 @@
 // The three views, each as a list of sections: status, report and comparison.
 
 const headline = (tone, title, ...detail) => el(`div.headline.${tone}`, el("h1", title), detail);
+const warmedUp = () => `${Math.floor(100 * data.warmup)}%`;
 
 function statusHeadline(firing) {
   if (firing.length) {
@@ -9,7 +10,7 @@ function statusHeadline(firing) {
     return headline("alarm", title, firing.length > 1 && el("ul", firing.map(link)));
   }
   if (data.warmup < 1) {
-    return headline("waiting", `Warming up: ${Math.floor(100 * data.warmup)}%`,
+    return headline("waiting", `Warming up: ${warmedUp()}`,
       el("progress", { value: data.warmup, "aria-label": "Warm-up" }),
       el("p", data.events
         ? `Learning what is normal, from ${plural(data.events, "event")} so far.`
@@ -58,7 +59,8 @@ function fieldsSection() {
   if (!data.fields.length) return null;
   const used = data.fields.filter(({ kind }) => kind !== "ignored");
   const ignored = data.fields.filter(({ kind }) => kind === "ignored");
-  const row = ({ name, kind, reason }) => [name, kind === "ignored" ? el("b", "left out") : kind, reason];
+  const row = ({ name, kind, reason }) =>
+    [name, kind === "ignored" ? el("b", "left out") : kind, reason];
   return section(`Fields: ${used.length} used, ${ignored.length} left out`,
     el("div.panel", table(["field", "read as", "why"], [...ignored, ...used].map(row))),
   );
@@ -86,7 +88,7 @@ function reportHeadline() {
   const events = plural(data.events, "event");
   if (data.divergence.kl.every((kl) => kl === null)) {
     const cause = data.warmup < 1
-      ? `The ${events} ended ${Math.floor(100 * data.warmup)}% into the warm-up. Shorten baseline.warmup.`
+      ? `The ${events} ended ${warmedUp()} into the warm-up. Shorten baseline.warmup.`
       : `Each window had ${data.window?.skipped ?? "too few events"}. Try another window.size.`;
     return headline("waiting", "Nothing was judged", el("p", cause));
   }
@@ -95,7 +97,7 @@ function reportHeadline() {
   const dates = new Set(isTimed(data.volume) ? [date(times[0] - 1), date(times.at(-1) - 1)] : []);
   return headline(count ? "alarm" : "calm",
     `${count ? plural(count, "incident") : "No incidents"} in ${events}`,
-    dates.size > 0 && el("p", `Judged ${[...dates].join(" – ")}, after the warm-up. Times are in ${ZONE}.`),
+    dates.size > 0 && el("p", `Judged ${[...dates].join(" – ")}. Times are in ${ZONE}.`),
   );
 }
 
@@ -131,6 +133,6 @@ function comparisonView() {
     data.findings.map(card),
     subgroupsSection("Subgroups"),
     fieldsSection(),
-    data.notices.length > 0 && section("Notices", el("ul", data.notices.map((text) => el("li", text)))),
+    data.notices.length > 0 && section("Notices", data.notices.map((text) => el("p", text))),
   ];
 }
