@@ -5,7 +5,8 @@ odd events. Three features cover that:
 
 - drift: the position along the line from the baseline's mean to the current mean;
 - novelty: the squared distance to the nearest of a few prototypes of the baseline;
-- hotspot: how much nearer the event is to a cluster of excess events than to any prototype.
+- oddity: novelty over one plus the squared distance to the hotspot, where excess events cluster.
+  With no hotspot it is the novelty itself, and stands in for it.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from monitor.arrays import Floats
 from monitor.events.columns import Column, Events, Numbers
 from monitor.partition.significance import evidence
 
-NOVELTY, DRIFT, HOTSPOT = "\0novelty", "\0drift", "\0hotspot"
+DERIVED = DRIFT, NOVELTY, ODDITY = "\0drift", "\0novelty", "\0oddity"
 """Column names that no field has."""
 
 _PROTOTYPES = 32
@@ -26,7 +27,7 @@ _PROTOTYPE_SAMPLE = 1_024
 _HOTSPOT_SAMPLE = 6_000
 _HOTSPOT_SEEDS = 32
 _HOTSPOT_SIZES = np.array([8, 12, 18, 27, 40, 60, 90, 140, 220])
-_HOTSPOT_EVIDENCE = 11.0
+_HOTSPOT_EVIDENCE = 9.0
 """In nats. On unchanged streams the best hotspot seldom reaches this."""
 _FARTHEST = 50.0
 _CHUNK = 4_096
@@ -54,13 +55,14 @@ class Features:
 
     def columns(self, points: Floats, novelty: Floats | None = None) -> dict[str, Column]:
         novelty = _novelty(points, self.prototypes) if novelty is None else novelty
-        values = {NOVELTY: novelty}
+        values = {ODDITY: novelty}
         if self.drift is not None:
             values[DRIFT] = self.drift @ points
         if self.hotspot is not None:
-            values[HOTSPOT] = novelty - _distances(self.hotspot[None], points)[0]
+            values[NOVELTY] = novelty
+            values[ODDITY] = novelty / (1 + _distances(self.hotspot[None], points)[0])
         # The last bits of a matrix product vary with the size of the batch. Scores must not.
-        return {name: Numbers(np.round(value, 4)) for name, value in values.items()}
+        return {name: Numbers(np.round(value, 6)) for name, value in values.items()}
 
 
 def _distances(centres: Floats, points: Floats) -> Floats:
@@ -92,7 +94,7 @@ def fit_features(
     centre, scale = np.array([_location(baseline[f].as_numbers().sorted) for f in fields]).T
     features = Features(fields, centre, scale, np.empty((0, len(fields))))
     p, r = features.points(baseline), features.points(current)
-    prototypes = _prototypes(p[:, _spread(len(baseline), _PROTOTYPE_SAMPLE)])
+    prototypes = _prototypes(p)
     p_novelty, r_novelty = _novelty(p, prototypes), _novelty(r, prototypes)
     some_p, some_r = (_spread(len(events), _HOTSPOT_SAMPLE) for events in (baseline, current))
     features = replace(
@@ -116,13 +118,15 @@ def _location(rising: Floats) -> tuple[float, float]:
     return (float(kept.mean()), float(kept.std()) or 1.0) if len(kept) else (0.0, 1.0)
 
 
-def _prototypes(points: Floats) -> Floats:
-    """A few rounds of k-means."""
+def _prototypes(baseline: Floats) -> Floats:
+    """A few rounds of k-means, on a part of the baseline: those events will look too familiar."""
+    size = baseline.shape[1]
+    points = baseline[:, _spread(size, max(1, min(_PROTOTYPE_SAMPLE, size // 3)))]
     count = max(1, min(_PROTOTYPES, points.shape[1] // 16))
     centres = points[:, _spread(points.shape[1], count)].T
     for _ in range(3):
         members = _distances(centres, points).argmin(axis=0) == np.arange(len(centres))[:, None]
-        members = members[members.any(axis=1)]
+        members = members[members.any(axis=1)].astype(float)
         centres = members @ points.T / members.sum(axis=1, keepdims=True)
     return centres
 
@@ -149,7 +153,9 @@ def _hotspot(p: Floats, p_novelty: Floats, r: Floats, r_novelty: Floats) -> Floa
     p, p_novelty, r, r_novelty = (x.astype(np.float32) for x in (p, p_novelty, r, r_novelty))
     centres = r[:, seeds].T
     for keep in (8, 3, 1):
-        far_p, far_r = _distances(centres, p) - p_novelty, _distances(centres, r) - r_novelty
+        far_p, far_r = (
+            -new / (1 + _distances(centres, x)) for x, new in ((p, p_novelty), (r, r_novelty))
+        )
         nearest = np.sort(far_r, axis=1)
         radii = nearest[:, sizes - 1]
         in_p, in_r = (

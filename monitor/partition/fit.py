@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from monitor.arrays import Ints
 from monitor.errors import UserError
 from monitor.events.columns import Column, Events, Numbers
 from monitor.events.conditions import Conditions, parse_subgroup
 from monitor.events.schema import FieldUse, conform
 from monitor.events.tables import as_events
 from monitor.partition.bins import Binned, bin_events
-from monitor.partition.features import DRIFT, HOTSPOT, NOVELTY
+from monitor.partition.features import DERIVED
 from monitor.partition.learner import HistogramLearner
-from monitor.partition.multicalibrate import Multicalibration
+from monitor.partition.multicalibrate import Multicalibration, State
 from monitor.partition.partition import Partition
 from monitor.partition.program import Program
 from monitor.partition.settings import PartitionSettings
-from monitor.partition.weights import final_weights
+from monitor.partition.weights import final_weights, grade_weights
 
 _DEFAULTS = PartitionSettings()
 _MOSTLY = 0.9
@@ -90,13 +91,18 @@ def fit_events(
         baseline, current, binned or bin_events(baseline, current), subgroups
     )
     run = Multicalibration(learner, len(baseline), len(current), settings)
-    states = [*run.regular, *run.t0, *run.t1]
-    counts = np.array([(len(s.baseline), len(s.current), s.pieces) for s in states])
-    mass, weights = final_weights(*counts.T)
-    regular = len(run.regular)
+    whole = [*run.regular, *run.t0, *run.t1]
+    ladders = [*run.graded(), *([state] for state in whole[len(run.regular) :])]
+    states = [state for ladder in ladders for state in ladder]
+    shared = [
+        grade_weights(*_counts(ladder)[:2], mass, weight)
+        for ladder, mass, weight in zip(ladders, *final_weights(*_counts(whole)), strict=True)
+    ]
+    mass, weights = np.concatenate(shared, axis=1)
+    regular = len(states) - len(run.t0) - len(run.t1)
     order = [*np.argsort(weights[:regular], kind="stable"), *range(regular, len(states))]
     program = Program(tuple(run.moves), tuple(states[i].node for i in order))
-    if program.tested_fields() & {NOVELTY, DRIFT, HOTSPOT}:
+    if program.tested_fields() & {*DERIVED}:
         program = replace(program, features=learner.features)
     return Partition(
         program,
@@ -107,3 +113,8 @@ def fit_events(
         calibration_error=run.calibration_error,
         converged=run.converged,
     )
+
+
+def _counts(states: Sequence[State]) -> tuple[Ints, Ints, Ints]:
+    p, r, pieces = np.array([(len(s.baseline), len(s.current), s.pieces) for s in states]).T
+    return p, r, pieces

@@ -15,7 +15,6 @@ from monitor.events.columns import Events
 from monitor.events.conditions import Conditions, select
 from monitor.partition.bins import Binned, NumericBins, bin_events
 from monitor.partition.cuts import (
-    Candidates,
     Cut,
     Cuts,
     all_hold,
@@ -25,18 +24,18 @@ from monitor.partition.cuts import (
     search_cost,
     within,
 )
-from monitor.partition.features import HOTSPOT, NOVELTY, Features, fit_features
+from monitor.partition.features import ODDITY, Features, fit_features
 from monitor.partition.pairs import Pairs, pivots
 from monitor.partition.significance import evidence
 
-SPLIT_EVIDENCE = 2.0
+SPLIT_EVIDENCE = 3.5
 """The nats that a split needs once its search is paid for. Scores can bear a looser test than
 alerts: a needless split moves a few scores a little, and a missing one hides an anomaly."""
-_RANKING_EVIDENCE = 0.5
-"""The same for "more novel" and "nearer the hotspot", whose direction is known beforehand."""
 _PIVOTS = 48
 _PROMISING_PAIR = 8.0
 _FEWEST_FOR_PAIRS = 40
+_ODD_SHARE = 0.45
+_FEWEST_ODD = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +58,9 @@ class Verdict:
 class WeakLearner(Protocol):
     def examine(self, baseline_rows: Ints, current_rows: Ints) -> Verdict:
         """Search the state that holds these rows of each sample."""
+
+    def odder_part(self, baseline_rows: Ints, current_rows: Ints) -> Test | None:
+        """A test for the oddest events of a state, if the learner has a notion of oddity."""
 
 
 class HistogramLearner:
@@ -95,8 +97,6 @@ class HistogramLearner:
             found += [_sharpen(pair, state) for pair in pairs.best(merit, 1, above=_PROMISING_PAIR)]
 
         options = [(_test(cuts, state), search_cost(cuts, len(state.fields))) for cuts in found]
-        for cut in _ranking_cuts(candidates, state):
-            options.append((_test((cut,), state), _RANKING_EVIDENCE - SPLIT_EVIDENCE))
         for whole in self._subgroups:
             test = Test(
                 whole.conditions, whole.baseline[baseline_rows], whole.current[current_rows]
@@ -106,6 +106,22 @@ class HistogramLearner:
         net = [_strength(test) - cost for test, cost in options]
         real = net and max(net) > SPLIT_EVIDENCE
         return Verdict(options[int(np.argmax(net))][0] if real else None, gap)
+
+    def odder_part(self, baseline_rows: Ints, current_rows: Ints) -> Test | None:
+        if self.features is None or min(len(baseline_rows), len(current_rows)) == 0:
+            return None
+        field = [bins.field for bins in self._binned.fields].index(ODDITY)
+        bins = self._binned.fields[field]
+        p, r = (
+            self._binned.baseline[field][baseline_rows],
+            self._binned.current[field][current_rows],
+        )
+        running = np.bincount(r).cumsum()
+        last_usual = int(np.searchsorted(running, (1 - _ODD_SHARE) * len(r)))
+        if len(r) - running[last_usual] < _FEWEST_ODD:
+            return None
+        cut = Cut(field, range(last_usual + 1, len(bins)), 0.0)
+        return Test(cut.conditions(self._binned), p > last_usual, r > last_usual)
 
     @staticmethod
     def _is_plain(cuts: Cuts, state: Binned) -> bool:
@@ -136,17 +152,3 @@ def _sharpen(pair: Cuts, state: Binned) -> Cuts:
         best = best_cuts(candidates, partial(evidence, m=m, n=n), skip=[kept.field])
         kept, replaced = (best[0][1] if best else replaced), kept
     return kept, replaced
-
-
-def _ranking_cuts(candidates: Sequence[Candidates], state: Binned) -> list[Cut]:
-    """For novelty and the hotspot, the best threshold above which the weight is higher."""
-    m, n = state.sizes
-    cuts = []
-    for group in candidates:
-        for row, field in enumerate(group.fields if group.shape == "above" else ()):
-            if state.fields[field].field in (NOVELTY, HOTSPOT):
-                p, r = group.baseline[row], group.current[row]
-                strength = evidence(p, r, m, n) * (r * m > p * n) * np.isfinite(group.cost[row])
-                if strength.any():
-                    cuts.append(group.cut(row, int(strength.argmax())))
-    return cuts

@@ -77,17 +77,35 @@ class Multicalibration:
         )
         return max((state.gap for state in sizable), default=0.0)
 
+    def graded(self) -> list[list[State]]:
+        """Split each regular state into grades of rising oddity, as far as the width allows.
+
+        A few anomalies are too few for a significant split. Grades rank them all the same.
+        """
+        ladders = {state: [state] for state in self.regular}
+        spare = 2 * self._settings.width - len(ladders)
+        for state in sorted(self.regular, key=lambda state: -len(state.current)):
+            ladder = ladders[state]
+            while spare > 0 and (
+                test := self._learner.odder_part(ladder[-1].baseline, ladder[-1].current)
+            ):
+                ladder += reversed(self._parts(ladder.pop(), test))
+                spare -= 1
+        return list(ladders.values())
+
     def _split(self, state: State) -> None:
-        test = state.test
-        assert test is not None
+        assert state.test is not None
+        self.regular.remove(state)
+        for part in self._parts(state, state.test):
+            self._place(part)
+
+    def _parts(self, state: State, test: Test) -> tuple[State, State]:
         inside, outside = (
             State(next(self._nodes), state.baseline.compress(p), state.current.compress(r))
             for p, r in ((test.baseline, test.current), (~test.baseline, ~test.current))
         )
         self.moves.append(Split(state.node, test.conditions, inside.node, outside.node))
-        self.regular.remove(state)
-        self._place(inside)
-        self._place(outside)
+        return inside, outside
 
     def _merge(self) -> None:
         states, self.regular = self.regular, []

@@ -6,11 +6,14 @@ from numpy.typing import ArrayLike
 from monitor.arrays import Floats, Ints
 from monitor.partition.significance import evidence
 
-_PSEUDO_EVENTS = 2.0
+_PSEUDO_EVENTS = 3.0
 """Events of weight 1 added to each piece of a state. A cut is placed just beside an event that it
 would rather leave out, so counts on the events that chose it are too extreme by about one."""
 _HALF_TRUSTED = 3.0
 """The evidence, in nats, at which half of a state's log weight is believed."""
+_GRADE_PRIOR = 10.0
+"""Events that each grade is credited with at its state's own weight."""
+_TIE_BREAK = 1.001
 
 
 def smoothed_masses(
@@ -32,3 +35,28 @@ def final_weights(baseline: Ints, current: Ints, pieces: Ints) -> tuple[Floats, 
     weights = (r / p) ** (strength / (strength + _HALF_TRUSTED**2))
     p = p / p.sum()
     return p, weights / (p @ weights)
+
+
+def grade_weights(
+    baseline: Ints, current: Ints, mass: float, weight: float
+) -> tuple[Floats, Floats]:
+    """Share a state's P(S) and weight among its grades, so that odder grades weigh more."""
+    p = (baseline + _PSEUDO_EVENTS / len(baseline)) / (baseline.sum() + _PSEUDO_EVENTS)
+    known = min(baseline.sum(), current.sum())  # the scarcer side limits what can be told
+    seen = current * known / max(current.sum(), 1) + _GRADE_PRIOR
+    expected = p * known + _GRADE_PRIOR
+    # Isotonic regression: grade i gets the max over runs that start at or before i of the min
+    # over runs that end at or after i.
+    seen, expected = np.append(0, seen.cumsum()), np.append(0, expected.cumsum())
+    grades = range(len(baseline))
+    factors = np.array(
+        [
+            max(
+                ((seen[i + 1 :] - seen[j]) / (expected[i + 1 :] - expected[j])).min()
+                for j in range(i + 1)
+            )
+            * _TIE_BREAK**i
+            for i in grades
+        ]
+    )
+    return mass * p, weight * factors / (p @ factors)
