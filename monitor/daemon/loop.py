@@ -106,13 +106,20 @@ class Loop:
             self._must_checkpoint(stopped=True)
         finally:
             self._notify()
-            left = self.outbox.drain(DRAIN_AT_END if ended else DRAIN_ON_SIGNAL)
+            left = self._drain()
         if self.store and self.outbox.changed:
             self._must_checkpoint(stopped=True)
         if left:
             fate = "saved for the next start" if self.store else "lost, as state.dir is not set"
             log.warning("Notifications not delivered: %d. They are %s.", left, fate)
         log.info("The source has ended." if ended else "Stopped.")
+
+    def _drain(self) -> int:
+        deadline = time.monotonic() + DRAIN_AT_END
+        left = self.outbox.drain(DRAIN_ON_SIGNAL)
+        while left and not self.service.stopping and time.monotonic() < deadline:
+            left = self.outbox.drain(READ_TIMEOUT)
+        return left
 
 
 def run_loop(

@@ -1,9 +1,11 @@
 """What lasts as long as the process: the log, the signals, the metrics and the server."""
 
 import logging
+import math
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
@@ -16,6 +18,9 @@ from monitor.outputs.routes import Routes
 from monitor.outputs.server import Server
 
 log = logging.getLogger(__name__)
+
+ECHO = 1.0
+"""A wrapper may pass one Ctrl-C on twice. After this many seconds, another means: stop at once."""
 
 
 @dataclass
@@ -43,10 +48,14 @@ def serving(config: Config) -> Iterator[Service]:
 
 @contextmanager
 def _stopping_on_signals(service: Service) -> Iterator[None]:
-    def stop(*_: object) -> None:
-        first, service.stopping = not service.stopping, True
-        if first and not service.health.started:
-            # Nothing has been read yet, so a slow start need not be waited for.
+    first_asked = math.inf
+
+    def stop(number: int, _: object) -> None:
+        nonlocal first_asked
+        # Nothing has been read before the first beat, so a slow start need not be waited for.
+        at_once = not service.stopping and not service.health.started
+        service.stopping, first_asked = True, min(first_asked, time.monotonic())
+        if at_once or (number == signal.SIGINT and time.monotonic() - first_asked > ECHO):
             raise KeyboardInterrupt
 
     if threading.current_thread() is not threading.main_thread():

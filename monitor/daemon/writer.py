@@ -1,6 +1,7 @@
 """The records that the `output` section asks for, on their way to files and topics."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -52,13 +53,23 @@ def conflict(config: Config, destination: Destination) -> str | None:
     source = config.source
     if destination.path:
         inputs: list[Path | None] = [getattr(source, "path", None), config.baseline.path]
-        if destination.path.resolve() in [path.resolve() for path in inputs if path]:
+        outputs = [other.path for other in config.output.destinations().values()]
+        if _is_among(destination.path, inputs):
             return f"{destination.path} is also an input; write to another file"
+        outputs.remove(destination.path)
+        if _is_among(destination.path, outputs):
+            return f"{destination.path} is another output too; give each its own file"
     elif not isinstance(source, KafkaSourceSettings):
         return "a topic needs a Kafka source, whose brokers it uses; give a path instead"
     elif destination.topic in source.topics:
         return f"{destination.topic} is also an input; write to another topic"
     return None
+
+
+def _is_among(path: Path, others: Iterable[Path | None]) -> bool:
+    """Pipes and terminals can be shared."""
+    is_a_file = not os.access(path, os.F_OK) or path.is_file()
+    return is_a_file and path.resolve() in [other.resolve() for other in others if other]
 
 
 def _open_sink(config: Config, key: str, destination: Destination) -> Sink:

@@ -78,7 +78,7 @@ class FileSink(Sink):
         except BlockingIOError:
             self._file.close()
             raise UserError(
-                f"another output or another monitor writes to {self._path}; give each its own file"
+                f"another monitor writes to {self._path}; give each its own file"
             ) from None
         end_on_a_whole_line(self._file.fileno(), self._opening)
         sync_folder(self._path.parent)

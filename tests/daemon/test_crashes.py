@@ -1,20 +1,22 @@
 """A run that is killed must end with the same files as a run that is left alone."""
 
+import itertools
 import multiprocessing
 import random
 import signal
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import pytest
 
+from monitor.checkpoint.folder import Folder
 from monitor.cli import main
 from monitor.config import load_config
 from monitor.daemon import run
 from tests.daemon.support import STEP, WARMUP, Traffic, changes, read_records, write_config
 from tests.outputs.support import wait_for
 
-KILLS = 20
+KILLS, PIECES_PER_KILL = 20, 3
 OUTPUTS = ("scores", "alerts", "rejected")
 
 
@@ -26,11 +28,6 @@ def sections(events, **more):
         "state": {"dir": "state", "interval": "50ms"},
         "output": {name: {"path": f"{name}.jsonl"} for name in OUTPUTS},
     } | more
-
-
-def followed(events):
-    """A source that never ends, so that the daemon is still there to be killed."""
-    return {"type": "file", "path": str(events), "follow": True}
 
 
 def outputs(folder):
@@ -61,14 +58,17 @@ def events(tmp_path_factory):
     return record_events(tmp_path_factory.mktemp("events") / "events.jsonl", incidents=1)
 
 
-def kill_at(config, size, delay):
-    """SIGKILL a daemon, `delay` seconds after it has resumed and its scores have reached `size`."""
-    scores, checkpoint = config.with_name("scores.jsonl"), config.with_name("state") / "checkpoint"
+@contextmanager
+def killed_afterwards(folder, events, interval, **more):
+    """A daemon that follows the file. The block begins once it has resumed."""
+    source = {"type": "file", "path": str(events), "follow": True}
+    state = {"dir": "state", "interval": interval}
+    config = write_config(folder, **sections(events, source=source, state=state, **more))
     began = time.time()
 
-    def is_due():
+    def has_resumed():
         with suppress(FileNotFoundError):
-            return checkpoint.stat().st_mtime > began and scores.stat().st_size >= size
+            return (folder / "state/checkpoint").stat().st_mtime > began
 
     # A fork of a process that has done the imports starts in a fraction of the time.
     forks = multiprocessing.get_context("forkserver")
@@ -76,8 +76,8 @@ def kill_at(config, size, delay):
     daemon = forks.Process(target=main, args=[["run", str(config)]])
     daemon.start()
     try:
-        wait_for(lambda: is_due() or not daemon.is_alive())
-        time.sleep(delay)
+        wait_for(lambda: has_resumed() or not daemon.is_alive())
+        yield
     finally:
         daemon.kill()
         daemon.join()
@@ -85,16 +85,29 @@ def kill_at(config, size, delay):
 
 
 def test_twenty_kills_leave_no_line_missing_torn_or_repeated(tmp_path, alone, hook):
-    events = record_events(tmp_path / "events.jsonl", incidents=8)
-    expected = run_here(alone, events)
+    recorded = record_events(alone / "events.jsonl", incidents=3)
+    expected = run_here(alone, recorded)
     alerts = read_records(alone / "alerts.jsonl")
-    assert changes(alerts).count(("firing", "SubgroupShift", "surge")) == 8
+    assert changes(alerts).count(("firing", "SubgroupShift", "surge")) == 3
 
+    # The file grows in pieces that end anywhere in a line, and each kill comes just after one.
+    rng, data = random.Random(0), recorded.read_bytes()
+    cuts = [0, *sorted(rng.sample(range(len(data)), KILLS * PIECES_PER_KILL - 1)), len(data)]
+    pieces = (data[start:end] for start, end in itertools.pairwise(cuts))
+    events, scores = tmp_path / "events.jsonl", tmp_path / "scores.jsonl"
     hooks = {"hooks": [{"type": "webhook", "url": hook.url}]}
-    config = write_config(tmp_path, **sections(events, alerts=hooks, source=followed(events)))
-    rng = random.Random(0)
-    for size in sorted(rng.sample(range(len(expected["scores"])), KILLS)):
-        kill_at(config, size, delay=rng.uniform(0, 0.05))
+    unsaved = 0
+    with events.open("wb", buffering=0) as growing:
+        for interval in ["10ms", "1h"] * (KILLS // 2):
+            with killed_afterwards(tmp_path, events, interval, alerts=hooks):
+                for piece in itertools.islice(pieces, PIECES_PER_KILL):
+                    whole = data[: growing.tell()].count(b"}\n")
+                    wait_for(lambda whole=whole: scores.read_bytes().count(b"\n") >= whole)
+                    growing.write(piece)
+                time.sleep(rng.uniform(0, 0.1))
+            saved = Folder(tmp_path / "state").load().outputs["scores"]["length"]
+            unsaved += scores.stat().st_size > saved
+    assert unsaved >= KILLS // 4, "too few kills fell between a write and its checkpoint"
 
     assert run_here(tmp_path, events, alerts=hooks) == expected
     by_id = {call.headers["webhook-id"]: call.json["alerts"] for call in hook.calls}
@@ -105,9 +118,8 @@ def test_twenty_kills_leave_no_line_missing_torn_or_repeated(tmp_path, alone, ho
 def test_a_kill_before_any_periodic_checkpoint_repeats_nothing(tmp_path, alone, events):
     scores = tmp_path / "scores.jsonl"
     scores.write_bytes(b"mine\n")
-    seldom = {"dir": "state", "interval": "1h"}
-    config = write_config(tmp_path, **sections(events, source=followed(events), state=seldom))
-    kill_at(config, size=1_000, delay=0)
+    with killed_afterwards(tmp_path, events, interval="1h"):
+        wait_for(lambda: scores.stat().st_size > 1_000)
 
     assert run_here(tmp_path, events)["scores"] == b"mine\n" + run_here(alone, events)["scores"]
 

@@ -1,11 +1,14 @@
 """The daemon as a user meets it: a process, its terminal and its signals."""
 
 import json
+import os
 import signal
+import subprocess
 
 import pytest
 import standardwebhooks
 
+from monitor.daemon.service import ECHO
 from tests.daemon.support import WARMUP, changes, read_records
 from tests.outputs.support import HOSTILE, get
 
@@ -106,6 +109,23 @@ def test_a_signal_stops_it_cleanly_and_it_resumes_where_it_was(spawn, traffic, t
     daemon.feed(traffic.usual(100))
     assert daemon.wait() == 0
     assert [record["seq"] for record in read_records(tmp_path / "scores.jsonl")] == [*range(300)]
+
+
+def test_another_ctrl_c_ends_a_daemon_that_is_blocked_on_a_pipe(spawn, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with os.fdopen(os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK), "rb") as unread:
+        daemon = spawn(
+            source={"type": "simulated", "rate": 1e6},
+            fields={},
+            output={"scores": {"path": "pipe"}},
+        )
+        daemon.wait_for(lambda: unread.peek(1))
+        daemon.popen.send_signal(signal.SIGINT)
+        with pytest.raises(subprocess.TimeoutExpired):
+            daemon.popen.wait(1.5 * ECHO)
+        daemon.popen.send_signal(signal.SIGINT)
+
+        assert daemon.wait() == 0
 
 
 def test_a_second_daemon_on_the_same_folder_is_refused(spawn, tmp_path):

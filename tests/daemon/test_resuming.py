@@ -106,6 +106,17 @@ def test_a_check_names_each_problem(config):
     assert "hunter2" not in str(results)
 
 
+def test_two_outputs_may_share_a_device_but_not_a_file(config):
+    def problems(path):
+        results = checks(
+            config(state={}, output={"scores": {"path": path}, "alerts": {"path": path}})
+        )
+        return [problem for _, problem in results if problem]
+
+    assert problems("/dev/null") == []
+    assert "give each its own file" in problems("both.jsonl")[0]
+
+
 def test_an_output_may_not_be_the_input(config):
     with pytest.raises(UserError, match=r"output\.rejected: .* is also an input"):
         run(config(output={"rejected": {"path": "events.jsonl"}}))
