@@ -27,7 +27,8 @@ def compare(
     )
     note([*before.notices(), *after.notices(), *decoder.take_notices(), *comparison.notices])
     if report:
-        page = comparison_page(config, comparison, f"{current.name} against {baseline.name}")
+        title = f"{current.name} against {baseline.name}"
+        page = comparison_page(config, comparison, title, config.server.examples)
         report.parent.mkdir(parents=True, exist_ok=True)
         report.write_text(page, encoding="utf-8")
     if as_json:

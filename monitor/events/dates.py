@@ -8,7 +8,7 @@ import msgspec
 
 _LONGEST = 80
 _CLOCK = re.compile(
-    r"(?:^|[\sT:_,@]+)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
+    r"(?:^|(?:[\s:_,@]|(?<=\d)T){1,4})(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
     r"(?![\d:])\s*(?P<half>[ap]\.?m\b\.?)?"
     r"\s*(?:(?:GMT|UTC)?(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?\b)?"
     r"\s*(?P<zone>[a-z]{1,5}\b)?(?:\s*\(.*\)|\[.*\])?",

@@ -42,19 +42,18 @@ class Decoder:
         self._seen: dict[str, KeyPath] = {}
         self._first_rows: dict[str, int] = {}
         self._accounted: set[str] | None = None
-        self._shape = Shape(())
+        self._shape: Shape | None = None
         self._notices: list[str] = []
         self._said: set[str] = set()
         self._newcomers = 0
 
     def decode(self, messages: Sequence[bytes]) -> Batch:
         """One JSON object a message."""
+        if self._shape is None or self._shape.size != len(self._seen):
+            self._shape = Shape(list(self._seen.values()))
         shaped, odd = self._shape.parse(messages)
         table = {".".join(path): values for path, values in shaped.items()}
-        known = len(self._seen)
         faults = self._fill(table, len(messages), odd, lambda row: parse_message(messages[row]))
-        if len(self._seen) > known:
-            self._shape = Shape(self._seen.values())
         return self._batch(table, len(messages), faults, messages.__getitem__)
 
     def decode_rows(self, rows: Sequence[Mapping[Any, Any]]) -> Batch:

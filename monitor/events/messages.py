@@ -3,7 +3,7 @@
 import json
 import math
 import operator
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any, TypeAlias
 
@@ -61,7 +61,8 @@ def _parse_loosely(message: bytes) -> Any:
 class Shape:
     """The keys seen so far, as a msgspec Struct: twice as fast as dicts, and unseen by the GC."""
 
-    def __init__(self, paths: Iterable[KeyPath]) -> None:
+    def __init__(self, paths: Sequence[KeyPath]) -> None:
+        self.size = len(paths)
         self._tree: _Tree = {}
         for path in paths:
             if all(key.isprintable() and not {'"', "\\"} & set(key) for key in path):
@@ -71,9 +72,7 @@ class Shape:
 
     def parse(self, messages: Sequence[bytes]) -> tuple[dict[KeyPath, list[Any]], list[int]]:
         """The values at each path, and the rows that do not fit, which hold None throughout."""
-        plain = list(messages)
-        for row in _near_a_limit(plain):
-            plain[row] = b""
+        plain = _within_limits(messages)
         rows: list[Any] = []
         odd = []
         waiting = iter(plain)
@@ -109,11 +108,15 @@ class Shape:
         return columns
 
 
-def _near_a_limit(messages: list[bytes]) -> list[int]:
-    """The messages that are long enough, or hold enough brackets, to break a limit."""
-    lengths = np.fromiter(map(len, messages), np.int64, len(messages))
-    text = np.frombuffer(b"".join(messages), np.uint8)
+def _within_limits(messages: Sequence[bytes]) -> list[bytes]:
+    """The messages, with b"" for each that has the length or the brackets to break a limit."""
+    plain = list(messages)
+    lengths = np.fromiter(map(len, plain), np.int64, len(plain))
+    for row in np.flatnonzero(lengths > _SURELY_SMALL).tolist():
+        plain[row], lengths[row] = b"", 0
+    text = np.frombuffer(b"".join(plain), np.uint8)
     openings = np.flatnonzero(text | 0x20 == ord("{"))  # "[" differs from "{" in this one bit
     brackets = np.diff(np.searchsorted(openings, np.cumsum(lengths)), prepend=0)
-    near = (lengths > _SURELY_SMALL) | (brackets > limits.MOST_DEPTH)
-    return np.flatnonzero(near).tolist()
+    for row in np.flatnonzero(brackets > limits.MOST_DEPTH).tolist():
+        plain[row] = b""
+    return plain

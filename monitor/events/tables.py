@@ -60,7 +60,7 @@ def _from_array(array: np.ndarray[Any, Any]) -> Events:
 
 
 def _frame_columns(table: object) -> list[tuple[object, Cells]] | None:
-    if not hasattr(table, "columns") and not hasattr(table, "collect"):
+    if not hasattr(table, "collect") and not hasattr(table, "columns"):
         return None
     import narwhals  # only those who hold a frame wait for it
 

@@ -19,6 +19,8 @@ HEAD_EVENTS = 100_000
 """Twice the default warm-up. With fewer, the defaults would leave most of a file unjudged."""
 FEWEST_DAYS, MOST_WARMUP_DAYS = 14, 28
 FEWEST_EVENTS_A_DAY = 200
+COUNTED_GRACE = 5.0
+"""Seconds. Requests are logged as they end, so even a tidy log is a little out of order."""
 SMALL_WINDOW = 500
 """Below this, only a gross change stands out from noise."""
 
@@ -96,11 +98,9 @@ def _released(head: list[Batch], rest: Iterator[Batch]) -> Iterator[Batch]:
 
 
 def grace(config: Config) -> float:
-    """Seconds by which events may be out of order with none too late for its step."""
+    """Seconds by which events may be out of order. None is then too late for its step."""
     window = config.window
-    if window.grace:
-        return window.grace.amount
-    return window.stride.amount / 10 if window.stride.timed else 5.0
+    return window.patience if window.stride.timed or window.grace else COUNTED_GRACE
 
 
 def by_day(config: Config, head: Head) -> Config | None:

@@ -44,9 +44,10 @@ def replay_file(
     inputs = [p.resolve() for p in (path, config.baseline.path) if p]
     if clash := [name for name in RECORDS if (out / f"{name}.jsonl").resolve() in inputs]:
         raise UserError(f"{clash[0]}.jsonl in {out} would be overwritten; choose another --out")
-    try:
+    result = None
+    with contextlib.suppress(OutOfOrder):  # most files are in order, and are read only once
         result = _Replay(path, config, out, on_progress).play(not given, sort=False)
-    except OutOfOrder:
+    if result is None:
         notices.append(
             f"{path} is not in order of {config.fields.time}, so its events were sorted."
             + ("" if config.fields.id else " A score's id is its event's place in the file.")
@@ -78,7 +79,9 @@ class _Replay:
             for name in RECORDS:
                 self._files[name] = stack.enter_context((self._out / f"{name}.jsonl").open("wb"))
             config, notices, batches = planning.with_spans(self._config, self._read(sort), freely)
-            result = Result(config, Board(config, whole_run=True), notices=notices)
+            result = Result(
+                config, Board(config, config.server.examples, whole_run=True), notices=notices
+            )
             engine = self._engine(config, result.notices)
             for batch in batches:
                 self._write(engine.feed(batch.events, batch.times), batch, engine, result)

@@ -20,6 +20,9 @@ class SourceHealth:
 class Source(ABC):
     """A resumable stream of decoded events. One thread makes every call."""
 
+    rereads = True
+    """Whether the events after the position given to `open` come again. `open` may clear it."""
+
     @abstractmethod
     def open(self, position: Snapshot | None) -> None:
         """Start just after `position`, or afresh. Raises UserError for a fault in the settings."""

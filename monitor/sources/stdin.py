@@ -19,6 +19,8 @@ MOST_WAITING_BLOCKS = 16
 class StdinSource(Source):
     """A pipe cannot be wound back, so a restart goes on with whatever comes next."""
 
+    rereads = False
+
     def __init__(self, decoder: Decoder, descriptor: int = 0) -> None:
         self._parser = TextParser(NAME, decoder)
         self._descriptor = descriptor

@@ -31,6 +31,7 @@ class FollowedFile(Source):
         if position:
             self._cursor = find_again(self._path, position, self._decoder)
             if not self._cursor:
+                self.rereads = False
                 self._decoder.notify(
                     f"The file that was being read is gone, so {self._path} is read from its "
                     "start. Events at the end of the old file may have been missed."

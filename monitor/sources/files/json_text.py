@@ -37,7 +37,7 @@ class JsonObjects(Framing):
         if final:
             spans.append((start, len(text)))
             start = len(text)
-        if spans or start:
+        if start or final:
             return self._decode(text, spans, start), text[start:]
         if not self.state["skipping"] and len(text) <= limits.MOST_EVENT_BYTES:
             return Batch(), text

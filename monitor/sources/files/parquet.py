@@ -37,6 +37,7 @@ class ParquetSource(Source):
         if position and position.get("size") == self._path.stat().st_size:
             self._rows = position["rows"]
         elif position:
+            self.rereads = False
             self._decoder.notify(f"{self._path} has changed, so it is read from its start.")
         self._batches = self._read_from(self._rows)
 

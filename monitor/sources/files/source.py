@@ -27,6 +27,7 @@ class TextFile(Source):
     def open(self, position: Snapshot | None) -> None:
         self._cursor = Cursor(self._path, self._decoder)
         if position and not ("offset" in position and self._cursor.seek(position)):
+            self.rereads = False
             self._decoder.notify(f"{self._path} has changed, so it is read from its start.")
             self._cursor.close()
             self._cursor = Cursor(self._path, self._decoder)

@@ -15,9 +15,8 @@ from monitor.sources.files.json_text import JsonLines, JsonObjects
 from monitor.sources.files.packing import BLOCK_BYTES
 
 _FRAMINGS: dict[str, type[Framing]] = {"lines": JsonLines, "objects": JsonObjects, "csv": Csv}
-_OBJECTS = re.compile(rb'\s*(\[\s*[{\]]|\{[^\r\n]*(?<![}\s])\s*[\r\n]\s*["}])')
-"""An array of objects, or an object that goes on past its first line."""
-_JSON_LINE = re.compile(rb'(?:^|[\r\n])\s*\{\s*(?:"[^"\r\n]*"\s*:|\})')
+_JSON_LINE = re.compile(rb'\{\s*+("[^"]*+"\s*+:|\})')
+_ARRAY_OF_OBJECTS = re.compile(rb"\s*+\[\s*+[{\]]")
 _BINARY = re.compile(rb"[\x00-\x08]")
 
 
@@ -56,12 +55,12 @@ class TextParser:
     def _recognise(self, final: bool, paused: bool) -> str | None:
         """The format by its content, or None until enough has come to tell."""
         head = self._rest[:BLOCK_BYTES]
-        lines = len(re.findall(rb"\S[^\r\n]*+[\r\n]", head))
-        enough = (
-            final or len(head) == BLOCK_BYTES or lines >= SAMPLE_LINES or (paused and lines > 1)
-        )
-        first = head.lstrip().split(b"\n", 1)[0].rstrip()
-        if not enough and not (lines and first.startswith(b"{") and first.endswith(b"}")):
+        lines = list(filter(None, map(bytes.strip, head.splitlines())))
+        whole = len(lines) - (not head.rstrip(b" \t").endswith((b"\n", b"\r")))
+        first, second, *_ = [*lines[:2], b"", b""]
+        is_event = first.startswith(b"{") and first.endswith(b"}")
+        needed = 1 if is_event else 2 if paused else SAMPLE_LINES
+        if whole < needed and len(head) < BLOCK_BYTES and not final:
             return None
         suffixes = {suffix.lower() for suffix in PurePath(self._name).suffixes}
         if _BINARY.search(head[:1_024]) and not suffixes & {".csv", ".tsv"}:
@@ -71,8 +70,11 @@ class TextParser:
                 f"{self._name} is neither UTF-8 nor Windows-1252; save it as UTF-8, or set "
                 "fields.encoding to its code page, such as cp1251, cp850 or shift_jis"
             )
-        if _OBJECTS.match(head):
+        if first.startswith(b"{"):
+            goes_on = not first.endswith(b"}") and second.startswith((b'"', b"}"))
+            return "objects" if goes_on else "lines"
+        if _ARRAY_OF_OBJECTS.match(head):
             return "objects"
-        if first.startswith(b"{") or suffixes & {".json", ".jsonl", ".ndjson"}:
+        if suffixes & {".json", ".jsonl", ".ndjson"}:
             return "lines"
-        return "lines" if _JSON_LINE.search(head) and ".csv" not in suffixes else "csv"
+        return "lines" if any(map(_JSON_LINE.match, lines)) and ".csv" not in suffixes else "csv"
