@@ -49,7 +49,7 @@ def test_queries_name_only_metrics_that_exist(name):
 
 @pytest.mark.parametrize("path", ["deploy/prometheus/rules.test.yaml", "docs/deploying.md"])
 def test_every_rule_is_tested_and_documented(path):
-    alerts = {rule["alert"] for group in RULES["groups"] for rule in group["rules"]}
+    alerts = {rule.get("alert") for group in RULES["groups"] for rule in group["rules"]} - {None}
     assert alerts - set(re.findall(r"\w+", (ROOT / path).read_text())) == set()
 
 

@@ -140,7 +140,9 @@ tests:
   - name: a backlog pages while it grows, not while it shrinks
     interval: 1m
     input_series:
-      - series: 'monitor_source_lag_events{monitor="m"}'
+      - series: 'monitor_source_lag_events{monitor="m", instance="scorer", topic_partition="0"}'
+        values: 9000000-100000x30 6000000+100000x40
+      - series: 'monitor_source_lag_events{monitor="m", instance="fitter", topic_partition="0"}'
         values: 9000000-100000x30 6000000+100000x40
     alert_rule_test:
       - {eval_time: 30m, alertname: MonitorFallingBehind, exp_alerts: []}

@@ -79,11 +79,13 @@ groups:
         annotations:
           summary: For an hour every window or its baseline has had too few events to judge.
 
+      # A scorer and the fitter both report each topic partition.
+      - record: monitor:source_lag_events:sum
+        expr: sum by (monitor) (max by (monitor, topic, topic_partition) (monitor_source_lag_events))
+
       # A backlog that shrinks is a monitor catching up, which needs nobody.
       - alert: MonitorFallingBehind
-        expr: |
-          sum by (monitor) (monitor_source_lag_events) > 100000
-          and sum by (monitor) (deriv(monitor_source_lag_events[10m])) >= 0
+        expr: monitor:source_lag_events:sum > 100000 and deriv(monitor:source_lag_events:sum[10m]) >= 0
         for: 15m
         labels: {severity: warning}
         annotations:

@@ -51,7 +51,7 @@ class Subgroup(msgspec.Struct):
 
 
 class History(msgspec.Struct):
-    """The part of a board that is saved in a checkpoint."""
+    """The part of a board that checkpoints hold, so a new field anywhere in it needs a default."""
 
     divergence: Trace
     volume: Trace
