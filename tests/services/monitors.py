@@ -31,12 +31,16 @@ class Monitor(Program):
         folder.mkdir(exist_ok=True)
         self.folder = folder
         self.address = f"127.0.0.1:{free_port()}"
-        config = folder / "config.yaml"
-        config.write_text(
-            yaml.safe_dump(SETTINGS | {"server": {"listen": self.address}} | sections)
-        )
+        self._config = SETTINGS | {"server": {"listen": self.address}}
+        config = self.configure(**sections)
         flags = ["--role", role] if role else []
         super().__init__([sys.executable, *program, "run", config, *flags], folder / "log")
+
+    def configure(self, **sections):
+        """Change the config for the next start."""
+        self._config |= sections
+        (path := self.folder / "config.yaml").write_text(yaml.safe_dump(self._config))
+        return path
 
     def status(self, route):
         return get(f"http://{self.address}/{route}")[0]
@@ -60,15 +64,12 @@ class Monitor(Program):
         """After this a kill repeats no notification."""
         self.wait_for(lambda: self.scrape()("notifications_delivered_total"), "a notification")
         self.wait_for_metric("notifications_pending", 0)
+        self.wait_for_checkpoint()  # this one may have begun before the delivery
+        self.wait_for_checkpoint()
+
+    def wait_for_checkpoint(self):
         saved = self.scrape()("checkpoints_total")
-        self.wait_for(lambda: self.scrape()("checkpoints_total") > saved + 1, "a checkpoint")
-
-    def wait_for_no_lag(self):
-        def caught_up():
-            lags = self.scrape().all("source_lag_events")
-            return lags and not any(lag.value for lag in lags)
-
-        self.wait_for(caught_up, "the lag to be gone")
+        self.wait_for(lambda: self.scrape()("checkpoints_total") > saved, "a checkpoint")
 
     def records(self, name):
         return [json.loads(line) for line in (self.folder / name).read_bytes().splitlines()]

@@ -79,19 +79,20 @@ def test_an_incident_reaches_a_receiver_through_prometheus_and_alertmanager(
     traffic.send(4 * WINDOW)
     monitor.wait_for(lambda: RESOLVED in shifts(receiver.alerts), "its resolution")
     assert shifts(receiver.alerts) == [FIRED, RESOLVED]
+    monitor.wait_for_metric("events_total", len(traffic.sent))
     assert monitor.stop() == 0
     assert broker.committed(traffic.topic, traffic.topic) == len(traffic.sent)
 
 
 def test_kills_lose_no_event_count_none_twice_and_leave_an_alert_firing(
-    broker, client, traffic, receiver, start_monitor
+    broker, traffic, receiver, start_monitor
 ):
     scores = broker.new_topic()
     traffic.send(WARMUP + WINDOW)
     traffic.errors = INCIDENT
     traffic.send(2 * WINDOW)
     monitor = start_monitor(
-        source=source_of(broker, traffic.topic, client=client),
+        source=source_of(broker, traffic.topic),
         output={"scores": {"topic": scores}, "alerts": {"path": "alerts.jsonl"}},
         alerts={"hooks": [{"type": "webhook", "url": receiver.url}]},
         state={"dir": "state", "interval": "300ms"},
@@ -99,10 +100,13 @@ def test_kills_lose_no_event_count_none_twice_and_leave_an_alert_firing(
     monitor.wait_until_delivered_and_saved()
 
     moments = random.Random(0)
-    with traffic.flowing():
-        for _ in range(KILLS):
-            time.sleep(moments.uniform(0, 0.6))
+    with traffic.flowing(per_second=300):
+        for kill in range(KILLS):
+            if moments.random() < 0.5:
+                monitor.wait_for_checkpoint()
+            time.sleep(moments.uniform(0, 0.5))
             monitor.kill()
+            monitor.configure(source=source_of(broker, traffic.topic, client=CLIENTS[kill % 2]))
             monitor.start()
             monitor.wait_for(lambda: monitor.scrape()("events_total"), "events to flow")
     traffic.errors = USUAL
@@ -116,6 +120,7 @@ def test_kills_lose_no_event_count_none_twice_and_leave_an_alert_firing(
     # A restart goes back to the checkpoint's `seq`, so the last use of each is the one that counts.
     counted = {record["seq"]: record for record in records}
     assert sorted(places(counted.values())) == sorted(traffic.sent)
+    assert "Another process" not in monitor.log
     assert shifts(monitor.records("alerts.jsonl")) == [FIRED, RESOLVED]
     assert shifts(receiver.alerts) == [FIRED, RESOLVED]
 

@@ -30,6 +30,7 @@ class Cluster:
             "output": {"scores": {"topic": self._scores}},
             "alerts": {"hooks": [{"type": "webhook", "url": receiver.url}]},
             "state": {"interval": "1s"},
+            "cluster": {"sample_per_second": 10**7},  # so that even a burst is forwarded whole
         }
 
     def start(self, name, role):
@@ -101,7 +102,8 @@ def test_a_scorer_killed_and_another_added_lose_nothing_and_raise_no_finding(
     traffic.send(WINDOW)
 
     assert set(places(cluster.scores(survivor))) == traffic.sent
-    fitter.wait_for_no_lag()
+    fitter.wait_for(lambda: fitter.scrape()("events_total") >= len(traffic.sent), "the events")
+    fitter.wait_for_checkpoint()  # by when any repeat would have been counted too
     assert fitter.scrape()("events_total") == len(traffic.sent)
     assert fitter.scrape()("windows_total") >= 10
     assert fitter.stop() == 0
@@ -111,11 +113,17 @@ def test_a_scorer_killed_and_another_added_lose_nothing_and_raise_no_finding(
 def test_a_sample_is_thin_and_still_finds_the_incident(traffic, receiver, cluster):
     cluster.config |= {"cluster": {"sample_per_second": 1_000}}
     fitter, _ = cluster.start_fitter(), cluster.start_scorers("one", "two")
-    with traffic.flowing(per_second=5_000):
+    with traffic.flowing(per_second=10_000):
         fitter.wait_for(lambda: (fitter.scrape()("windows_total") or 0) > 2, "some windows")
         traffic.errors = INCIDENT
         fitter.wait_for(lambda: shifts(receiver.alerts), "the alert")
     assert shifts(receiver.alerts) == [FIRED]
+    # The last few are counted only with the next event of the sample.
+    fitter.wait_for(lambda: fitter.scrape()("events_total") > len(traffic.sent) - 500, "the count")
+    metrics = fitter.scrape()
+    assert metrics("events_total") <= len(traffic.sent)
+    taken_in = WARMUP + metrics("windows_total") * WINDOW // 2
+    assert taken_in < 0.8 * len(traffic.sent)
 
 
 def test_a_standby_takes_over_with_the_baseline_and_the_firing_alert(

@@ -17,7 +17,7 @@ from monitor.sources.kafka.settings import KafkaSourceSettings
 
 _NO_ACCESS = {KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED}
 _NO_TOPIC = {KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError._UNKNOWN_PARTITION}
-_NO_ANSWER = {
+_NO_ANSWER = _NO_TOPIC | {
     KafkaError._TIMED_OUT,
     KafkaError._TIMED_OUT_QUEUE,
     KafkaError._TRANSPORT,
@@ -216,7 +216,7 @@ class ConfluentConsumer(client.Consumer):
 
 def _raise_if_lasting(note: Message) -> None:
     """The client gets over other errors by itself."""
-    if (error := note.error()) and error.code() not in _NO_TOPIC | _NO_ANSWER:
+    if (error := note.error()) and error.code() not in _NO_ANSWER:
         raise KafkaException(error)
 
 

@@ -38,8 +38,13 @@ class Survey:
     """The topic partitions to read, and where each begins unless a checkpoint knows better."""
     owned: frozenset[TopicPartition] | None = None
     """This member's share, or None while it has no place in the group."""
-    shared: bool = False
-    """Whether other members hold the rest."""
+    shared_since: float = math.inf
+    """When it was last given a share that left the rest to other members."""
+
+    @property
+    def shared(self) -> bool:
+        """Whether those others are alive. One that was killed while joining gets a share too."""
+        return self.taken - self.shared_since > client.SESSION_TIMEOUT + 3 * client.HEARTBEAT
 
 
 class Group:
@@ -130,10 +135,10 @@ class Group:
 
     def _take_survey(self, consumer: Consumer) -> Survey:
         before, owned, taken = self.survey, consumer.owned, time.monotonic()
-        shared = before.shared
-        if owned is not None and owned != before.owned:
+        shared_since = before.shared_since
+        if owned is not before.owned:
             # Before listing anew, so that a new topic partition is not taken for another's.
-            shared = not owned >= self._readable()
+            shared_since = math.inf if owned is None or owned >= self._readable() else taken
         if taken - self._listed > LISTING_INTERVAL:
             self._known = [each for topic in self._topics for each in consumer.partitions(topic)]
             self._listed = taken
@@ -146,7 +151,7 @@ class Group:
         starts = {each: before.starts[each] for each in wanted if each in before.starts}
         if new := [each for each in wanted if each not in starts]:
             starts |= self._find_starts(consumer, new, self._original)
-        return Survey(taken, ends, starts, owned, shared)
+        return Survey(taken, ends, starts, owned, shared_since)
 
     def _readable(self) -> set[TopicPartition]:
         return {each for each in self._known if each[0] in self.settings.topics}

@@ -1,5 +1,6 @@
 """The client contract, on kafka-python."""
 
+import time
 from collections import deque
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
@@ -51,13 +52,24 @@ class PythonConsumer(client.Consumer, kafka.ConsumerRebalanceListener):  # type:
             return [(topic, number) for number in self._consumer.partitions_for_topic(topic)]
 
     def offsets(self, wanted: Collection[TopicPartition], at: int) -> Positions:
-        with translated_errors(self._settings):
-            if at == client.EARLIEST:
-                return dict(self._consumer.beginning_offsets(_native(wanted), TIMEOUT_MS))
-            if at == client.LATEST:
-                return dict(self._consumer.end_offsets(_native(wanted), TIMEOUT_MS))
-            found = self._consumer.offsets_for_times(dict.fromkeys(_native(wanted), at), TIMEOUT_MS)
-        return {each: first.offset for each, first in found.items() if first}
+        if at not in (client.EARLIEST, client.LATEST):
+            with translated_errors(self._settings):
+                times = dict.fromkeys(_native(wanted), at)
+                found = self._consumer.offsets_for_times(times, TIMEOUT_MS)
+            return {each: first.offset for each, first in found.items() if first}
+        ask = (
+            self._consumer.end_offsets if at == client.LATEST else self._consumer.beginning_offsets
+        )
+        deadline = time.monotonic() + client.CALL_TIMEOUT
+        while True:
+            try:
+                with translated_errors(self._settings):
+                    return dict(ask(_native(wanted), TIMEOUT_MS))
+            except KeyError as error:  # it knows no leader for that one, and has now asked
+                if time.monotonic() > deadline:
+                    name = client.name_of(error.args[0])
+                    raise client.Unreachable(f"No Kafka broker leads {name}.") from None
+                time.sleep(0.1)
 
     def committed(self, wanted: Collection[TopicPartition]) -> Positions:
         with translated_errors(self._settings):
