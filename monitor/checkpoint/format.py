@@ -36,9 +36,9 @@ class Damaged(ValueError):
 class Checkpoint:
     worker: Snapshot
     """The engine: baseline, window, partition, fields and alert states."""
-    source: Snapshot = field(default_factory=dict)
-    """The source's `type` and `path`, to tell whether `position` still means anything."""
+    source_type: str | None = None
     position: Snapshot | None = None
+    """Where that source stood."""
     outputs: Snapshot = field(default_factory=dict)
     """Where each output ended."""
     outbox: Snapshot = field(default_factory=dict)

@@ -9,7 +9,7 @@ from monitor.checkpoint.format import Checkpoint
 from monitor.checkpoint.store import Store
 from monitor.config import Config
 from monitor.daemon.reporter import Reporter, log_start
-from monitor.daemon.resuming import MakeWorker, describe_source, resume
+from monitor.daemon.resuming import MakeWorker, resume
 from monitor.daemon.schedule import Schedule
 from monitor.daemon.service import Service
 from monitor.daemon.worker import Worker
@@ -70,7 +70,7 @@ class Loop:
         if self.store:
             data = Checkpoint(
                 worker=self.worker.snapshot(),
-                source=describe_source(self.config),
+                source_type=self.config.source.type,
                 position=self.source.position(),
                 outputs=outputs,
                 outbox=outbox,
@@ -137,7 +137,9 @@ def run_loop(
         outbox = Outbox(receivers(config.alerts.hooks, service.page_url), service.metrics)
         stack.callback(outbox.close)
         if saved:
-            writer.rewind(saved.outputs)
+            # Lines past the checkpoint are cut only if they are ours and will be written again.
+            if source.rereads and not saved.stopped:
+                writer.rewind(saved.outputs)
             outbox.restore(saved.outbox)
             if board and saved.board:
                 board.restore(saved.board)

@@ -17,11 +17,6 @@ MakeWorker = Callable[[Snapshot | None], Worker]
 """Takes the worker's own snapshot, or None on a first start."""
 
 
-def describe_source(config: Config) -> Snapshot:
-    path = getattr(config.source, "path", None)
-    return {"type": config.source.type, "path": path and str(path)}
-
-
 def resume(
     config: Config, make_worker: MakeWorker, store: Store | None
 ) -> tuple[Worker, Checkpoint | None]:
@@ -37,20 +32,10 @@ def resume(
 
 
 def _for_source(config: Config, saved: Checkpoint) -> Checkpoint:
-    before, now = saved.source["type"], config.source.type
-    if before != now:
-        if "simulated" in (before, now):
-            raise UserError(
-                f"the saved state is of a {before} source, and source.type is now {now}"
-            )
-        log.warning("source.type was %s. The baseline is kept, and %s starts anew.", before, now)
-        return replace(saved, position=None, outputs={})
-    if saved.stopped or saved.source != describe_source(config) or not _can_read_again(config):
-        # No line past the checkpoint will be written again, so none may be cut.
-        return replace(saved, outputs={})
-    return saved
-
-
-def _can_read_again(config: Config) -> bool:
-    path = getattr(config.source, "path", None)
-    return path.is_file() if path else config.source.type != "stdin"
+    before, now = saved.source_type, config.source.type
+    if before == now:
+        return saved
+    if "simulated" in (before, now):
+        raise UserError(f"source.type was {before} when the state was saved, and is now {now}")
+    log.warning("source.type was %s. The baseline is kept, and %s starts anew.", before, now)
+    return replace(saved, position=None, outputs={})

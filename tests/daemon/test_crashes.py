@@ -124,6 +124,19 @@ def test_a_kill_before_any_periodic_checkpoint_repeats_nothing(tmp_path, alone, 
     assert run_here(tmp_path, events)["scores"] == b"mine\n" + run_here(alone, events)["scores"]
 
 
+def test_scores_of_a_file_that_is_gone_after_a_kill_are_kept(tmp_path, traffic):
+    events, scores = tmp_path / "events.jsonl", tmp_path / "scores.jsonl"
+    events.write_bytes(b"".join(traffic.usual(100)))
+    run_here(tmp_path, events)
+    with killed_afterwards(tmp_path, events, interval="1h"), events.open("ab", 0) as growing:
+        growing.write(b"".join(traffic.usual(100)))
+        wait_for(lambda: scores.read_bytes().count(b"\n") == 200)
+    events.write_bytes(b"".join(traffic.usual(100)))
+    run_here(tmp_path, events)
+
+    assert [record["id"] for record in read_records(scores)] == [*range(300)]
+
+
 def test_falling_back_on_the_previous_checkpoint_repeats_nothing(tmp_path, events, caplog):
     expected = run_here(tmp_path, events, state={"dir": "state", "interval": "1h"})
     (tmp_path / "state/checkpoint").write_bytes(b"rubbish")

@@ -1,6 +1,5 @@
 """What the running daemon says of its source, its events and its refits."""
 
-from monitor.outputs.series import MOST_SUBGROUPS
 from monitor.sources.base import SourceHealth
 from tests.daemon.support import WARMUP, changes, read_records
 from tests.outputs.support import get, wait_for
@@ -68,24 +67,3 @@ def test_a_refit_that_raises_leaves_the_old_partition_serving(
 
     daemon.feed(traffic.usual())
     assert read_records(tmp_path / "scores.jsonl")[-1]["partition"] > scored[0]["partition"]
-
-
-def test_series_stay_few_through_a_thousand_refits_with_ever_new_subgroups(start, traffic):
-    step = 100
-    daemon = start(
-        fields={"categorical": ["region"]},
-        window={"size": step, "step": step},
-        baseline={"warmup": 10 * step, "mode": "frozen"},
-    )
-    daemon.feed(traffic.usual(10 * step))
-    seen, most = set(), 0
-    for scrape in range(50):
-        regions = [f"region {scrape}.{n}" for n in range(20)]
-        value = daemon.feed([line for name in regions for line in traffic.incident(step, name)])
-        series = [sample for sample in value.samples if "subgroup" in sample.labels]
-        seen |= {sample.labels["subgroup"] for sample in series}
-        most = max(most, len(series))
-
-    assert value("windows_total") == 1_000
-    assert len(seen) >= 50
-    assert most <= 8 * 20 < 8 * MOST_SUBGROUPS

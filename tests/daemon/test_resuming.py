@@ -45,7 +45,7 @@ def test_a_file_can_warm_up_a_daemon_that_then_reads_another_source(config, star
     ("change", "named"),
     [
         ({"fields": SETTINGS["fields"] | {"numeric": ["ms", "bytes"]}}, "field bytes"),
-        ({"source": {"type": "simulated"}}, "source.type is now simulated"),
+        ({"source": {"type": "simulated"}}, "source.type was file"),
     ],
 )
 def test_an_unsound_change_is_named_and_discards_nothing(config, tmp_path, change, named):
