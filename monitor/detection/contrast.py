@@ -48,6 +48,11 @@ class Contrast:
             self._overdispersion[conditions] = factor
         return self._overdispersion[conditions]
 
+    def excess(self, conditions: Conditions) -> float:
+        """How many more of the subgroup's events the window has than the baseline predicts."""
+        p, r = self.members(conditions).counts
+        return r - p * len(self.window) / len(self.baseline)
+
     def overlap(self, first: Conditions, second: Conditions) -> tuple[float, float]:
         """The events in both subgroups, as a share of those in either, and of the smaller one."""
         one, other = self.members(first), self.members(second)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from monitor.detection.contrast import Contrast
-from monitor.detection.finding import Direction, Finding
+from monitor.detection.echoes import moved_into_surges, same_cause
+from monitor.detection.finding import Direction, Finding, Shift
 from monitor.detection.search import Search
 from monitor.detection.shift import Rule
 from monitor.events.conditions import Conditions, describe
@@ -20,18 +21,6 @@ from monitor.partition.sandwich import UNSEEN
 MOST_FINDINGS = 8
 _FEWEST_LEFT = 30
 _SAME_EVENTS = 0.8
-_SAME_INCIDENT = (0.4, 0.8)
-"""A finding continues an incident if either of `Contrast.overlap`'s two shares reaches these."""
-_BALANCED = 0.25
-
-
-@dataclass(frozen=True)
-class Known:
-    """An incident that is going on."""
-
-    subgroup: str
-    direction: Direction
-    conditions: Conditions
 
 
 class Explanation:
@@ -74,30 +63,33 @@ class Explanation:
         for name, conditions in declared.items():
             self._test(name, conditions, self._needed + math.log(len(declared)))
 
-    def continue_known(self, known: Sequence[Known]) -> None:
+    def continue_known(self, known: Sequence[Shift]) -> None:
         """Give findings the names of the incidents that they continue, and test the others."""
-        unclaimed = list(known)
-        for incident in known:  # an exact name comes before any overlap
-            if any(_identity(finding) == _identity(incident) for finding in self.findings):
-                unclaimed.remove(incident)
-        names = {*map(_identity, known)}
+        found = {finding.identity for finding in self.findings}
+        unclaimed = [incident for incident in known if incident.identity not in found]
         for i, finding in enumerate(self.findings):
-            alike = {
-                incident: self._contrast.overlap(finding.conditions, incident.conditions)
-                for incident in unclaimed
-                if incident.direction == finding.direction and _identity(finding) not in names
-            }
-            close = [
-                k for k, shares in alike.items() if any(np.greater_equal(shares, _SAME_INCIDENT))
-            ]
-            if close:
-                incident = max(close, key=alike.__getitem__)
+            if any(finding.identity == incident.identity for incident in known):
+                continue
+            likeness = {incident: self._likeness(finding, incident) for incident in unclaimed}
+            incident = max(likeness, key=likeness.__getitem__, default=None)
+            if incident and likeness[incident]:
                 unclaimed.remove(incident)
-                same = alike[incident][0] >= _SAME_EVENTS
-                kept = same and self._finding(incident.subgroup, incident.conditions, self._rule)
-                self.findings[i] = kept or replace(finding, subgroup=incident.subgroup)
+                self.findings[i] = replace(finding, subgroup=incident.subgroup)
+                if likeness[incident] >= _SAME_EVENTS:
+                    as_before = self._finding(incident.subgroup, incident.conditions, self._rule)
+                    self.findings[i] = as_before or self.findings[i]
         for incident in unclaimed:
             self._test(incident.subgroup, incident.conditions, self._needed, incident.direction)
+
+    def _likeness(self, finding: Finding, incident: Shift) -> float:
+        """The share of their events that they have in common, or 0 if they are not one thing."""
+        if finding.direction != incident.direction:
+            return 0.0
+        of_either, of_smaller = self._contrast.overlap(finding.conditions, incident.conditions)
+        alike = of_either >= _SAME_EVENTS / 2 or of_smaller >= _SAME_EVENTS
+        return (
+            max(of_either, 0.01) if alike or same_cause(self._contrast, finding, incident) else 0.0
+        )
 
     def strongest_first(self) -> list[Finding]:
         def strength(finding: Finding) -> float:
@@ -131,46 +123,14 @@ class Explanation:
         finding = self._finding(name, conditions, replace(self._rule, fewest=rule.fewest))
         if not finding or not rule.is_shift(p, r) or finding.direction != _direction(rule, p, r):
             return
-        if self._moved_into_a_surge(finding):
+        if moved_into_surges(self._contrast, finding, self.findings):
             return
         for i, earlier in enumerate(self.findings):
-            if self._same_cause(earlier, finding):
+            if same_cause(self._contrast, earlier, finding):
                 if (earlier.direction, finding.direction) == ("drop", "surge"):
                     self.findings[i] = finding
                 return
         self.findings.append(finding)
-
-    def _moved_into_a_surge(self, drop: Finding) -> bool:
-        """Whether a wider subgroup is as common as ever, once earlier findings are counted in."""
-        fields = {condition.field for condition in drop.conditions}
-        if drop.direction != "drop" or len(fields) < 2:
-            return False
-        lost = drop.expected - drop.observed
-        for field in fields:
-            wider = self._contrast.members(tuple(c for c in drop.conditions if c.field != field))
-            surges = (f.conditions for f in self.findings if f.direction == "surge")
-            moved = sum(
-                self._rule.excess(*(wider & self._contrast.members(c)).counts) for c in surges
-            )
-            if abs(self._rule.excess(*wider.counts)) < lost / 2 < moved:
-                return True
-        return False
-
-    def _same_cause(self, first: Finding, second: Finding) -> bool:
-        """Whether events moved from one subgroup to the other, or one number's spread moved."""
-        fields = {c.field for c in first.conditions}
-        if fields != {c.field for c in second.conditions}:
-            return False
-        apart = [
-            f for f in fields if self._contrast.overlap(_on(f, first), _on(f, second))[1] < 0.8
-        ]
-        if len(apart) > 1:
-            return False
-        differing = [c for f in apart for c in _on(f, first) + _on(f, second)]
-        if all(c.op in ("gt", "le") for c in differing):
-            return True
-        gained, lost = first.observed - first.expected, second.observed - second.expected
-        return abs(gained + lost) < _BALANCED * max(abs(gained), abs(lost))
 
     def _finding(self, name: str, conditions: Conditions, rule: Rule) -> Finding | None:
         """The subgroup's numbers over the whole window, if they show a shift."""
@@ -193,13 +153,5 @@ class Explanation:
         )
 
 
-def _identity(subject: Finding | Known) -> tuple[str, Direction]:
-    return subject.subgroup, subject.direction
-
-
 def _direction(rule: Rule, p: int, r: int) -> Direction:
     return "surge" if rule.excess(p, r) > 0 else "drop"
-
-
-def _on(field: str, finding: Finding) -> Conditions:
-    return tuple(condition for condition in finding.conditions if condition.field == field)

@@ -14,11 +14,21 @@ def rounded(value: float) -> float:
 
 
 @dataclass(frozen=True)
-class Finding:
+class Shift:
     subgroup: str
     """Its identity: the name that it had when first found. `conditions` may sharpen later."""
     direction: Direction
     conditions: Conditions
+
+    @property
+    def identity(self) -> tuple[str, Direction]:
+        return self.subgroup, self.direction
+
+
+@dataclass(frozen=True)
+class Finding(Shift):
+    """A shift, as measured in one window."""
+
     ratio: float
     ratio_low: float
     ratio_high: float

@@ -38,6 +38,8 @@ _DISTINCT = 6.0
 """The nats, past its cost, by which a part must differ from the rest of its subgroup."""
 _SEPARABLE_VALUES = 6
 _THRESHOLD_PRICE = 2.5
+_BREVITY = 0.92
+"""However strong the evidence, a further condition has to explain this much more of it."""
 _ROUNDS = 6
 
 
@@ -53,6 +55,11 @@ class Lead:
     """What the search for it costs in evidence."""
     price: float
     """The same, plus a little for each threshold: where both fit, a name says more."""
+
+    @property
+    def length(self) -> int:
+        """How long it is to read: a list of several values counts double."""
+        return sum(1 + (isinstance(cut.bins, tuple) and len(cut.bins) > 3) for cut in self.cuts)
 
 
 class Search:
@@ -249,5 +256,7 @@ class Search:
 def _ranked(leads: Iterable[Lead], merit: Merit) -> list[Lead]:
     """Those that explain most for their price first. Ties keep their order."""
     leads = list(dict.fromkeys(leads))
-    p, r, price = np.array([(lead.p, lead.r, lead.price) for lead in leads]).reshape(-1, 3).T
-    return [leads[i] for i in np.argsort(price - merit(p, r), kind="stable")]
+    table = np.array([(lead.p, lead.r, lead.price, lead.length) for lead in leads])
+    p, r, price, length = table.reshape(-1, 4).T
+    value = merit(p, r) * _BREVITY**length - price
+    return [leads[i] for i in np.argsort(-value, kind="stable")]

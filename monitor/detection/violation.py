@@ -2,6 +2,7 @@
 
 from typing import Literal, TypeAlias
 
+from monitor.arrays import Floats
 from monitor.partition.sandwich import Sandwich
 from monitor.partition.significance import evidence
 
@@ -16,15 +17,18 @@ def widest_gap(sandwich: Sandwich) -> tuple[Side, float]:
     return ("lower", below) if below >= above else ("upper", above)
 
 
-def gap_evidence(sandwich: Sandwich, m: int, n: int) -> float:
+def gap_evidence(sandwich: Sandwich, scores: Floats, m: int, n: int) -> float:
     """How strongly the counts reject the idea that the true bound equals the mean score, in nats.
 
-    `m` and `n` count all baseline and current events. Had the bound been the mean score, the
-    current events would have come as if from a sample larger or smaller by the gap.
+    `scores` are those of the subgroup's current events; `m` and `n` count all baseline and current
+    events. Had the bound been the mean score, the subgroup's events would have come as if from a
+    sample larger or smaller by the gap.
     """
     side, gap = widest_gap(sandwich)
     in_baseline = sandwich.expected * m / n
     as_if = n * sandwich.lower * (1 / gap if side == "lower" else gap)
     # Counting the subgroup against a vast outside makes this the test for two Poisson rates.
     vast = 1e3
-    return float(evidence(in_baseline, sandwich.observed, vast * m, vast * as_if))
+    strength = evidence(in_baseline, sandwich.observed, vast * m, vast * as_if)
+    # A mean that rests on a few high scores is only as sure as those few events.
+    return float(strength * scores.mean() ** 2 / (scores**2).mean())

@@ -59,12 +59,12 @@ def audit_subgroups(
         if len(partition) > 1:
             states[-1][wanted] = partition.states(events.take(wanted))
     needed = bounds.needed_evidence + math.log(len(members))
-    audits = []
+    audits, weights = [], partition.state_weights
     for name, each in members.items():
         p, r = states[0].compress(each.baseline), states[1].compress(each.window & fresh)
-        sandwich = measure_sandwich(p, r, partition.state_weights, n / m)
+        sandwich = measure_sandwich(p, r, weights, n / m)
         side, gap = widest_gap(sandwich)
-        strength = gap_evidence(sandwich, m, n) if gap > bounds.sandwich else 0.0
+        strength = gap_evidence(sandwich, weights[r], m, n) if gap > bounds.sandwich else 0.0
         real = (
             strength > needed
             and strength / contrast.history.overdispersion(subgroups[name], n) > needed

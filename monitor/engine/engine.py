@@ -196,7 +196,7 @@ class Engine:
         report = WindowReport(start, end, view.first_seq, view.last_seq, view.count)
         report = replace(report, volume_ratio=volume.ratio if volume else None)
         if len(view.sample) < settings.window.min_events:
-            self._judge.violations = []
+            self._judge.skip()
             return replace(report, skipped="too few events")
         history = self._baseline.history(view.start, view.end)
         contrast = Contrast(history, conform(view.sample.events, self.fields))
@@ -234,7 +234,7 @@ class Engine:
         for incident in accepted:
             self._baseline.release(incident.since_seq)
             self._notices.append(
-                f"The {incident.known.direction} of {incident.known.subgroup} has lasted "
+                f"The {incident.shift.direction} of {incident.shift.subgroup} has lasted "
                 f"{self.settings.acceptance.in_words()}, so it now counts as normal."
             )
         for recent in self._window.panes:

@@ -20,7 +20,8 @@ _MOST_ROWS = 10_000
 
 def gather_evidence(contrast: Contrast, conditions: Conditions, summary: str) -> Evidence:
     members = contrast.members(conditions)
-    rows = np.flatnonzero(members.window)[-_EXAMPLES:]
+    rows = np.flatnonzero(members.window)
+    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _EXAMPLES), dtype=int)]
     usual = max(members.counts[0], 0.5) / len(contrast.baseline)
     fields = dict.fromkeys(condition.field for condition in conditions)
     return Evidence(

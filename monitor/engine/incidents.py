@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 
 from monitor.arrays import Snapshot
 from monitor.detection.contrast import Contrast
-from monitor.detection.explain import Known
-from monitor.detection.finding import Finding
+from monitor.detection.finding import Finding, Shift
 from monitor.detection.shift import Rule
 from monitor.engine.baseline import Block
 from monitor.engine.pane import Pane
@@ -17,6 +16,8 @@ from monitor.events.conditions import Condition
 
 MOST_INCIDENTS = 20
 _CALM_STEPS = 3
+_NOTHING_UNUSUAL = 1.0
+"""In nats."""
 _LONGEST_HOVER = 10
 """In windows. A subgroup that settles between normal and the bound does not fire for ever."""
 _CLEARLY = 3.0
@@ -25,7 +26,7 @@ _CLEARLY = 3.0
 
 @dataclass
 class Incident:
-    known: Known
+    shift: Shift
     annotations: dict[str, str]
     since_seq: int
     since: float | None
@@ -42,17 +43,14 @@ class Incidents:
 
     def note(self, finding: Finding, annotations: dict[str, str], pane: Pane) -> None:
         """Open the finding's incident, or keep it open."""
-        known = Known(finding.subgroup, finding.direction, finding.conditions)
+        shift = Shift(finding.subgroup, finding.direction, finding.conditions)
         for incident in self.open:
-            if (incident.known.subgroup, incident.known.direction) == (
-                known.subgroup,
-                known.direction,
-            ):
-                incident.known, incident.annotations = known, annotations
+            if incident.shift.identity == shift.identity:
+                incident.shift, incident.annotations = shift, annotations
                 incident.calm_steps = incident.steps_unfound = 0
                 return
         if len(self.open) < MOST_INCIDENTS:
-            self.open.append(Incident(known, annotations, pane.end_seq, pane.end))
+            self.open.append(Incident(shift, annotations, pane.end_seq, pane.end))
 
     def age(self, steps_per_window: int) -> None:
         """Begin a step. Incidents that have long had no finding end here."""
@@ -61,17 +59,19 @@ class Incidents:
         self.open = [i for i in self.open if i.steps_unfound <= _LONGEST_HOVER * steps_per_window]
 
     def close_recovered(self, contrast: Contrast, rule: Rule) -> None:
-        """End the incidents that are back within the square root of the bound."""
+        """End the incidents that are plainly over, or have looked over for a few steps."""
+        halfway = Rule(rule.m, rule.n, math.sqrt(rule.bound))
         for incident in [i for i in self.open if i.steps_unfound]:
-            conditions = incident.known.conditions
+            conditions, surge = incident.shift.conditions, incident.shift.direction == "surge"
             p, r = contrast.members(conditions).counts
-            low, high = rule.interval(p, r, contrast.overdispersion(conditions), _CLEARLY)
-            surge = incident.known.direction == "surge"
-            halfway = Rule(rule.m, rule.n, math.sqrt(rule.bound))
-            calm = not halfway.is_shift(p, r) or (rule.excess(p, r) > 0) != surge
-            clear = high < rule.bound if surge else low > 1 / rule.bound
+            noise = contrast.overdispersion(conditions)
+            low, high = rule.interval(p, r, noise, _CLEARLY)
+            reversed_ = rule.excess(p, r) * (1 if surge else -1) <= 0
+            mild = not halfway.is_shift(p, r)
+            within_bound = high < rule.bound if surge else low > 1 / rule.bound
+            calm = mild or rule.evidence(p, r) / noise < _NOTHING_UNUSUAL
             incident.calm_steps = incident.calm_steps + 1 if calm else 0
-            if (calm and (clear or not r)) or incident.calm_steps >= _CALM_STEPS:
+            if reversed_ or (mild and within_bound) or incident.calm_steps >= _CALM_STEPS:
                 self.open.remove(incident)
 
     def close_accepted(self, pane: Pane) -> list[Incident]:
@@ -86,19 +86,19 @@ class Incidents:
             >= span.amount
         ]
         self.open = [incident for incident in self.open if incident not in accepted]
-        return accepted
+        return [incident for incident in accepted if not incident.steps_unfound]
 
     def snapshot(self) -> list[Snapshot]:
-        return [vars(i) | {"known": known_snapshot(i.known)} for i in self.open]
+        return [vars(i) | {"shift": shift_snapshot(i.shift)} for i in self.open]
 
     def restore(self, saved: list[Snapshot]) -> None:
-        self.open = [replace(Incident(**i), known=restore_known(i["known"])) for i in saved]
+        self.open = [replace(Incident(**i), shift=restore_shift(i["shift"])) for i in saved]
 
 
-def known_snapshot(known: Known) -> Snapshot:
-    return vars(known) | {"conditions": [condition.record() for condition in known.conditions]}
+def shift_snapshot(shift: Shift) -> Snapshot:
+    return vars(shift) | {"conditions": [condition.record() for condition in shift.conditions]}
 
 
-def restore_known(saved: Snapshot) -> Known:
+def restore_shift(saved: Snapshot) -> Shift:
     conditions = tuple(map(Condition.from_record, saved["conditions"]))
-    return Known(saved["subgroup"], saved["direction"], conditions)
+    return Shift(saved["subgroup"], saved["direction"], conditions)

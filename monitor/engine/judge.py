@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 
 from monitor.arrays import Snapshot
 from monitor.detection.contrast import Contrast
-from monitor.detection.explain import Explanation, Known
-from monitor.detection.finding import Finding
+from monitor.detection.explain import Explanation
+from monitor.detection.finding import Finding, Shift
 from monitor.detection.shift import Rule
 from monitor.detection.violation import widest_gap
 from monitor.engine.alerts import Signal
 from monitor.engine.audit import audit_subgroups, declared_subgroups
 from monitor.engine.evidence import gather_evidence
-from monitor.engine.incidents import Incidents, known_snapshot, restore_known
+from monitor.engine.incidents import Incidents, restore_shift, shift_snapshot
 from monitor.engine.pane import Pane
 from monitor.engine.records import Audit, Evidence
 from monitor.engine.sentences import shift_notes, violation_notes
@@ -25,6 +25,8 @@ from monitor.events.conditions import Conditions
 from monitor.partition.bins import Binned
 from monitor.partition.partition import Partition
 
+_LINGER = 5
+
 
 @dataclass(frozen=True)
 class Judgement:
@@ -33,25 +35,40 @@ class Judgement:
     audits: tuple[Audit, ...]
 
 
+@dataclass(frozen=True)
+class _Violation:
+    labels: dict[str, str]
+    annotations: dict[str, str]
+    steps_unseen: int
+
+
 class Judge:
     def __init__(self, settings: EngineSettings) -> None:
         self._settings = settings
         self.incidents = Incidents(settings)
-        self.violations: list[Signal] = []
-        self._watched: list[Known] = []
+        self._violations: list[_Violation] = []
+        self._watched: list[Shift] = []
         """Found subgroups to audit once more, since the scores may outlast the shift."""
 
     @property
     def shifts(self) -> list[Signal]:
         return [
-            ({"subgroup": i.known.subgroup, "direction": i.known.direction}, i.annotations)
+            ({"subgroup": i.shift.subgroup, "direction": i.shift.direction}, i.annotations)
             for i in self.incidents.open
         ]
 
     @property
+    def violations(self) -> list[Signal]:
+        return [(violation.labels, violation.annotations) for violation in self._violations]
+
+    def skip(self) -> None:
+        """Note a window that is too small to judge."""
+        self._violations = []
+
+    @property
     def tests(self) -> list[Conditions]:
         """Subgroups for the partition's class of tests: what it will be audited on."""
-        found = [incident.known.conditions for incident in self.incidents.open]
+        found = [incident.shift.conditions for incident in self.incidents.open]
         return [*self._settings.subgroups.conditions().values(), *found]
 
     def judge(
@@ -69,7 +86,7 @@ class Judge:
         explanation = Explanation(contrast, rule, bounds.needed_evidence)
         explanation.search(binned)
         explanation.check_declared(declared)
-        explanation.continue_known([incident.known for incident in self.incidents.open])
+        explanation.continue_known([incident.shift for incident in self.incidents.open])
 
         findings, evidence = [], {}
         for finding in explanation.strongest_first():
@@ -81,7 +98,7 @@ class Judge:
             evidence[finding.subgroup] = gather_evidence(
                 contrast, finding.conditions, notes["summary"]
             )
-        known = {k.subgroup: k for k in (*self._watched, *(i.known for i in self.incidents.open))}
+        known = {k.subgroup: k for k in (*self._watched, *(i.shift for i in self.incidents.open))}
         self.incidents.close_recovered(contrast, rule)
 
         subgroups: dict[str, Conditions] = {name: k.conditions for name, k in known.items()}
@@ -89,37 +106,35 @@ class Judge:
             partition, contrast, view.fresh, subgroups | declared, declared, bounds
         )
         self._update_violations(audits)
-        shifts = {i.known.subgroup: i.known.direction for i in self.incidents.open}
+        shifts = {i.shift.subgroup: i.shift.direction for i in self.incidents.open}
         violated = {labels["subgroup"] for labels, _ in self.violations}
         self._watched = [k for name, k in known.items() if name in shifts or name in violated]
         audits = [replace(audit, shift=shifts.get(audit.subgroup)) for audit in audits]
         return Judgement(tuple(findings), evidence, tuple(audits))
 
     def _update_violations(self, audits: Sequence[Audit]) -> None:
-        """A violation lasts until its gap is within the square root of the bound."""
-        before = [labels for labels, _ in self.violations]
-        self.violations = []
+        """A violation lingers for a few steps while its gap stays near the bound."""
+        before, self._violations = self._violations, []
         for audit in audits:
             side, gap = widest_gap(audit.sandwich)
             labels = {"subgroup": audit.subgroup, "side": side}
-            if audit.violation or (
-                labels in before and gap > math.sqrt(self._settings.bounds.sandwich)
-            ):
-                self.violations.append(
-                    (labels, violation_notes(audit.subgroup, side, audit.sandwich))
-                )
+            unseen = next((v.steps_unseen + 1 for v in before if v.labels == labels), _LINGER)
+            near = gap > math.sqrt(self._settings.bounds.sandwich)
+            if audit.violation or (near and unseen < _LINGER):
+                notes = violation_notes(audit.subgroup, side, audit.sandwich)
+                self._violations.append(_Violation(labels, notes, 0 if audit.violation else unseen))
 
     def snapshot(self) -> Snapshot:
         return {
             "incidents": self.incidents.snapshot(),
-            "violations": [list(signal) for signal in self.violations],
-            "watched": [known_snapshot(known) for known in self._watched],
+            "violations": [vars(violation) for violation in self._violations],
+            "watched": [shift_snapshot(known) for known in self._watched],
         }
 
     def restore(self, saved: Snapshot) -> None:
         self.incidents.restore(saved["incidents"])
-        self.violations = [(labels, notes) for labels, notes in saved["violations"]]
-        self._watched = [restore_known(known) for known in saved["watched"]]
+        self._violations = [_Violation(**violation) for violation in saved["violations"]]
+        self._watched = [restore_shift(known) for known in saved["watched"]]
 
 
 def _scaled(finding: Finding, scale: float) -> Finding:

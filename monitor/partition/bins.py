@@ -23,6 +23,7 @@ _LEVELS = np.unique(np.concatenate([np.linspace(0, 1, 97), _TAIL, 1 - _TAIL]))
 _NEARLY_CONSTANT = 0.0025
 """A field of fractions whose whole range is below this share of its size is rounding noise."""
 _COMMONEST, _MOST_CHANGED = 200, 54
+_WIDE_GAP = 8
 _FEWEST_EVENTS = 3
 
 
@@ -120,7 +121,10 @@ def _edges(*samples: Floats) -> Floats:
     narrow = values[-1] / 2 - values[0] / 2 < _NEARLY_CONSTANT / 2 * abs(values[0])
     if narrow and np.any(values % 1):
         return np.empty(0)
-    return roundest_between(values[:-1], values[1:])
+    # An edge in a wide gap keeps clear of both sides, whose tails the picks have not shown.
+    half_gap = np.diff(values / 2)
+    margin = np.where(half_gap > _WIDE_GAP * np.median(half_gap), half_gap / 2, 0)
+    return roundest_between(values[:-1] + margin, values[1:] - margin)
 
 
 def roundest_between(low: Floats, high: Floats) -> Floats:

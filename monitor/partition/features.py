@@ -1,9 +1,7 @@
 """Numbers derived from all the numeric fields at once. Thresholds on them join the class of tests.
 
-A threshold on one field sees little of a change that is spread over many, and cannot rank a few
-odd events. Three features cover that:
+A threshold on one field cannot rank a few odd events. Two features can:
 
-- drift: the position along the line from the baseline's mean to the current mean;
 - novelty: the squared distance to the nearest of a few prototypes of the baseline;
 - oddity: novelty over one plus the squared distance to the hotspot, where excess events cluster.
   With no hotspot it is the novelty itself, and stands in for it.
@@ -19,7 +17,7 @@ from monitor.arrays import Floats
 from monitor.events.columns import Column, Events, Numbers
 from monitor.partition.significance import evidence
 
-DERIVED = DRIFT, NOVELTY, ODDITY = "\0drift", "\0novelty", "\0oddity"
+DERIVED = NOVELTY, ODDITY = "\0novelty", "\0oddity"
 """Column names that no field has."""
 
 _PROTOTYPES = 32
@@ -42,7 +40,6 @@ class Features:
     scale: Floats
     prototypes: Floats
     """Of shape (prototypes, fields)."""
-    drift: Floats | None = None
     hotspot: Floats | None = None
 
     def points(self, events: Events) -> Floats:
@@ -56,8 +53,6 @@ class Features:
     def columns(self, points: Floats, novelty: Floats | None = None) -> dict[str, Column]:
         novelty = _novelty(points, self.prototypes) if novelty is None else novelty
         values = {ODDITY: novelty}
-        if self.drift is not None:
-            values[DRIFT] = self.drift @ points
         if self.hotspot is not None:
             values[NOVELTY] = novelty
             values[ODDITY] = novelty / (1 + _distances(self.hotspot[None], points)[0])
@@ -89,8 +84,8 @@ def _spread(size: int, most: int) -> slice:
 
 def fit_features(
     fields: tuple[str, ...], baseline: Events, current: Events
-) -> tuple[Features, Events, Events]:
-    """The features of these numeric fields, and their values in both samples."""
+) -> tuple[Features, tuple[Floats, Floats], tuple[Events, Events]]:
+    """The features of these numeric fields, then both samples as points, then as features."""
     centre, scale = np.array([_location(baseline[f].as_numbers().sorted) for f in fields]).T
     features = Features(fields, centre, scale, np.empty((0, len(fields))))
     p, r = features.points(baseline), features.points(current)
@@ -100,13 +95,15 @@ def fit_features(
     features = replace(
         features,
         prototypes=prototypes,
-        drift=_drift(p, r),
         hotspot=_hotspot(p[:, some_p], p_novelty[some_p], r[:, some_r], r_novelty[some_r]),
     )
     return (
         features,
-        Events(features.columns(p, p_novelty), len(baseline)),
-        Events(features.columns(r, r_novelty), len(current)),
+        (p, r),
+        (
+            Events(features.columns(p, p_novelty), len(baseline)),
+            Events(features.columns(r, r_novelty), len(current)),
+        ),
     )
 
 
@@ -129,19 +126,6 @@ def _prototypes(baseline: Floats) -> Floats:
         members = members[members.any(axis=1)].astype(float)
         centres = members @ points.T / members.sum(axis=1, keepdims=True)
     return centres
-
-
-def _drift(baseline: Floats, current: Floats) -> Floats | None:
-    """Fisher's direction, if the means differ by more than chance (Hotelling's test)."""
-    (fields, m), n = baseline.shape, current.shape[1]
-    if min(m, n) <= 2 * fields:
-        return None
-    difference = current.mean(axis=1) - baseline.mean(axis=1)
-    covariance = np.cov(baseline[:, _spread(m, _HOTSPOT_SAMPLE)]) + 0.05 * np.eye(fields)
-    direction: Floats = np.linalg.solve(covariance, difference)
-    if direction @ difference / (1 / m + 1 / n) < fields + 4 * np.sqrt(2 * fields):
-        return None
-    return direction / np.linalg.norm(direction)
 
 
 def _hotspot(p: Floats, p_novelty: Floats, r: Floats, r_novelty: Floats) -> Floats | None:

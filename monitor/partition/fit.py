@@ -14,7 +14,6 @@ from monitor.events.conditions import Conditions, parse_subgroup
 from monitor.events.schema import FieldUse, conform
 from monitor.events.tables import as_events
 from monitor.partition.bins import Binned, bin_events
-from monitor.partition.features import DERIVED
 from monitor.partition.learner import HistogramLearner
 from monitor.partition.multicalibrate import Multicalibration, State
 from monitor.partition.partition import Partition
@@ -102,7 +101,7 @@ def fit_events(
     regular = len(states) - len(run.t0) - len(run.t1)
     order = [*np.argsort(weights[:regular], kind="stable"), *range(regular, len(states))]
     program = Program(tuple(run.moves), tuple(states[i].node for i in order))
-    if program.tested_fields() & {*DERIVED}:
+    if program.needs_features:
         program = replace(program, features=learner.features)
     return Partition(
         program,

@@ -15,6 +15,7 @@ from monitor.events.columns import Events
 from monitor.events.conditions import Conditions, select
 from monitor.partition.bins import Binned, NumericBins, bin_events
 from monitor.partition.cuts import (
+    THRESHOLD_COST,
     Cut,
     Cuts,
     all_hold,
@@ -27,10 +28,13 @@ from monitor.partition.cuts import (
 from monitor.partition.features import ODDITY, Features, fit_features
 from monitor.partition.pairs import Pairs, pivots
 from monitor.partition.significance import evidence
+from monitor.partition.slants import Slant, best_slant
 
-SPLIT_EVIDENCE = 3.5
+_SPLIT_EVIDENCE = 3.5
 """The nats that a split needs once its search is paid for. Scores can bear a looser test than
 alerts: a needless split moves a few scores a little, and a missing one hides an anomaly."""
+_FAR_WEIGHT = 10.0
+_SPLIT_EVIDENCE_IF_FAR = -2.0
 _PIVOTS = 48
 _PROMISING_PAIR = 8.0
 _FEWEST_FOR_PAIRS = 40
@@ -42,7 +46,7 @@ _FEWEST_ODD = 4
 class Test:
     """A member of the class, and which of a state's events meet it."""
 
-    conditions: Conditions
+    question: Conditions | Slant
     baseline: Mask
     current: Mask
 
@@ -64,7 +68,7 @@ class WeakLearner(Protocol):
 
 
 class HistogramLearner:
-    """Searches cuts of one field or feature, conjunctions of two, and the given subgroups."""
+    """Searches cuts of one field or feature, pairs of them, a slant, and the given subgroups."""
 
     def __init__(
         self, baseline: Events, current: Events, binned: Binned, subgroups: Sequence[Conditions]
@@ -78,7 +82,7 @@ class HistogramLearner:
         )
         self.features: Features | None = None
         if len(numeric) > 1:
-            self.features, *derived = fit_features(numeric, baseline, current)
+            self.features, self._points, derived = fit_features(numeric, baseline, current)
             self._binned = self._binned.joined(bin_events(*derived))
 
     def examine(self, baseline_rows: Ints, current_rows: Ints) -> Verdict:
@@ -97,14 +101,21 @@ class HistogramLearner:
             found += [_sharpen(pair, state) for pair in pairs.best(merit, 1, above=_PROMISING_PAIR)]
 
         options = [(_test(cuts, state), search_cost(cuts, len(state.fields))) for cuts in found]
-        for whole in self._subgroups:
-            test = Test(
-                whole.conditions, whole.baseline[baseline_rows], whole.current[current_rows]
+        if self.features:
+            p, r = (
+                points if len(rows) == points.shape[1] else points.take(rows, axis=1)
+                for points, rows in zip(self._points, (baseline_rows, current_rows), strict=True)
             )
+            if slant := best_slant(p, r):
+                options.append(
+                    (Test(slant, slant.holds(p), slant.holds(r)), THRESHOLD_COST + len(p))
+                )
+        for whole in self._subgroups:
+            test = Test(whole.question, whole.baseline[baseline_rows], whole.current[current_rows])
             options.append((test, math.log(len(self._subgroups))))
             gap = max(gap, abs(float(test.baseline.mean() - test.current.mean())))
         net = [_strength(test) - cost for test, cost in options]
-        real = net and max(net) > SPLIT_EVIDENCE
+        real = net and max(net) > self._hurdle(m, n)
         return Verdict(options[int(np.argmax(net))][0] if real else None, gap)
 
     def odder_part(self, baseline_rows: Ints, current_rows: Ints) -> Test | None:
@@ -122,6 +133,14 @@ class HistogramLearner:
             return None
         cut = Cut(field, range(last_usual + 1, len(bins)), 0.0)
         return Test(cut.conditions(self._binned), p > last_usual, r > last_usual)
+
+    def _hurdle(self, m: int, n: int) -> float:
+        """Inside a state that has plainly changed, more structure is likelier than not."""
+        all_m, all_n = self._binned.sizes
+        far = not 1 / _FAR_WEIGHT < (n / all_n) / (m / all_m) < _FAR_WEIGHT
+        return (
+            _SPLIT_EVIDENCE_IF_FAR if far and evidence(m, n, all_m, all_n) > 50 else _SPLIT_EVIDENCE
+        )
 
     @staticmethod
     def _is_plain(cuts: Cuts, state: Binned) -> bool:

@@ -104,7 +104,7 @@ class Multicalibration:
             State(next(self._nodes), state.baseline.compress(p), state.current.compress(r))
             for p, r in ((test.baseline, test.current), (~test.baseline, ~test.current))
         )
-        self.moves.append(Split(state.node, test.conditions, inside.node, outside.node))
+        self.moves.append(Split(state.node, test.question, inside.node, outside.node))
         return inside, outside
 
     def _merge(self) -> None:

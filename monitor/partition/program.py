@@ -6,18 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.arrays import Ints
+from monitor.arrays import Floats, Ints
 from monitor.events.columns import Events
 from monitor.events.conditions import Conditions
-from monitor.partition.features import Features
+from monitor.partition.features import DERIVED, Features
+from monitor.partition.slants import Slant
 
 
 @dataclass(frozen=True)
 class Split:
-    """Events in node `source` go to `inside` if they meet the conditions, else to `outside`."""
+    """Events in node `source` go to `inside` if the answer is yes, else to `outside`."""
 
     source: int
-    conditions: Conditions
+    question: Conditions | Slant
     inside: int
     outside: int
 
@@ -38,24 +39,29 @@ class Program:
     ends: tuple[int, ...] = (0,)
     features: Features | None = None
 
-    def tested_fields(self) -> set[str]:
-        splits = (move for move in self.moves if isinstance(move, Split))
-        return {condition.field for split in splits for condition in split.conditions}
+    @property
+    def needs_features(self) -> bool:
+        questions = (move.question for move in self.moves if isinstance(move, Split))
+        return any(isinstance(q, Slant) or any(c.field in DERIVED for c in q) for q in questions)
 
     def run(self, events: Events) -> Ints:
         """The state of each event."""
+        points: Floats = np.empty((0, len(events)))
         if self.features:
-            derived = self.features.columns(self.features.points(events))
-            events = Events({**events.columns, **derived}, len(events))
+            points = self.features.points(events)
+            events = Events({**events.columns, **self.features.columns(points)}, len(events))
         rows: dict[int, Ints] = {0: np.arange(len(events))}  # an empty node has no entry
         for move in self.moves:
             if isinstance(move, Merge):
                 if parts := [rows.pop(node) for node in move.sources if node in rows]:
                     rows[move.target] = np.concatenate(parts)
             elif (here := rows.pop(move.source, None)) is not None:
-                meets = np.ones(len(here), bool)
-                for condition in move.conditions:
-                    meets &= condition.holds(events[condition.field].take(here))
+                if isinstance(move.question, Slant):
+                    meets = move.question.holds(points.take(here, axis=1))
+                else:
+                    meets = np.ones(len(here), bool)
+                    for condition in move.question:
+                        meets &= condition.holds(events[condition.field].take(here))
                 for node, mask in ((move.inside, meets), (move.outside, ~meets)):
                     if len(part := here.compress(mask)):
                         rows[node] = part

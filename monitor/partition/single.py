@@ -2,36 +2,61 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
+from monitor.arrays import Floats
 from monitor.events.columns import Events, Numbers
-from monitor.events.conditions import Condition
+from monitor.events.conditions import Condition, Conditions
 from monitor.events.values import number_of
-from monitor.partition.features import DRIFT, HOTSPOT, NOVELTY, Features
+from monitor.partition.features import DERIVED, Features
 from monitor.partition.partition import Partition
 from monitor.partition.program import Merge
+from monitor.partition.slants import Slant
 
 Value = str | float | None
 """A category, a finite number, or None where the value is missing."""
 
 
-def weight_of(partition: Partition, event: Mapping[str, Value]) -> float:
-    """The same as `partition.weights([event])[0]`."""
-    program, values, node = partition._program, dict(event), 0
+def weight_of(partition: Partition, values: Mapping[str, Value]) -> float:
+    """The same as `partition.weights([values])[0]`."""
+    program, node = partition._program, 0
+    event = _Event(values, program.features)
     for move in program.moves:
         if isinstance(move, Merge):
             node = move.target if node in move.sources else node
         elif move.source == node:
-            node = move.inside
-            for condition in move.conditions:
-                derived = condition.field in (NOVELTY, DRIFT, HOTSPOT)
-                if derived and program.features and condition.field not in values:
-                    values |= _derived(program.features, values)
-                if not _holds(condition, values.get(condition.field)):
-                    node = move.outside
-                    break
+            node = move.inside if event.answers(move.question) else move.outside
     return float(partition.state_weights[program.ends.index(node)])
+
+
+class _Event:
+    """Its features are worked out only if a question on its way needs them."""
+
+    def __init__(self, values: Mapping[str, Value], features: Features | None) -> None:
+        self._values = values
+        self._features = features
+
+    def answers(self, question: Conditions | Slant) -> bool:
+        if isinstance(question, Slant):
+            return bool(question.holds(self._point)[0])
+        return all(
+            _holds(c, (self._derived if c.field in DERIVED else self._values).get(c.field))
+            for c in question
+        )
+
+    @cached_property
+    def _point(self) -> Floats:
+        assert self._features
+        numbers = {name: _number(self._values.get(name)) for name in self._features.fields}
+        columns = {name: Numbers(np.array([number])) for name, number in numbers.items()}
+        return self._features.points(Events(columns, 1))
+
+    @cached_property
+    def _derived(self) -> Mapping[str, Value]:
+        assert self._features
+        return Events(self._features.columns(self._point), 1).row(0)
 
 
 def _holds(condition: Condition, value: Value) -> bool:
@@ -49,8 +74,3 @@ def _holds(condition: Condition, value: Value) -> bool:
 
 def _number(value: Value) -> float:
     return math.nan if value is None else number_of(value) if isinstance(value, str) else value
-
-
-def _derived(features: Features, values: Mapping[str, Value]) -> dict[str, Value]:
-    columns = {name: Numbers(np.array([_number(values.get(name))])) for name in features.fields}
-    return Events(features.columns(features.points(Events(columns, 1))), 1).row(0)

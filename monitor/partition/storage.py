@@ -8,10 +8,11 @@ import msgspec
 import numpy as np
 
 from monitor.errors import UserError
-from monitor.events.conditions import Condition
+from monitor.events.conditions import Condition, Conditions
 from monitor.partition.features import Features
 from monitor.partition.partition import Partition
 from monitor.partition.program import Merge, Program, Split
+from monitor.partition.slants import Slant
 
 FORMAT = 1
 
@@ -24,7 +25,7 @@ class _Version(msgspec.Struct):
 
 class _Split(msgspec.Struct, tag="split"):
     source: int
-    conditions: list[dict[str, Any]]
+    question: list[dict[str, Any]] | Slant
     inside: int
     outside: int
 
@@ -39,7 +40,6 @@ class _Features(msgspec.Struct):
     centre: list[float]
     scale: list[_Positive]
     prototypes: list[list[float]]
-    drift: list[float] | None
     hotspot: list[float] | None
 
 
@@ -60,7 +60,7 @@ def encode(partition: Partition) -> str:
     moves = [
         _Merge(move.sources, move.target)
         if isinstance(move, Merge)
-        else _Split(move.source, [c.record() for c in move.conditions], move.inside, move.outside)
+        else _Split(move.source, _saved(move.question), move.inside, move.outside)
         for move in program.moves
     ]
     saved = {
@@ -76,6 +76,10 @@ def encode(partition: Partition) -> str:
         "converged": partition.converged,
     }
     return msgspec.json.encode(saved, enc_hook=lambda array: array.tolist()).decode()
+
+
+def _saved(question: Conditions | Slant) -> list[dict[str, Any]] | Slant:
+    return question if isinstance(question, Slant) else [c.record() for c in question]
 
 
 def decode(text: str | bytes) -> Partition:
@@ -105,8 +109,7 @@ def _moves(saved: _Partition) -> tuple[Split | Merge, ...]:
             moves.append(Merge(move.sources, move.target))
             sources, targets = {*move.sources}, [move.target]
         else:
-            conditions = tuple(map(Condition.from_record, move.conditions))
-            moves.append(Split(move.source, conditions, move.inside, move.outside))
+            moves.append(Split(move.source, _question(move, saved), move.inside, move.outside))
             sources, targets = {move.source}, [move.inside, move.outside]
         if not sources <= live or len({*targets} - live) < len(targets):
             raise ValueError("a move joins the wrong nodes")
@@ -117,13 +120,21 @@ def _moves(saved: _Partition) -> tuple[Split | Merge, ...]:
     return tuple(moves)
 
 
+def _question(move: _Split, saved: _Partition) -> Conditions | Slant:
+    if not isinstance(move.question, Slant):
+        return tuple(map(Condition.from_record, move.question))
+    if saved.features is None or len(move.question.direction) != len(saved.features.fields):
+        raise ValueError("a slant does not match its fields")
+    return move.question
+
+
 def _features(saved: _Features | None) -> Features | None:
     if saved is None:
         return None
-    vectors = [saved.centre, saved.scale, *saved.prototypes, saved.drift, saved.hotspot]
+    vectors = [saved.centre, saved.scale, *saved.prototypes, saved.hotspot]
     lengths = {len(vector) for vector in vectors if vector is not None}
     if not saved.fields or not saved.prototypes or lengths != {len(saved.fields)}:
         raise ValueError("its features do not match their fields")
-    drift, hotspot = (None if v is None else np.array(v) for v in (saved.drift, saved.hotspot))
+    hotspot = None if saved.hotspot is None else np.array(saved.hotspot)
     centre, scale, prototypes = map(np.array, (saved.centre, saved.scale, saved.prototypes))
-    return Features(saved.fields, centre, scale, prototypes, drift, hotspot)
+    return Features(saved.fields, centre, scale, prototypes, hotspot)

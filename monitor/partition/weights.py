@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 from monitor.arrays import Floats, Ints
 from monitor.partition.significance import evidence
 
-_PSEUDO_EVENTS = 3.0
+_PSEUDO_EVENTS = 4.0
 """Events of weight 1 added to each piece of a state. A cut is placed just beside an event that it
-would rather leave out, so counts on the events that chose it are too extreme by about one."""
+would rather leave out, so counts on the events that chose it are too extreme by a few."""
 _HALF_TRUSTED = 3.0
 """The evidence, in nats, at which half of a state's log weight is believed."""
 _GRADE_PRIOR = 10.0

@@ -1,0 +1,56 @@
+"""Tests that cut across the numeric fields at a slant, for a change that is spread over several."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.arrays import Floats, Mask
+from monitor.partition.significance import evidence
+
+_COVARIANCE_SAMPLE = 4_000
+_LEVELS = np.concatenate([0.5 ** np.arange(12, 4, -1), np.linspace(1 / 16, 0.5, 15)])
+
+
+@dataclass(frozen=True)
+class Slant:
+    """The points x, of shape (fields, events), for which direction . x > threshold."""
+
+    direction: tuple[float, ...]
+    threshold: float
+
+    def holds(self, points: Floats) -> Mask:
+        return _project(np.array(self.direction), points) > self.threshold
+
+
+def _project(direction: Floats, points: Floats) -> Floats:
+    # The last bits of a matrix product vary with the size of the batch. Scores must not.
+    return np.round(direction @ points, 8)
+
+
+def best_slant(baseline: Floats, current: Floats) -> Slant | None:
+    """The best threshold along Fisher's direction, if the means differ by more than chance."""
+    (fields, m), n = baseline.shape, current.shape[1]
+    if min(m, n) <= 2 * fields:
+        return None
+    difference = current.mean(axis=1) - baseline.mean(axis=1)
+    some = [
+        points[:, :: 1 + points.shape[1] // _COVARIANCE_SAMPLE] for points in (baseline, current)
+    ]
+    covariance = (np.cov(some[0]) + np.cov(some[1])) / 2
+    covariance += np.diag(0.05 * covariance.diagonal() + 1e-12)
+    direction = np.linalg.solve(covariance, difference)
+    hotelling = direction @ difference / (1 / m + 1 / n)
+    if hotelling < fields + 4 * np.sqrt(2 * fields):
+        return None
+    direction /= np.linalg.norm(direction)
+    p, r = (np.sort(_project(direction, points)) for points in (baseline, current))
+    levels = np.append(_LEVELS, 1 - _LEVELS)
+    picks = np.unique(np.concatenate([x[(levels * len(x)).astype(int)] for x in (p, r)]))
+    thresholds = (picks[:-1] + picks[1:]) / 2
+    if not len(thresholds):
+        return None
+    below = (np.searchsorted(x, thresholds, side="right") for x in (p, r))
+    best = evidence(next(below), next(below), m, n).argmax()
+    return Slant(tuple(direction.tolist()), float(thresholds[best]))
