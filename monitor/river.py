@@ -26,7 +26,8 @@ class PartitionDetector(base.AnomalyDetector):
 
     The score is 1 where nothing has changed, and until the first step after the warm-up. Let it
     learn from every event: a filter that withholds anomalies hides the change that it looks for,
-    so give such a filter `protect_anomaly_detector=False`.
+    so give a `QuantileFilter` `protect_anomaly_detector=False`. With that setting river 0.27's
+    `ThresholdFilter` passes on no event at all, so there call the detector's own `learn_one`.
 
     Parameters
     ----------

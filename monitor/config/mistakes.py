@@ -45,7 +45,7 @@ def _unknown(name: str, error: ErrorDetails) -> str:
     known = dict(all_settings())
     if ":" in key or "=" in key:  # the rest may be a secret
         return f"a key in {'.'.join(parents) or 'the config'} needs ': ' before its value"
-    if ".".join([*parents, key]) in known:
+    if parents == ["source"] and f"source.{key}" in known:
         return (
             f"{name} is not a setting of a {error['loc'][1]} source; remove it, or change the type"
         )

@@ -8,14 +8,16 @@ from functools import reduce
 from typing import Any, TypeAlias
 
 import msgspec
-import numpy as np
 
 from monitor.events import limits
 from monitor.events.limits import BadEvent, KeyPath
 
 _Tree: TypeAlias = dict[str, "_Tree"]
 
-_LEAF = str | int | float | bool | list[Any] | None
+_SCALAR: Any = str | int | float | bool | None
+_LEAF: Any = _SCALAR | list[_SCALAR | list[_SCALAR] | dict[str, _SCALAR]]
+_DEEPEST_LEAF = limits.MOST_DEPTH - 2
+"""A leaf may hold two more levels. What fits the shape is thus within the limit on depth."""
 _SURELY_SMALL = 5 * limits.MOST_EVENT_FIELDS
 """A field takes five bytes at the least, so a message this short is within the limits on size."""
 _LONGEST_INTEGER = 400
@@ -65,14 +67,17 @@ class Shape:
         self.size = len(paths)
         self._tree: _Tree = {}
         for path in paths:
-            if all(key.isprintable() and not {'"', "\\"} & set(key) for key in path):
+            spelled_as_is = all(key.isprintable() and not {'"', "\\"} & set(key) for key in path)
+            if spelled_as_is and len(path) <= _DEEPEST_LEAF:
                 reduce(lambda node, key: node.setdefault(key, {}), path, self._tree)
         self._structs: dict[KeyPath, Any] = {}
         self._decode = msgspec.json.Decoder(self._define(self._tree, ())).decode
 
     def parse(self, messages: Sequence[bytes]) -> tuple[dict[KeyPath, list[Any]], list[int]]:
         """The values at each path, and the rows that do not fit, which hold None throughout."""
-        plain = _within_limits(messages)
+        plain = messages
+        if max(map(len, messages), default=0) > _SURELY_SMALL:
+            plain = [b"" if len(message) > _SURELY_SMALL else message for message in messages]
         rows: list[Any] = []
         odd = []
         waiting = iter(plain)
@@ -106,17 +111,3 @@ class Shape:
             else:
                 columns[*path, key] = values
         return columns
-
-
-def _within_limits(messages: Sequence[bytes]) -> list[bytes]:
-    """The messages, with b"" for each that has the length or the brackets to break a limit."""
-    plain = list(messages)
-    lengths = np.fromiter(map(len, plain), np.int64, len(plain))
-    for row in np.flatnonzero(lengths > _SURELY_SMALL).tolist():
-        plain[row], lengths[row] = b"", 0
-    text = np.frombuffer(b"".join(plain), np.uint8)
-    openings = np.flatnonzero(text | 0x20 == ord("{"))  # "[" differs from "{" in this one bit
-    brackets = np.diff(np.searchsorted(openings, np.cumsum(lengths)), prepend=0)
-    for row in np.flatnonzero(brackets > limits.MOST_DEPTH).tolist():
-        plain[row] = b""
-    return plain

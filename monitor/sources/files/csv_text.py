@@ -30,26 +30,29 @@ class Csv(LineFraming):
         else:
             return Batch(), min(len(lines), SAMPLE_LINES)
 
+        # One flat list, as a list for each row would keep the garbage collector busy.
         width = len(layout.headings)
-        rows: list[list[str]] = []
-        spans, faults = [], {}
+        cells: list[str] = []
+        starts: list[int] = []
+        stops: list[int] = []
+        faults = {}
         for row, stop in _records(text, start, layout, final):
             if isinstance(row, BadEvent):
-                faults[len(rows)] = row
+                faults[len(starts)] = row
                 row = [""] * width
             if row:
-                rows.append(row)
-                spans.append((start, stop))
+                cells += row
+                starts.append(start)
+                stops.append(stop)
             start = stop
-        table = {}
-        for heading, mark, cells in zip(
-            self._names(layout), layout.marks, zip(*rows, strict=True), strict=False
-        ):
-            table[heading] = plain_cells(cells, mark) if mark else cells
+        table = {
+            name: plain_cells(cells[i::width], mark) if mark else cells[i::width]
+            for i, (name, mark) in enumerate(zip(self._names(layout), layout.marks, strict=True))
+        }
         batch = self.decoder.decode_table(
-            table, len(rows), faults, lambda row: b"".join(lines[slice(*spans[row])])
+            table, len(starts), faults, lambda row: b"".join(lines[starts[row] : stops[row]])
         )
-        return located(batch, [self.state["line"] + first for first, _ in spans]), start
+        return located(batch, [self.state["line"] + first for first in starts]), start
 
     def _names(self, layout: Layout) -> list[str]:
         if "names" not in self.state:
