@@ -3,6 +3,7 @@ route:
   receiver: on-call
   # All that one monitor finds at once is one notification.
   group_by: [monitor]
+  # At least a scrape plus an evaluation, by which the rules' copy of an alert ends later.
   group_wait: 30s
   group_interval: 5m
   repeat_interval: 12h

@@ -87,7 +87,7 @@ def pager():
 def alertmanager(start_alertmanager, pager):
     """The example's routes, with shorter waits."""
     config = read("alertmanager/alertmanager.yaml")
-    config["route"] |= {"group_wait": "1s", "group_interval": "1s"}
+    config["route"] |= {"group_wait": "3s", "group_interval": "1s"}
     config["receivers"][0]["webhook_configs"][0]["url"] = f"http://127.0.0.1:{pager.server_port}"
     return start_alertmanager(config)
 
@@ -117,7 +117,7 @@ def stack(broker, started, start_prometheus, alertmanager, tmp_path):
         destination["topic"] = broker.new_topic()
     daemon = started(StagedDaemon(tmp_path, monitor))
 
-    (rules := tmp_path / "rules.yaml").write_text(RULES.read_text().replace("for: 1m", "for: 3s"))
+    (rules := tmp_path / "rules.yaml").write_text(RULES.read_text().replace("for: 1m", "for: 5s"))
     config = read("prometheus/prometheus.yaml") | {"rule_files": [str(rules)]}
     config["global"] = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
     (job,) = config["scrape_configs"]

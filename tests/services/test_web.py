@@ -82,6 +82,13 @@ def open_report(page, script, folder, fragment=""):
     page.goto(path.as_uri() + fragment)
 
 
+def serve(page, status, html):
+    """Answer the browser's requests directly, as a proxy would under a path prefix."""
+    page.route("**/proxied/", lambda route: route.fulfill(body=html, content_type="text/html"))
+    page.route("**/proxied/api/status", lambda route: route.fulfill(json=status()))
+    page.goto(f"http://127.0.0.1:{free_port()}/proxied/")
+
+
 def look(page, name):
     """Check the page at both widths and in both themes, and leave screenshots for a person."""
     for (size, width), scheme in zip(WIDTHS.items(), ("light", "dark"), strict=True):
@@ -133,6 +140,16 @@ def test_the_page_follows_the_daemon_from_warm_up_through_an_incident(page, foll
     look(page, "resolved")
 
 
+def test_silence_shows_during_the_warm_up_and_after_it(page, follow):
+    daemon, send = follow(bounds={"silence": "1s"})
+    page.goto(daemon.url)
+    expect(page.locator(".card h3")).to_contain_text("No event has arrived")
+    send(Requests().lines(WARMUP + 3 * WINDOW))
+    expect(page.locator(".card figcaption")).to_have_text("Volume")
+    open_every_fold(page)
+    look(page, "silence")
+
+
 def test_behind_a_token_the_page_refreshes_and_says_when_the_daemon_is_gone(page, follow, errors):
     daemon, send = follow(server={"token": "letmein"})
     page.goto(f"http://anyone:letmein@{daemon.address}/")
@@ -150,10 +167,7 @@ def test_behind_a_token_the_page_refreshes_and_says_when_the_daemon_is_gone(page
 def test_a_refresh_keeps_the_readers_place_and_shows_what_is_wrong(page):
     script, problem = Script(), None
     script.step({"us": 4, "apac": 0.1})
-    html = status_page(script.board)
-    page.route("**/proxied/", lambda route: route.fulfill(body=html, content_type="text/html"))
-    page.route("**/proxied/api/*", lambda route: route.fulfill(json=script.board.status(problem)))
-    page.goto(f"http://127.0.0.1:{free_port()}/proxied/")
+    serve(page, lambda: script.board.status(problem), status_page(script.board))
     page.locator(".subgroups summary").last.click()
     position = page.evaluate("scrollY")
     page.mouse.move(0, 0)
@@ -165,6 +179,16 @@ def test_a_refresh_keeps_the_readers_place_and_shows_what_is_wrong(page):
 
     problem = "Kafka cannot be reached."
     expect(page.get_by_role("alert")).to_contain_text(problem)
+
+
+def test_an_alert_that_outlasts_its_finding_is_easing_only_if_its_ratio_is(page):
+    script = Script()
+    script.step({"us": 4, "apac": 4})
+    script.linger({"us": 1.5, "apac": 9})
+    serve(page, script.board.status, status_page(script.board))
+    expect(page.locator(".card h3 + p")).to_have_text(
+        [re.compile(r"^Easing.* 1\.5"), re.compile(r"^That was an earlier window.* 9")]
+    )
 
 
 def test_the_report_of_a_replay_opens_offline(page, tmp_path):

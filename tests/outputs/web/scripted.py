@@ -62,6 +62,12 @@ class Script:
         step = Step(self.window(ratios, violated), tuple(alerts))
         self.board.update(Outcome(steps=[step], alerts=alerts), self)
 
+    def linger(self, ratios):
+        """A step without findings, through which the alerts go on firing."""
+        self.seq += STEP_EVENTS
+        step = Step(replace(self.window(ratios), findings=()), ())
+        self.board.update(Outcome(steps=[step]), self)
+
     def window(self, ratios, violated=()):
         findings = tuple(_finding(region, ratio) for region, ratio in ratios.items())
         audits = tuple(

@@ -54,18 +54,22 @@ function lifetime(alert) {
   return `Firing since ${moment(from)}${lasted >= 1 ? `, for ${duration(lasted)}` : ""}`;
 }
 
-/** A shift keeps firing until it is clearly over, with the evidence of its last finding. */
-function easing({ finding, history, last_seq }) {
+/** A shift can fire on without a finding: while it fades, or when another finding explains it. */
+function sinceLastFinding({ finding, history, last_seq }) {
   const ratio = history?.ratio.at(-1) ?? null;
   if (!finding || ratio === null || history.seq.at(-1) <= last_seq) return null;
-  return el("p", el("b", "Easing: "), `the latest window has ${factor(ratio)} its usual share.`);
+  const within = ratio < data.bounds.ratio && ratio > 1 / data.bounds.ratio;
+  return el("p",
+    within && el("b", "Easing. "),
+    `That was an earlier window; the latest has ${factor(ratio)} its usual share.`,
+  );
 }
 
 function alertCard(alert) {
   return el("article.card", { id: anchor(alert) },
     el("p.muted", kindTag(alert), lifetime(alert)),
     el("h3", alert.summary),
-    easing(alert),
+    sinceLastFinding(alert),
     alertEvidence(alert),
   );
 }

@@ -8,11 +8,12 @@ const ZERO_LIFT = 1.1;
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 const isTimed = (history) => history.time.at(-1) !== null;
 
-/** Where an alert lies on the axis. */
+/** Where an alert lies on the axis. One that is firing reaches to the latest step. */
 function extent(alert, timed) {
-  if (!timed) return [alert.first_seq, alert.last_seq];
-  const from = seconds(alert.start) ?? seconds(alert.startsAt);
-  return [from, seconds(alert.end) ?? seconds(alert.endsAt) ?? from];
+  const from = timed ? (seconds(alert.start) ?? seconds(alert.startsAt)) : alert.first_seq;
+  const to = timed ? (seconds(alert.end) ?? seconds(alert.endsAt)) : alert.last_seq;
+  const latest = data.volume[timed ? "time" : "seq"].at(-1);
+  return [from, Math.max(from, (alert.status === "firing" ? latest : to) ?? from)];
 }
 
 /** Round ratios for a logarithmic axis, few enough to label. */
