@@ -43,8 +43,18 @@ class Loop:
     schedule: Schedule
 
     def run(self) -> None:
-        # Before the first record, so that a crash always finds a place to cut the outputs back to.
-        self._must_checkpoint()
+        try:
+            # Before the first record, so that a crash finds a place to cut the outputs back to.
+            self._must_checkpoint()
+            self._stop(ended=self._consume())
+        except UserError:
+            # It will be down until someone comes, so the alerts that it has must not wait.
+            self._notify()
+            self.outbox.drain(DRAIN_ON_SIGNAL)
+            raise
+
+    def _consume(self) -> bool:
+        """Returns whether the source has ended."""
         ended = False
         while not ended and not self.service.stopping:
             self.service.health.beat()
@@ -53,13 +63,13 @@ class Loop:
             began = time.perf_counter()
             outcome = self.worker.finish() if ended else self.worker.process(batch, time.time())
             self.reporter.report(batch, outcome, time.perf_counter() - began)
-            self.writer.write(batch, outcome)
             self.outbox.hold(outcome)
+            self.writer.write(batch, outcome)
             if self.schedule.due(urgent=self.outbox.changed):
                 self._try_checkpoint()
             if self.schedule.failing:
                 self._notify()  # A page matters more than the risk of repeating it.
-        self._stop(ended)
+        return ended
 
     def _checkpoint(self, stopped: bool = False) -> None:
         """No step here claims more than the one before made safe, so a crash loses nothing."""
@@ -102,11 +112,8 @@ class Loop:
         self.service.health.problem = "Stopping."
         if ended:
             self.reporter.finish()
-        try:
-            self._must_checkpoint(stopped=True)
-        finally:
-            self._notify()
-            left = self._drain()
+        self._must_checkpoint(stopped=True)
+        left = self._drain()
         if self.store and self.outbox.changed:
             self._must_checkpoint(stopped=True)
         if left:

@@ -44,7 +44,7 @@ def spawn(tmp_path):
 @pytest.fixture
 def start(tmp_path, monkeypatch):
     """Like `spawn`, but in a thread and on a source that the test feeds."""
-    monkeypatch.setattr(loop, "DRAIN_ON_SIGNAL", 0.2)
+    monkeypatch.setattr(loop, "DRAIN_ON_SIGNAL", 1)
 
     def start(**sections):
         daemon = Threaded(write_config(tmp_path, **sections))

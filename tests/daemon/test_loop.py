@@ -1,6 +1,7 @@
 """Each way in which the order of flush, checkpoint, notify and commit can fail."""
 
 import threading
+from unittest.mock import Mock
 
 import pytest
 
@@ -98,6 +99,17 @@ def test_a_last_checkpoint_that_fails_is_an_error(start, tmp_path):
 
     with pytest.raises(UserError, match=r"cannot write a checkpoint.*intact"):
         daemon.stop()
+
+
+def test_an_output_that_fails_ends_it_uncommitted_but_the_alert_goes_out(start, traffic, hook):
+    with pytest.MonkeyPatch.context() as full:
+        daemon = start(state=SELDOM, alerts=webhook(hook), output=SCORES)
+        full.setattr(FileSink, "write", Mock(side_effect=UserError("no space left")))
+        with pytest.raises(UserError, match="no space left"):
+            begin_incident(daemon, traffic)
+
+    assert changes(wait_for(lambda: hook.alerts)) == [SURGE]
+    assert daemon.source.committed == 0
 
 
 def test_an_alert_that_was_heard_is_neither_lost_nor_fired_anew_by_a_crash(start, traffic, hook):
