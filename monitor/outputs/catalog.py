@@ -76,6 +76,7 @@ SOURCE_UP = _gauge("source_up", "0 while the source cannot be reached.")
 LAG = _gauge("source_lag_events", "Events waiting to be read.", "topic", "topic_partition")
 LOST = _counter("source_lost_events", "Events that were gone before they could be read.")
 FITTER_ACTIVE = _gauge("fitter_active", "1 in the active fitter, and 0 in a standby.")
+SAMPLE_RATIO = _gauge("sample_ratio", "The share of its events that a scorer sends to the fitter.")
 
 # Hooks
 DELIVERED = _counter("notifications_delivered", "Notifications that a hook accepted.", "hook")
