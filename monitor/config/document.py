@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import yaml
 
 from monitor.errors import UserError
-from monitor.sources.files.encodings import Transcoder, from_windows
+from monitor.sources.files.encodings import Transcoder, from_windows, looks_foreign
 
 Keys: TypeAlias = tuple[str | int, ...]
 
@@ -55,7 +55,10 @@ class Document:
             ) from None
         if len(data) > MOST_BYTES:
             raise UserError(f"{self.path} is too large for a config; is it a file of events?")
-        text = from_windows(Transcoder(str(self.path), None).feed(data, final=True)).decode()
+        data = Transcoder(str(self.path), None).feed(data, final=True)
+        if looks_foreign(data, spoiled_lines=0):
+            raise UserError(f"{self.path} is neither UTF-8 nor Windows-1252; save it as UTF-8")
+        text = from_windows(data).decode()
         return text.replace("\u00a0", " ")  # as pasted from a web page
 
     def _value(self, node: yaml.Node, keys: Keys) -> Any:

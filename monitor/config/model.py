@@ -41,11 +41,11 @@ def all_settings(
     """Every key, by its dotted name. A key that several types of source have comes for each."""
     for key, field in section.model_fields.items():
         yield prefix + key, field
-        for inner in _sections_in(field.annotation):
+        for inner in sections_in(field.annotation):
             yield from all_settings(inner, f"{prefix}{key}.")
 
 
-def _sections_in(annotation: Any) -> list[type[BaseModel]]:
+def sections_in(annotation: Any) -> list[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
-    return [section for inner in get_args(annotation) for section in _sections_in(inner)]
+    return [section for inner in get_args(annotation) for section in sections_in(inner)]

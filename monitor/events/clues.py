@@ -24,6 +24,7 @@ _EPOCH_SECONDS = (0.9e9, 4.2e9)
 """The years 1998 to 2103."""
 _STATUSES = [*map(int, HTTPStatus), 0, 444, 499, *range(520, 531)]
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m|z)?", re.IGNORECASE)
+_MEASURE = re.compile(r"-?\d[\d,.]* [^\d\s]{1,5}|-?\d+\.\d+[^\d\s.]{1,5}|\d+(ms|s|[kKMG]i?B)")
 _EXAMINED = 2_000
 """How many values to look at, where looking at all would be slow."""
 
@@ -108,6 +109,12 @@ def never_recur(codes: Ints) -> bool:
         return False
     early, late = codes[: len(codes) // 2], codes[-len(codes) // 4 :]
     return bool(np.isin(late, early, invert=True).mean() > NEARLY_ALL)
+
+
+def carry_units(column: Categories) -> bool:
+    """Many different values such as "12.5 ms"."""
+    measures = [bool(_MEASURE.fullmatch(name)) for name in column.names]
+    return sum(measures) >= max(ENOUGH_STEPS, NEARLY_ALL * len(measures))
 
 
 def have_leading_zeros(column: Column) -> bool:

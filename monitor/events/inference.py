@@ -91,6 +91,8 @@ def _infer(name: str, column: Column, owners: Sequence[Categories]) -> tuple[Kin
     categories = column.as_categories().compact()
     if name_words[-1] not in _VERSION_WORDS and clues.are_written_times(categories):
         return "ignored", IS_A_TIME
+    if clues.carry_units(categories):
+        return "ignored", "its numbers carry a unit; remove the unit to have them watched"
     if clues.never_recur(categories.codes[~categories.missing()]):
         return "ignored", IS_AN_ID
     return "categorical", "its values are text"

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 import zlib
 from datetime import date
 
@@ -29,6 +30,7 @@ def category_of(value: object) -> str | None:
     text = (value if type(value) is str else _spell(value)).strip()
     if not text.isascii():
         text = text.encode(errors="replace").decode()  # half a surrogate pair cannot be written
+        text = unicodedata.normalize("NFC", text).replace("\u00a0", " ")  # these look the same
     if text.endswith("0") and (match := _WHOLE_WITH_DECIMALS.fullmatch(text)):
         text = match[1]
     if len(text) > LONGEST_CATEGORY:

@@ -10,9 +10,10 @@ from monitor.events.batch import Batch, Rejection
 HOPELESS = 100_000
 """Reading stops once so many events are rejected and none is accepted."""
 
+_UNWRAP = "if the events stand under a key, extract them, as with jq '.events[]'"
 _CURES = {
     "bad_time": "check fields.time and fields.time_format",
-    "too_large": "if the events stand under a key, extract them, as with jq '.events[]'",
+    "too_large": _UNWRAP,
 }
 
 
@@ -49,6 +50,8 @@ class Tally:
 
     def notices(self) -> list[str]:
         total = self.accepted + self.rejected.total()
+        if total == 1:
+            return [f"{self.path} holds just one event; {_UNWRAP}."]
         return [
             f"Rejected {count:,} of the {total:,} events in {self.path} as {reason}. "
             f"The first: {self._why(reason)}."

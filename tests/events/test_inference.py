@@ -65,6 +65,7 @@ CASES = {
         "order_id": rng.integers(10**8, size=N),
         "snowflake": rng.integers(2**60, 2**61, N),
         "offset": STEPS,
+        "took": [f"{ms} ms" for ms in LATENCY],
         "total": rng.random(N).cumsum(),
         "jittered": STEPS + rng.integers(-30, 30, N),
         "resetting": STEPS % 500,

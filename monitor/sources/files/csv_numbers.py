@@ -1,6 +1,7 @@
 """Numbers as spreadsheets write them: 1.234,5 and 1,234.5, with signs and currencies."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Literal, TypeAlias
@@ -12,11 +13,11 @@ Mark: TypeAlias = Literal["point", "comma"]
 NUMERIC_SHARE = 0.8
 """A column is one of numbers if this share of its cells with a digit in them are numbers."""
 
-_SPACES = " \u00a0\u202f\u2009'\u2019"
-_DRESS = re.compile(r"([-+\u2212(]?)[$€£¥]?\s?(-?\d.*?|[.,]\d+)\s?[$€£¥%]?(\)?)")
+_SPACES = " '\u2019"
+_DRESS = re.compile(r"([-+\u2212(]?)[$€£¥]?\s?(-?\d.*?|[.,]\d+)\s?[$€£¥%]?([-)]?)")
 _NOT_PLAIN = {
-    "point": re.compile(f"[,{_SPACES}$€£¥%(\u2212]"),
-    "comma": re.compile(f"[.,{_SPACES}$€£¥%(\u2212]"),
+    "point": re.compile(r"[^-+.a-zA-Z0-9\n]|-\n"),
+    "comma": re.compile(r"[^-+a-zA-Z0-9\n]|-\n"),
 }
 _NUMBER = {
     mark: re.compile(
@@ -33,18 +34,19 @@ def plain_number(cell: str, mark: str) -> str | None:
     >>> [plain_number(cell, "comma") for cell in ("1.234,50 €", "(7)", "1.5", "n/a")]
     ['1234.50', '-7', None, None]
     """
-    dressed = _DRESS.fullmatch(cell.strip()) if len(cell) < 64 else None
+    cell = unicodedata.normalize("NFKC", cell).strip()  # wide digits, and narrow spaces
+    dressed = _DRESS.fullmatch(cell) if len(cell) < 64 else None
     match = dressed and _NUMBER[mark].fullmatch(dressed[2])
     if not dressed or not match or (dressed[1] == "(") != (dressed[3] == ")"):
         return None
-    sign = "-" if dressed[1] not in "+" or dressed[2].startswith("-") else ""
+    sign = "-" if dressed[1] not in "+" or dressed[2].startswith("-") or dressed[3] else ""
     whole = re.sub(r"\D", "", match[1])
     return f"{sign}{whole}{'.' if match[2] else ''}{match[2] or ''}{match[3] or ''}"
 
 
 def plain_cells(cells: Sequence[str], mark: Mark) -> Sequence[str]:
     """The column with its numbers respelled. Other text stays as it is."""
-    if not _NOT_PLAIN[mark].search("".join(cells)):
+    if not _NOT_PLAIN[mark].search("\n".join([*cells, ""])):
         return cells
     respelled = {cell: plain_number(cell, mark) or cell for cell in set(cells)}
     return list(map(respelled.__getitem__, cells))

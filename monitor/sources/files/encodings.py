@@ -92,9 +92,9 @@ def from_windows(data: bytes) -> bytes:
     return data.decode(errors="surrogateescape").translate(_WINDOWS_1252).encode()
 
 
-def looks_foreign(data: bytes) -> bool:
-    """Whether much of what is not UTF-8 would be nonsense in Windows-1252, on several lines."""
+def looks_foreign(data: bytes, spoiled_lines: float) -> bool:
+    """Whether what is not UTF-8 is nonsense in Windows-1252, on more than so many lines."""
     lines = data.decode(errors="surrogateescape").split("\n")
     stray = [line for line in lines if _STRAY_BYTE.search(line)]
     foreign = sum(bool(_NOT_WESTERN.search(line)) for line in stray)
-    return foreign > max(len(stray) / 4, len(lines) / 50, 2)
+    return foreign > max(len(stray) / 4, spoiled_lines)

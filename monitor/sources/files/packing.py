@@ -44,8 +44,11 @@ def read_block(stream: io.BufferedIOBase, name: object) -> bytes:
 def _start_of(path: Path) -> bytes:
     try:
         if path.exists() and not path.is_file():
-            kind = "a folder" if path.is_dir() else "a pipe or a device"
-            raise UserError(f"{path} is {kind}; name a file, or send events to standard input")
+            if path.is_dir():
+                raise UserError(f"{path} is a folder; name a file in it")
+            raise UserError(
+                f"{path} is no plain file; save it as one, or use a source of type stdin"
+            )
         with path.open("rb") as file:
             return file.read(4)
     except OSError as error:

@@ -84,7 +84,10 @@ def _settle_times(path: Path, decoder: Decoder) -> None:
         with contextlib.closing(_written_times(path, fields, fields.time)) as written:
             decoder.times.format = settle_time_format(f"{path}: {fields.time}", written)
         if decoder.times.format:
-            decoder.notify(f"The times in {path} are read as {decoder.times.format!r}.")
+            decoder.notify(
+                f"The times in {path} are read as {decoder.times.format}. Set that as "
+                "fields.time_format, as other events may not show it."
+            )
 
 
 def _written_times(path: Path, fields: FieldSettings, field: str) -> Generator[tuple[str, ...]]:

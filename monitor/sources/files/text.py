@@ -17,6 +17,8 @@ from monitor.sources.files.packing import BLOCK_BYTES
 _FRAMINGS: dict[str, type[Framing]] = {"lines": JsonLines, "objects": JsonObjects, "csv": Csv}
 _JSON_LINE = re.compile(rb'\{\s*+("[^"]*+"\s*+:|\})')
 _ARRAY_OF_OBJECTS = re.compile(rb"\s*+\[\s*+[{\]]")
+MOST_PREAMBLE = 5
+"""Lines of comment that may stand above an array."""
 _BINARY = re.compile(rb"[\x00-\x08]")
 
 
@@ -65,7 +67,7 @@ class TextParser:
         suffixes = {suffix.lower() for suffix in PurePath(self._name).suffixes}
         if _BINARY.search(head[:1_024]) and not suffixes & {".csv", ".tsv"}:
             return "lines"  # each line is then rejected, with its reason
-        if looks_foreign(head):
+        if looks_foreign(head, spoiled_lines=max(2, len(lines) / 50)):
             raise UserError(
                 f"{self._name} is neither UTF-8 nor Windows-1252; save it as UTF-8, or set "
                 "fields.encoding to its code page, such as cp1251, cp850 or shift_jis"
@@ -73,7 +75,7 @@ class TextParser:
         if first.startswith(b"{"):
             goes_on = not first.endswith(b"}") and second.startswith((b'"', b"}"))
             return "objects" if goes_on else "lines"
-        if _ARRAY_OF_OBJECTS.match(head):
+        if any(_ARRAY_OF_OBJECTS.match(b"".join(lines[i : i + 2])) for i in range(MOST_PREAMBLE)):
             return "objects"
         if suffixes & {".json", ".jsonl", ".ndjson"}:
             return "lines"
