@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 
 from monitor.arrays import Floats, Mask
@@ -94,3 +95,15 @@ def _random_condition(rng: np.random.Generator, field: str, sample: Events, of: 
 
 def jaccard(first: Mask, second: Mask) -> float:
     return float((first & second).sum() / max((first | second).sum(), 1))
+
+
+def json_lines(events: Events) -> bytes:
+    """The events as JSON Lines."""
+    values = [
+        np.array([*column.names, None], object)[column.codes].tolist()
+        if isinstance(column, Categories)
+        else column.values.tolist()
+        for column in events.columns.values()
+    ]
+    rows = [dict(zip(events.columns, row, strict=True)) for row in zip(*values, strict=True)]
+    return msgspec.json.Encoder().encode_lines(rows)

@@ -18,8 +18,10 @@ from monitor.events.conditions import Condition, Conditions
 _NOISE_ALLOWANCE = 2.0
 """Variation within this many standard errors of none counts as none, which keeps the test's full
 power on a clean stream however thinly its blocks are sampled."""
-_DOUBT = 4.0
-"""Variation measured on k blocks is inflated by 1 + _DOUBT / k, as it may have been low by luck."""
+_DOUBT = 14.0
+"""Variation measured on k blocks is inflated by 1 + _DOUBT / k, as it may have been low by luck.
+For a month of days that is about what Student's t asks at the evidence of a finding."""
+_RELAPSE = 4
 _FEWEST_TO_TRIM = 5
 _RARE_SHARE = 0.02
 _FEWEST_RARE = 5
@@ -37,6 +39,7 @@ class History:
         self._bounds = np.append(starts, len(events))
         self._sizes = np.diff(self._bounds)
         self._held = held
+        self._episode = np.cumsum(~(held & np.roll(held, 1)))
         self._clumping: dict[str, float] = {}
 
     @cached_property
@@ -63,27 +66,32 @@ class History:
         scale = (1 + float(sizes @ sizes) / m**2) / (1 / window_events + 1 / m)
 
         def factor(blocks: Mask) -> float:
-            own, share = _correlation(counts[blocks], self._sizes[blocks])
+            own, share = self._correlation(counts, blocks)
             # A subgroup swings with each of its conditions, which have more events to show it.
             for part in parts:
-                inherited, part_share = _correlation(part[blocks], self._sizes[blocks])
+                inherited, part_share = self._correlation(part, blocks)
                 if inherited:
                     own = max(own, inherited * _odds(share) / _odds(part_share))
             return float(1 + max(own, clumping) * scale)
 
-        # Past incidents make a restless subgroup harder to flag, but a steady one stays steady:
-        # its third outage is as much news as its first.
+        # Past incidents make a restless subgroup harder to flag, or else its history would grow
+        # ever calmer. But a steady one stays steady: its third outage is as much news as its first.
         steady = factor(calm)
         if steady == 1 or not self._held.any():
             return steady
-        return max(steady, min(factor(self._without_worst_incident(counts)), steady**2))
+        return max(steady, min(factor(calm | self._held), steady**_RELAPSE))
 
-    def _without_worst_incident(self, counts: Ints) -> Mask:
-        """All blocks but the run of held ones around the block that strays furthest."""
-        worst = _pearson_terms(counts, self._sizes)[0].argmax()
-        run = np.cumsum(~self._held)
-        kept: Mask = ~(self._held & (run == run[worst]) & self._held[worst])
-        return kept
+    def _correlation(self, counts: Ints, blocks: Mask) -> tuple[float, float]:
+        """The correlation of membership within a block, and the subgroup's share.
+
+        The worst block is left out, and with it the rest of its incident if it is held.
+        """
+        if blocks.sum() >= _FEWEST_TO_TRIM:
+            terms, _ = _pearson_terms(counts[blocks], self._sizes[blocks])
+            worst = np.flatnonzero(blocks)[terms.argmax()]
+            blocks = blocks & (self._episode != self._episode[worst])
+        terms, share = _pearson_terms(counts[blocks], self._sizes[blocks])
+        return _excess(float(terms.sum()), self._sizes[blocks]), share
 
     def _mask(self, condition: Condition) -> Mask:
         return condition.holds(self._events[condition.field])
@@ -120,16 +128,6 @@ def _odds(share: float) -> float:
     return share / max(1 - share, 1e-9)
 
 
-def _correlation(counts: Ints, sizes: Ints) -> tuple[float, float]:
-    """The correlation of membership within a block, and the share, without the worst block."""
-    terms, share = _pearson_terms(counts, sizes)
-    if len(sizes) >= _FEWEST_TO_TRIM:
-        kept = np.arange(len(sizes)) != terms.argmax()
-        counts, sizes = counts[kept], sizes[kept]
-        terms, share = _pearson_terms(counts, sizes)
-    return _excess(float(terms.sum()), sizes), share
-
-
 def _pearson_terms(counts: Ints, sizes: Ints) -> tuple[Floats, float]:
     share = float(counts.sum() / sizes.sum())
     return (counts - share * sizes) ** 2 / (sizes * max(share * (1 - share), 1e-12)), share
@@ -137,5 +135,8 @@ def _pearson_terms(counts: Ints, sizes: Ints) -> tuple[Floats, float]:
 
 def _excess(pearson: float, sizes: Ints) -> float:
     freedom = len(sizes) - 1
-    beyond_noise = pearson / freedom - 1 - _NOISE_ALLOWANCE * math.sqrt(2 / freedom)
-    return max(0.0, beyond_noise) * (1 + _DOUBT / freedom) / max(float(sizes.mean()) - 1, 1.0)
+    excess, noise = pearson / max(freedom, 1) - 1, _NOISE_ALLOWANCE * math.sqrt(2 / max(freedom, 1))
+    if excess <= noise:
+        return 0.0
+    believed = (excess - noise**2 / excess) * (1 + _DOUBT / freedom)
+    return believed / max(float(sizes.mean()) - 1, 1.0)

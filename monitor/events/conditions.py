@@ -16,6 +16,8 @@ from monitor.events.values import category_of, number_of
 
 Op: TypeAlias = Literal["in", "not_in", "gt", "le", "missing", "present"]
 
+_MOST_NAMES_SHOWN = 6
+
 
 @dataclass(frozen=True)
 class Condition:
@@ -47,7 +49,10 @@ class Condition:
             return f"{self.field} is {self.op}"
         if self.op in ("gt", "le"):
             return f"{self.field}{'>' if self.op == 'gt' else '<='}{category_of(self.threshold)}"
-        return f"{self.field}{'=' if self.op == 'in' else '!='}{'|'.join(self.categories)}"
+        names = list(self.categories)
+        if len(names) > _MOST_NAMES_SHOWN:
+            names[_MOST_NAMES_SHOWN - 2 :] = [f"({len(names) - _MOST_NAMES_SHOWN + 2} more)"]
+        return f"{self.field}{'=' if self.op == 'in' else '!='}{'|'.join(names)}"
 
     def record(self) -> dict[str, Any]:
         record: dict[str, Any] = {"field": self.field, "op": self.op}
