@@ -19,6 +19,8 @@ from monitor.partition.cuts import conditions_of
 from monitor.partition.sandwich import UNSEEN
 
 MOST_FINDINGS = 8
+_MOST_SET_ASIDE = 4
+"""Explanations that gave no finding, after which the search gives up."""
 _FEWEST_LEFT = 30
 _SAME_EVENTS = 0.8
 
@@ -33,9 +35,9 @@ class Explanation:
 
     def search(self, binned: Binned) -> None:
         """Add what a search over all subgroups turns up."""
-        for _ in range(MOST_FINDINGS):
+        for rounds in range(MOST_FINDINGS):
             rule = self._rule_for_rest()
-            if rule is None:
+            if rule is None or rounds - len(self.findings) >= _MOST_SET_ASIDE:
                 return
             rest = binned.take(
                 np.flatnonzero(self._left.baseline), np.flatnonzero(self._left.window)

@@ -31,8 +31,8 @@ from monitor.partition.significance import evidence
 MOST_FIELDS = 3
 _PIVOTS = 80
 _BEAM = 4
-_WORTH_EXTENDING = {1: 5.0, 2: 8.0}
-"""The evidence, by number of cuts, that chance gives the best of an unchanged stream."""
+_PROMISING_SINGLE, _PROMISING_PAIR = 1.5, 10.0
+"""About the most nats that chance gives a single cut past its cost, and a pair before it."""
 _TRIED = 20
 _DISTINCT = 6.0
 """The nats, past its cost, by which a part must differ from the rest of its subgroup."""
@@ -94,14 +94,16 @@ class Search:
         return self._as_surge(self._untangle(lead)), True
 
     def _some_real_shift(self) -> Lead | None:
+        """The cheapest place that has one will do, since polishing finds the rest of it."""
         rule = self._rule
+        if found := self._first_real(self._singles(rule.shift_merit)):
+            return found
         singles = best_cuts(self._given(()), rule.evidence, 2 * _BEAM)
         pairs = Pairs(self._binned, pivots(self._binned, (cut for _, cut in singles), _PIVOTS))
-        beam = [self._lead((cut,)) for _, cut in singles[:_BEAM]]
-        beam += map(self._lead, pairs.best(rule.evidence, _BEAM, above=_WORTH_EXTENDING[2]))
-        beam = [b for b in beam if b.evidence > _WORTH_EXTENDING[len(b.cuts)]]
-        found = self._first_real(self._shifts(pairs, beam, rule.shift_merit))
-        if found or not beam:
+        beam = [self._lead((cut,)) for net, cut in singles[:_BEAM] if net > _PROMISING_SINGLE]
+        beam += map(self._lead, pairs.best(rule.evidence, _BEAM, above=_PROMISING_PAIR))
+        found = self._among_longer(pairs, beam, rule.shift_merit)
+        if found or not any(lead.evidence > lead.cost + self._needed for lead in beam):
             return found
 
         # On a restless stream broad swings fill the beam and then prove usual. Look again,
@@ -114,27 +116,26 @@ class Search:
             return rule.shift_merit(p, r) / (1 + min(swing, rule.n / rule.m) * p)
 
         beam = [self._lead((cut,)) for _, cut in best_cuts(self._given(()), discounted, 2)]
-        beam += map(self._lead, pairs.best(discounted, 2, above=_WORTH_EXTENDING[2]))
-        return self._first_real(self._shifts(pairs, beam, discounted))
+        beam += map(self._lead, pairs.best(discounted, 2, above=_PROMISING_PAIR))
+        found = self._first_real(self._singles(discounted))
+        return found or self._among_longer(pairs, beam, discounted)
 
-    def _shifts(self, pairs: Pairs, beam: list[Lead], merit: Merit) -> list[Lead]:
-        """The best single cuts, pairs of broad ones, and extensions of the beam."""
-        rule = self._rule
-        leads = self._extensions((), merit, _TRIED) + self._values(merit)
-        leads += map(self._lead, pairs.best(merit, _TRIED, above=self._needed))
+    def _among_longer(self, pairs: Pairs, beam: list[Lead], merit: Merit) -> Lead | None:
+        """Try the best pairs of broad cuts, and then extend each lead of the beam."""
+        if found := self._first_real(map(self._lead, pairs.best(merit, _TRIED, self._needed))):
+            return found
         for lead in beam:
-            leads += self._extensions(lead.cuts, merit, _BEAM)
-            for longer in self._extensions(lead.cuts, rule.evidence, 1):
-                if (
-                    longer.evidence > longer.cost
-                    and longer.evidence / self._noise(longer) > longer.cost
-                ):
+            leads = self._extensions(lead.cuts, merit, _BEAM)
+            for longer in self._extensions(lead.cuts, self._rule.evidence, 1):
+                if self._clears(longer, longer.cost):
                     leads += [longer, *self._neighbours(longer, merit)]
-        return leads
+            if found := self._first_real(leads):
+                return found
+        return None
 
-    def _values(self, merit: Merit) -> list[Lead]:
-        """Each single value that moved, since a field's best one may just be a restless one."""
-        leads = []
+    def _singles(self, merit: Merit) -> list[Lead]:
+        """Each field's best cut, and each value that moved: the best may just be a restless one."""
+        leads = self._extensions((), merit, _TRIED)
         for group in self._given(()):
             if group.shape == "value":
                 net = merit(group.baseline, group.current) - group.cost
@@ -215,12 +216,11 @@ class Search:
 
     def _is_real(self, lead: Lead) -> bool:
         """Whether it is a shift, and significant given the search and its own history."""
-        strength, hurdle = lead.evidence, lead.cost + self._needed
-        return (
-            strength > hurdle
-            and bool(self._rule.is_shift(lead.p, lead.r))
-            and strength / self._noise(lead) > hurdle
-        )
+        is_shift = lead.evidence > self._needed and self._rule.is_shift(lead.p, lead.r)
+        return bool(is_shift) and self._clears(lead, lead.cost + self._needed)
+
+    def _clears(self, lead: Lead, hurdle: float) -> bool:
+        return lead.evidence > hurdle and lead.evidence / self._noise(lead) > hurdle
 
     def _extensions(self, cuts: Cuts, merit: Merit, count: int) -> list[Lead]:
         """`cuts` with one more, in each of the `count` best other fields."""

@@ -10,7 +10,7 @@ from monitor.engine.records import Evidence, Histogram
 from monitor.events.columns import Categories, Column, Numbers
 from monitor.events.conditions import Condition, Conditions
 from monitor.events.values import category_of
-from monitor.partition.bins import roundest_between
+from monitor.partition.edges import roundest_between
 
 _BARS = 8
 _EXAMPLES = 5

@@ -4,6 +4,7 @@ import itertools
 import struct
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from operator import itemgetter
 from typing import Any, TypeAlias, TypeVar
 
 import msgspec
@@ -60,7 +61,8 @@ def numbers_in(cells: Cells) -> Floats | None:
 def factorize(values: Sequence[T]) -> tuple[list[T], Ints]:
     """The distinct values in order of appearance, and the index of each value among them."""
     index: dict[T, int] = defaultdict(itertools.count().__next__)
-    codes = np.fromiter(map(index.__getitem__, values), np.int32, len(values))
+    found = itemgetter(*values)(index) if len(values) > 1 else [index[value] for value in values]
+    codes = np.frombuffer(struct.pack(f"{len(found)}i", *found), np.int32)  # the quickest way
     return list(index), codes
 
 

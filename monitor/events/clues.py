@@ -35,7 +35,8 @@ def is_calendar_part(name_words: list[str], column: Column) -> bool:
         return False
     if name_words[-1] not in _CALENDAR_WORDS and "of" not in name_words:
         return False
-    numbers = column.as_numbers().sorted
+    numbers = column.as_numbers().values
+    numbers = np.sort(numbers[~np.isnan(numbers)])
     if len(numbers) and (numbers != numbers.round()).any():
         return False
     largest = _LARGEST_PART.get(" ".join(name_words), -1)

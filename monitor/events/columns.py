@@ -32,16 +32,6 @@ class Numbers:
         distinct, codes = np.unique(self.values, return_inverse=True)
         return Categories.encode(map(category_of, distinct.tolist())).take(codes)
 
-    @cached_property
-    def order(self) -> Ints:
-        """The rows by rising value, missing last. Cached, as a baseline serves many steps."""
-        return np.argsort(np.where(self.missing(), np.inf, self.values))  # NaN slows the sort
-
-    @cached_property
-    def sorted(self) -> Floats:
-        """The values that are present, rising."""
-        return self.values[self.order[: np.count_nonzero(~self.missing())]]
-
 
 @dataclass(frozen=True, eq=False)
 class Categories:

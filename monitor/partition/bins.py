@@ -9,6 +9,7 @@ import numpy as np
 
 from monitor.arrays import Floats, Ints
 from monitor.events.columns import Categories, Events, Numbers
+from monitor.partition.edges import choose_edges, edges_below
 from monitor.partition.significance import evidence
 
 BINS = 256
@@ -17,13 +18,7 @@ MISSING = 0
 OTHER = 1
 """In a categorical field, the bin of the values that have no bin of their own."""
 
-_TAIL = 0.04 * 0.7 ** np.arange(14)
-_LEVELS = np.unique(np.concatenate([np.linspace(0, 1, 97), _TAIL, 1 - _TAIL]))
-"""Quantiles taken from each sample: even, and finer in the tails, where incidents are."""
-_NEARLY_CONSTANT = 0.0025
-"""A field of fractions whose whole range is below this share of its size is rounding noise."""
 _COMMONEST, _MOST_CHANGED = 200, 54
-_WIDE_GAP = 8
 _FEWEST_EVENTS = 3
 
 
@@ -102,7 +97,7 @@ def bin_events(baseline: Events, current: Events) -> Binned:
     for i, (field, column) in enumerate(baseline.columns.items()):
         if isinstance(column, Numbers):
             numbers = current[field].as_numbers()
-            edges = _edges(column.sorted, numbers.sorted)
+            edges = choose_edges(column.values, numbers.values)
             fields.append(NumericBins(field, edges))
             p[i], r[i] = _numeric_codes(column, edges), _numeric_codes(numbers, edges)
         else:
@@ -113,49 +108,8 @@ def bin_events(baseline: Events, current: Events) -> Binned:
     return Binned(tuple(fields), p, r)
 
 
-def _edges(*samples: Floats) -> Floats:
-    picks = [x[np.rint(_LEVELS * (len(x) - 1)).astype(int)] for x in samples if len(x)]
-    values = np.unique(np.concatenate([np.empty(0), *picks]))
-    if len(values) < 2:
-        return np.empty(0)
-    narrow = values[-1] / 2 - values[0] / 2 < _NEARLY_CONSTANT / 2 * abs(values[0])
-    if narrow and np.any(values % 1):
-        return np.empty(0)
-    # An edge in a wide gap keeps clear of both sides, whose tails the picks have not shown.
-    half_gap = np.diff(values / 2)
-    margin = np.where(half_gap > _WIDE_GAP * np.median(half_gap), half_gap / 2, 0)
-    return roundest_between(values[:-1] + margin, values[1:] - margin)
-
-
-def roundest_between(low: Floats, high: Floats) -> Floats:
-    """For each pair, a number in [low, high) with few digits: people read these thresholds.
-
-    >>> roundest_between(np.array([198.7, 0.123, -3.0]), np.array([203.1, 0.131, 40.0])).tolist()
-    [200.0, 0.13, 0.0]
-    """
-    with np.errstate(all="ignore"):
-        exponent = np.floor(np.log10(high - low)) + np.array([[1], [0], [0]])
-        multiple = np.array([[1], [5], [1]])
-        # Dividing by 100 gives the float that prints as 0.13; multiplying by 0.01 may not.
-        up, down = multiple * 10 ** np.maximum(exponent, 0), 10 ** np.maximum(-exponent, 0)
-        best = low
-        for row in (2, 1, 0):
-            for whole in (
-                np.ceil(low * down[row] / up[row]),
-                np.rint((low + high) / 2 * down[row] / up[row]),
-            ):
-                candidate = whole * up[row] / down[row]
-                best = np.where((low <= candidate) & (candidate < high), candidate, best)
-    return best + 0.0  # no negative zero
-
-
 def _numeric_codes(column: Numbers, edges: Floats) -> Ints:
-    ends = np.searchsorted(column.sorted, edges, side="right")
-    sizes = np.diff(np.concatenate([[0], ends, [len(column.sorted), len(column.values)]]))
-    bins = np.append(np.arange(1, len(edges) + 2), MISSING).astype(np.uint8)
-    codes = np.empty(len(column.values), np.uint8)
-    codes[column.order] = np.repeat(bins, sizes)
-    return codes
+    return np.asarray((edges_below(column.values, edges) + np.uint8(1)) * ~column.missing())
 
 
 def _category_bins(field: str, baseline: Categories, current: Categories) -> CategoryBins:

@@ -13,8 +13,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Floats, Ints
 from monitor.events.columns import Column, Events, Numbers
+from monitor.partition.edges import sorted_sample
 from monitor.partition.significance import evidence
 
 DERIVED = NOVELTY, ODDITY = "\0novelty", "\0oddity"
@@ -24,7 +25,8 @@ _PROTOTYPES = 32
 _PROTOTYPE_SAMPLE = 1_024
 _HOTSPOT_SAMPLE = 6_000
 _HOTSPOT_SEEDS = 32
-_HOTSPOT_SIZES = np.array([8, 12, 18, 27, 40, 60, 90, 140, 220])
+_HOTSPOT_FEWEST, _HOTSPOT_MOST = 8, 240
+_RINGS = 256
 _HOTSPOT_EVIDENCE = 9.0
 """In nats. On unchanged streams the best hotspot seldom reaches this."""
 _FARTHEST = 50.0
@@ -86,7 +88,7 @@ def fit_features(
     fields: tuple[str, ...], baseline: Events, current: Events
 ) -> tuple[Features, tuple[Floats, Floats], tuple[Events, Events]]:
     """The features of these numeric fields, then both samples as points, then as features."""
-    centre, scale = np.array([_location(baseline[f].as_numbers().sorted) for f in fields]).T
+    centre, scale = np.array([_location(baseline[f].as_numbers().values) for f in fields]).T
     features = Features(fields, centre, scale, np.empty((0, len(fields))))
     p, r = features.points(baseline), features.points(current)
     prototypes = _prototypes(p)
@@ -107,11 +109,11 @@ def fit_features(
     )
 
 
-def _location(rising: Floats) -> tuple[float, float]:
+def _location(values: Floats) -> tuple[float, float]:
     """A mean and a standard deviation that a few wild values cannot move."""
+    rising = sorted_sample(values[_spread(len(values), _PROTOTYPE_SAMPLE)])
     trim = len(rising) // 500
-    kept = rising[trim : len(rising) - trim]
-    kept = np.clip(kept[_spread(max(len(kept), 1), _PROTOTYPE_SAMPLE)], -1e150, 1e150)
+    kept = np.clip(rising[trim : len(rising) - trim], -1e150, 1e150)
     return (float(kept.mean()), float(kept.std()) or 1.0) if len(kept) else (0.0, 1.0)
 
 
@@ -130,29 +132,41 @@ def _prototypes(baseline: Floats) -> Floats:
 
 def _hotspot(p: Floats, p_novelty: Floats, r: Floats, r_novelty: Floats) -> Floats | None:
     """Start from the most novel current events, and move each to the mean of the excess near it."""
-    sizes = _HOTSPOT_SIZES[r.shape[1] > 4 * _HOTSPOT_SIZES]
-    if not len(sizes):
+    m, n = p.shape[1], r.shape[1]
+    if n <= 4 * _HOTSPOT_SEEDS:
         return None
-    seeds = np.argsort(-r_novelty)[: 4 * _HOTSPOT_SEEDS : 4]
+    novel = np.argpartition(-r_novelty, 4 * _HOTSPOT_SEEDS)[: 4 * _HOTSPOT_SEEDS]
+    seeds = novel[np.lexsort((novel, -r_novelty[novel]))][::4]
     p, p_novelty, r, r_novelty = (x.astype(np.float32) for x in (p, p_novelty, r, r_novelty))
     centres = r[:, seeds].T
     for keep in (8, 3, 1):
-        far_p, far_r = (
-            -new / (1 + _distances(centres, x)) for x, new in ((p, p_novelty), (r, r_novelty))
-        )
-        nearest = np.sort(far_r, axis=1)
-        radii = nearest[:, sizes - 1]
-        in_p, in_r = (
-            np.array(
-                [np.searchsorted(*pair, side="right") for pair in zip(far, radii, strict=True)]
-            )
-            for far in (np.sort(far_p, axis=1), nearest)
-        )
-        m, n = p.shape[1], r.shape[1]
-        strength = evidence(in_p, in_r, m, n) * (in_r * m > in_p * n)
+        r_rings = _rings(centres, r, r_novelty)
+        in_p, in_r = _within_rings(_rings(centres, p, p_novelty)), _within_rings(r_rings)
+        sized = (in_r >= _HOTSPOT_FEWEST) & (in_r <= min(_HOTSPOT_MOST, n // 4))
+        sized &= in_r * m > in_p * n
+        strength = np.zeros(in_r.shape)
+        strength[sized] = evidence(in_p[sized], in_r[sized], m, n)
+        if not strength.any():
+            return None
         best = np.argsort(-strength.max(axis=1), kind="stable")[:keep]
+        best = best[strength[best].any(axis=1)]
         if keep > 1:
-            members = far_r[best] <= radii[best, strength[best].argmax(axis=1)][:, None]
-            members = members.astype(np.float32)
+            members = (r_rings[best] <= strength[best].argmax(axis=1)[:, None]).astype(np.float32)
             centres = np.vstack([members @ r.T / members.sum(axis=1)[:, None], centres[best[0]]])
     return centres[best[0]].astype(np.float64) if strength.max() > _HOTSPOT_EVIDENCE else None
+
+
+def _rings(centres: Floats, points: Floats, novelty: Floats) -> Ints:
+    """For each centre, the inverse of each point's oddity in steps of an eighth of a doubling."""
+    inverse = _distances(centres, points)
+    inverse += 1
+    inverse /= np.maximum(novelty, np.float32(1e-12))
+    # A float's leading bits are a coarse logarithm, and save a sort.
+    rings = inverse.view(np.int32)
+    rings >>= 20
+    rings -= (127 << 3) - _RINGS // 2
+    return np.asarray(np.clip(rings, 0, _RINGS - 1, out=rings))
+
+
+def _within_rings(rings: Ints) -> Ints:
+    return np.array([np.bincount(row, minlength=_RINGS) for row in rings]).cumsum(axis=1)

@@ -36,7 +36,7 @@ alerts: a needless split moves a few scores a little, and a missing one hides an
 _FAR_WEIGHT = 10.0
 _SPLIT_EVIDENCE_IF_FAR = -2.0
 _PIVOTS = 48
-_PROMISING_PAIR = 8.0
+_PROMISING_PAIR = 10.0
 _FEWEST_FOR_PAIRS = 40
 _ODD_SHARE = 0.45
 _FEWEST_ODD = 4

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.arrays import Floats, Mask
+from monitor.partition.edges import choose_edges, edges_below
 from monitor.partition.significance import evidence
 
 _COVARIANCE_SAMPLE = 4_000
-_LEVELS = np.concatenate([0.5 ** np.arange(12, 4, -1), np.linspace(1 / 16, 0.5, 15)])
 
 
 @dataclass(frozen=True)
@@ -45,12 +45,13 @@ def best_slant(baseline: Floats, current: Floats) -> Slant | None:
     if hotelling < fields + 4 * np.sqrt(2 * fields):
         return None
     direction /= np.linalg.norm(direction)
-    p, r = (np.sort(_project(direction, points)) for points in (baseline, current))
-    levels = np.append(_LEVELS, 1 - _LEVELS)
-    picks = np.unique(np.concatenate([x[(levels * len(x)).astype(int)] for x in (p, r)]))
-    thresholds = (picks[:-1] + picks[1:]) / 2
+    projected = [_project(direction, points) for points in (baseline, current)]
+    thresholds = choose_edges(*projected)
     if not len(thresholds):
         return None
-    below = (np.searchsorted(x, thresholds, side="right") for x in (p, r))
-    best = evidence(next(below), next(below), m, n).argmax()
+    p, r = (
+        np.bincount(edges_below(x, thresholds), minlength=len(thresholds) + 1).cumsum()[:-1]
+        for x in projected
+    )
+    best = evidence(p, r, m, n).argmax()
     return Slant(tuple(direction.tolist()), float(thresholds[best]))

@@ -1,0 +1,91 @@
+"""Where to put the edges of a numeric field's bins, and which bin each value falls in."""
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints
+
+_TAIL = 0.04 * 0.7 ** np.arange(14)
+_LEVELS = np.unique(np.concatenate([np.linspace(0, 1, 97), _TAIL, 1 - _TAIL]))
+"""Quantiles taken from each sample: even, and finer in the tails, where incidents are."""
+_QUANTILE_SAMPLE = 4_096
+_GOLDEN = np.arange(_QUANTILE_SAMPLE) * (5**0.5 - 1) / 2 % 1
+"""Evenly spread places that, unlike a stride, fall in step with no pattern in the events."""
+_NEARLY_CONSTANT = 0.0025
+"""A field of fractions whose whole range is below this share of its size is rounding noise."""
+_WIDE_GAP = 8
+_KEYS = 1 << 16
+_WORTH_A_TABLE = 2_000
+
+
+def sorted_sample(values: Floats) -> Floats:
+    """Some of the values that are present, rising."""
+    if len(values) > _QUANTILE_SAMPLE:
+        some = values.take((_GOLDEN * len(values)).astype(int))
+        if np.isnan(some).mean() < 0.5:
+            return np.sort(some[~np.isnan(some)])
+    present = values[~np.isnan(values)]
+    return np.sort(present) if len(present) <= _QUANTILE_SAMPLE else sorted_sample(present)
+
+
+def choose_edges(*samples: Floats) -> Floats:
+    """At most 253 round numbers that part the quantiles of both samples."""
+    picks = [np.empty(0)]
+    for sample in samples:
+        if len(rising := sorted_sample(sample)):
+            rising[[0, -1]] = np.fmin.reduce(sample), np.fmax.reduce(sample)
+            picks.append(rising[np.rint(_LEVELS * (len(rising) - 1)).astype(int)])
+    values = np.unique(np.concatenate(picks))
+    if len(values) < 2:
+        return np.empty(0)
+    half_gaps = np.diff(values / 2)  # halves, since a whole gap may overflow
+    if half_gaps.sum() < _NEARLY_CONSTANT / 2 * abs(values[0]) and np.any(values % 1):
+        return np.empty(0)
+    # An edge in a wide gap keeps clear of both sides, whose tails the picks have not shown.
+    usual = np.sort(half_gaps)[len(half_gaps) // 2]
+    margin = np.where(half_gaps / _WIDE_GAP > usual, half_gaps / 2, 0)
+    return roundest_between(values[:-1] + margin, values[1:] - margin)
+
+
+def roundest_between(low: Floats, high: Floats) -> Floats:
+    """For each pair, a number in [low, high) with few digits: people read these thresholds.
+
+    >>> roundest_between(np.array([198.7, 0.123, -3.0]), np.array([203.1, 0.131, 40.0])).tolist()
+    [200.0, 0.13, 0.0]
+    """
+    with np.errstate(all="ignore"):
+        exponent = np.floor(np.log10(high - low)) + np.array([[0], [0], [1]])
+        # Dividing by 100 gives the float that prints as 0.13; multiplying by 0.01 may not.
+        up = np.array([[1], [5], [1]]) * 10 ** np.maximum(exponent, 0)
+        down = 10 ** np.maximum(-exponent, 0)
+        lowest = np.ceil(low * down / up) * up / down
+        central = np.rint((low + high) / 2 * down / up) * up / down
+    best = low
+    for finest_first in zip(lowest, central, strict=True):
+        for candidate in finest_first:
+            best = np.where((low <= candidate) & (candidate < high), candidate, best)
+    return best + 0.0  # no negative zero
+
+
+def edges_below(values: Floats, edges: Floats) -> Ints:
+    """`np.searchsorted(edges, values)` as uint8, several times as fast. NaN gives anything.
+
+    A table on each value's leading bits gives the answer to within an edge or so.
+    """
+    if len(values) < _WORTH_A_TABLE or not len(edges):
+        return np.searchsorted(edges, values).astype(np.uint8)
+    centre = edges[len(edges) // 2]
+    runs = np.diff(_keys(edges, centre), prepend=-1, append=_KEYS - 1)
+    below = np.repeat(np.arange(len(edges) + 1, dtype=np.uint8), runs).take(_keys(values, centre))
+    next_edge = np.append(edges, np.inf)
+    below += values > next_edge.take(below)
+    unsure = np.flatnonzero(values > next_edge.take(below))
+    below[unsure] = np.searchsorted(edges, values[unsure])
+    return np.asarray(below)
+
+
+def _keys(values: Floats, centre: float) -> Ints:
+    """Numbers below _KEYS that never fall as the value rises."""
+    with np.errstate(over="ignore"):
+        bits = ((values - centre).astype(np.float32) + np.float32(0)).view(np.int32)
+    bits ^= (bits >> 31) & 0x7FFFFFFF
+    return np.asarray((bits >> 16) + _KEYS // 2)
