@@ -3,9 +3,9 @@
 import itertools
 import struct
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from operator import itemgetter
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import msgspec
 import numpy as np
@@ -18,7 +18,7 @@ from monitor.events.values import LARGEST_EXACT_INTEGER, category_of
 Cells: TypeAlias = Sequence[Any] | NDArray[Any]
 """The values of one field as they were parsed, one for each event."""
 
-T = TypeVar("T", bound=Hashable)
+_NUMBERS, _TEXT = list[float | None], list[str | bool | None]
 
 
 def column_of(cells: Cells) -> Column:
@@ -29,19 +29,47 @@ def column_of(cells: Cells) -> Column:
     >>> column_of([200, "200", 200.0, True, 2**53 + 1]).names
     ('200', 'true', '9007199254740993')
     """
+    builder = ColumnBuilder()
+    builder.add(cells)
+    return builder.column()
+
+
+class ColumnBuilder:
+    """`column_of` for values that come a part at a time. It holds on to no part."""
+
+    def __init__(self, missing: int = 0) -> None:
+        """The column starts with so many missing values."""
+        self._parts: list[NDArray[Any]] = [np.full(missing, np.nan)]
+        self._codes: dict[object, int] = defaultdict(itertools.count().__next__)
+
+    def add(self, cells: Cells) -> None:
+        numbers = _exact_numbers(cells)
+        self._parts.append(self._encode(as_list(cells)) if numbers is None else numbers)
+
+    def column(self) -> Column:
+        if not self._codes:
+            return Numbers(np.concatenate(self._parts, dtype=np.float64))
+        codes = [self._encode(p.tolist()) if p.dtype.kind == "f" else p for p in self._parts]
+        return Categories.encode(map(category_of, self._codes)).take(np.concatenate(codes))
+
+    def _encode(self, values: list[Any]) -> Ints:
+        try:
+            msgspec.convert(values, _TEXT)
+        except ValueError:
+            values = list(map(category_of, values))  # 1 and True must not meet as keys of one dict
+        if len(values) < 2:  # itemgetter would give no tuple
+            return np.array([self._codes[value] for value in values], np.int32)
+        codes = itemgetter(*values)(self._codes)
+        return np.frombuffer(struct.pack(f"{len(codes)}i", *codes), np.intc)
+
+
+def _exact_numbers(cells: Cells) -> Floats | None:
     numbers = numbers_in(cells)
-    if numbers is not None:
-        if not (np.abs(numbers) >= LARGEST_EXACT_INTEGER).any():
-            return Numbers(numbers)
-        numbers = np.where(np.isinf(numbers), np.nan, numbers)
-        whole = not isinstance(cells, np.ndarray) or cells.dtype.kind != "f"
-        if not (whole and (np.abs(numbers) >= LARGEST_EXACT_INTEGER).any()):
-            return Numbers(numbers)
-    values = as_list(cells)
-    if not _all_are(values, list[str | bool | None]):
-        values = list(map(category_of, values))  # 1 and True must not meet as keys of one dict
-    distinct, codes = factorize(values)
-    return Categories.encode(map(category_of, distinct)).take(codes)
+    if numbers is None or not (np.abs(numbers) >= LARGEST_EXACT_INTEGER).any():
+        return numbers
+    numbers = np.where(np.isinf(numbers), np.nan, numbers)
+    were_floats = isinstance(cells, np.ndarray) and cells.dtype.kind == "f"
+    return numbers if were_floats or not (np.abs(numbers) >= LARGEST_EXACT_INTEGER).any() else None
 
 
 def numbers_in(cells: Cells) -> Floats | None:
@@ -49,7 +77,7 @@ def numbers_in(cells: Cells) -> Floats | None:
     if isinstance(cells, np.ndarray) and cells.dtype.kind != "O":
         return cells.astype(np.float64) if cells.dtype.kind in "iuf" else None
     try:
-        floats = msgspec.convert(as_list(cells), list[float | None])
+        floats = msgspec.convert(as_list(cells), _NUMBERS)
     except (ValueError, OverflowError):
         return None
     try:
@@ -58,25 +86,9 @@ def numbers_in(cells: Cells) -> Floats | None:
         return np.array(floats, np.float64)
 
 
-def factorize(values: Sequence[T]) -> tuple[list[T], Ints]:
-    """The distinct values in order of appearance, and the index of each value among them."""
-    index: dict[T, int] = defaultdict(itertools.count().__next__)
-    found = itemgetter(*values)(index) if len(values) > 1 else [index[value] for value in values]
-    codes = np.frombuffer(struct.pack(f"{len(found)}i", *found), np.int32)  # the quickest way
-    return list(index), codes
-
-
 def as_list(cells: Cells) -> list[Any]:
     if isinstance(cells, np.ndarray):
         # Nanosecond times would come out as bare integers.
         cells = cells.astype("datetime64[us]") if cells.dtype.kind == "M" else cells
         return list(cells.tolist())
     return cells if isinstance(cells, list) else list(cells)
-
-
-def _all_are(values: list[Any], kind: Any) -> bool:
-    try:
-        msgspec.convert(values, kind)
-    except ValueError:
-        return False
-    return True

@@ -8,10 +8,11 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from monitor.arrays import Floats
 from monitor.events import limits
-from monitor.events.arrivals import Arrivals
-from monitor.events.batch import Batch, Rejection
-from monitor.events.cells import Cells, as_list, column_of
+from monitor.events.assembly import BatchBuilder, Chunk
+from monitor.events.batch import Batch
+from monitor.events.cells import Cells
 from monitor.events.limits import BadEvent, KeyPath, leaves
 from monitor.events.messages import Shape, parse_message
 from monitor.events.names import folded, suggestion
@@ -20,6 +21,8 @@ from monitor.events.settings import FieldSettings
 from monitor.events.times import TimeReader
 from monitor.events.values import category_of
 
+CHUNK = 512
+"""Messages parsed at a time. Their values then stay in the CPU's cache until they are columns."""
 MOST_NEW_FIELD_NOTICES = 20
 
 _nearest_field = lru_cache(maxsize=1)(suggestion)  # asked again for each event
@@ -40,7 +43,6 @@ class Decoder:
         """The fields that get a column; None for all."""
         self._named = {*fields.named, *named}
         self._seen: dict[str, KeyPath] = {}
-        self._first_rows: dict[str, int] = {}
         self._accounted: set[str] | None = None
         self._shape: Shape | None = None
         self._notices: list[str] = []
@@ -49,17 +51,15 @@ class Decoder:
 
     def decode(self, messages: Sequence[bytes]) -> Batch:
         """One JSON object a message."""
-        if self._shape is None or self._shape.size != len(self._seen):
-            self._shape = Shape(list(self._seen.values()))
-        shaped, odd = self._shape.parse(messages)
-        table = {".".join(path): values for path, values in shaped.items()}
-        faults = self._fill(table, len(messages), odd, lambda row: parse_message(messages[row]))
-        return self._batch(table, len(messages), faults, messages.__getitem__)
+        starts = range(0, len(messages), CHUNK)
+        return self._batch(
+            (self._parse(messages[i : i + CHUNK]) for i in starts), messages.__getitem__
+        )
 
     def decode_rows(self, rows: Sequence[Mapping[Any, Any]]) -> Batch:
-        table: dict[str, list[Any]] = {}
-        faults = self._fill(table, len(rows), range(len(rows)), rows.__getitem__)
-        return self._batch(table, len(rows), faults, lambda row: _as_json(rows[row]))
+        chunk = Chunk({}, len(rows))
+        self._fill(chunk, range(len(rows)), rows.__getitem__)
+        return self._batch([chunk], lambda row: _as_json(rows[row]))
 
     def decode_table(
         self,
@@ -74,7 +74,7 @@ class Decoder:
             return _as_json({name: category_of(cells[row]) for name, cells in table.items()})
 
         admitted = {name: cells for name, cells in table.items() if self._admit(name, (name,))}
-        return self._batch(admitted, size, dict(faults or {}), raw or spelled)
+        return self._batch([Chunk(admitted, size, dict(faults or {}))], raw or spelled)
 
     def watch(self, uses: Sequence[FieldUse]) -> None:
         """Given the engine's fields, decode only those in use, and report newcomers."""
@@ -112,31 +112,31 @@ class Decoder:
         notices, self._notices = self._notices, []
         return notices
 
+    def _parse(self, messages: Sequence[bytes]) -> Chunk:
+        if self._shape is None or self._shape.size != len(self._seen):
+            self._shape = Shape(list(self._seen.values()))
+        shaped, odd = self._shape.parse(messages)
+        chunk = Chunk({".".join(path): values for path, values in shaped.items()}, len(messages))
+        self._fill(chunk, odd, lambda row: parse_message(messages[row]))
+        return chunk
+
     def _fill(
-        self,
-        table: dict[str, list[Any]],
-        size: int,
-        rows: Iterable[int],
-        event_at: Callable[[int], Mapping[Any, Any]],
-    ) -> dict[int, BadEvent]:
-        """Write these rows into the table, value by value."""
-        faults = {}
+        self, chunk: Chunk, rows: Iterable[int], event_at: Callable[[int], Mapping[Any, Any]]
+    ) -> None:
+        """Write these rows into the chunk, value by value."""
         for row in rows:
             try:
                 values = leaves(event_at(row))
             except BadEvent as fault:
-                faults[row] = fault.with_traceback(None)
+                chunk.faults[row] = BadEvent(fault.reason, fault.detail)  # without its traceback
                 continue
             for path, value in values.items():
                 name = ".".join(path)
-                if name not in table:
-                    if name not in self._seen:
-                        if not self._admit(name, path):
-                            continue
-                        self._first_rows[name] = row
-                    table[name] = [None] * size
-                table[name][row] = value
-        return faults
+                if name not in self._seen:
+                    if not self._admit(name, path):
+                        continue
+                    chunk.first_rows[name] = row
+                chunk.cells(name)[row] = value
 
     def _admit(self, name: str, path: KeyPath) -> bool:
         """Whether there is room for this field. Keys that keep changing must not fill memory."""
@@ -152,40 +152,21 @@ class Decoder:
         self._seen[name] = path
         return True
 
-    def _batch(
-        self,
-        table: Mapping[str, Cells],
-        size: int,
-        faults: dict[int, BadEvent],
-        raw: Callable[[int], bytes],
-    ) -> Batch:
-        times = ids = None
-        if self.fields.time:
-            cells = table.get(self.fields.time, [None] * size)
-            times = self.times.read(cells)
-            for row in np.flatnonzero(np.isnan(times)).tolist():
-                faults[row] = faults.get(row) or self._time_fault(self.fields.time, cells[row])
-        if self.fields.id:
-            ids = as_list(table.get(self.fields.id, [None] * size))
-        columns = {
-            name: column_of(table[name] if name in table else np.full(size, np.nan))
-            for name in self._seen
-            if self.wanted is None or name in self.wanted
-        }
-        first_rows, self._first_rows = self._first_rows, {}
-        if not faults:
-            return Batch(Arrivals(columns, size, first_rows), times, ids)
-        kept = np.delete(np.arange(size), list(faults))
-        return Batch(
-            Arrivals(
-                {name: column.take(kept) for name, column in columns.items()},
-                len(kept),
-                {name: int(kept.searchsorted(row)) for name, row in first_rows.items()},
-            ),
-            None if times is None else times[kept],
-            None if ids is None else [ids[row] for row in kept.tolist()],
-            rejected=[rejection(faults[row], raw(row), row) for row in sorted(faults)],
-        )
+    def _batch(self, chunks: Iterable[Chunk], raw: Callable[[int], bytes]) -> Batch:
+        builder = BatchBuilder(bool(self.fields.time), self.fields.id)
+        for chunk in chunks:
+            names = [name for name in self._seen if self.wanted is None or name in self.wanted]
+            builder.add(chunk, names, self._read_times(chunk))
+        return builder.batch(raw)
+
+    def _read_times(self, chunk: Chunk) -> Floats:
+        if not (field := self.fields.time):
+            return np.empty(0)
+        cells = chunk.cells(field)
+        times = self.times.read(cells)
+        for row in np.flatnonzero(np.isnan(times)).tolist():
+            chunk.faults[row] = chunk.faults.get(row) or self._time_fault(field, cells[row])
+        return times
 
     def _time_fault(self, field: str, value: object) -> BadEvent:
         text = category_of(value)
@@ -193,11 +174,6 @@ class Decoder:
             hint = "" if field in self._seen else _nearest_field(field, tuple(self._seen))
             return BadEvent("bad_time", f"the time field {field!r} is missing{hint}")
         return BadEvent("bad_time", f"{field} {text[:80]!r} is no time: {self.times.problem(text)}")
-
-
-def rejection(fault: BadEvent, raw: bytes, row: int) -> Rejection:
-    kept = raw[: limits.KEPT_OF_OVERSIZE] if fault.reason == "too_large" else raw
-    return Rejection(fault.reason, fault.detail, kept, row)
 
 
 def _as_json(event: object) -> bytes:

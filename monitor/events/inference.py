@@ -29,7 +29,10 @@ _CODE_WORDS = {
     *("id", "code", "status", "errno", "type", "kind", "class", "category", "port", "sku", "asn"),
     *("zip", "zipcode", "postcode", "postal", "plz", "statuscode", "mcc", "no", "nr", "number"),
     *("shard", "partition", "node", "host", "zone", "region", "user", "tenant", "account", "store"),
+    *("customer", "product", "device", "server", "sensor", "station", "route", "flight"),
 }
+_AMOUNT_WORDS = {"per", "num", "n", "count", "total"}
+"""As in `bytes_per_host` and `num_device`."""
 _VERSION_WORDS = {"version", "ver", "release", "build", "firmware", "revision"}
 
 
@@ -112,7 +115,8 @@ def _infer_numbers(
         return "ignored", "it keeps rising or falling, like a counter"
     if name_words[-1] in _VERSION_WORDS or clues.are_spelled_like_versions(column):
         return "categorical", "its values are versions"
-    is_code = name_words[-1] in _CODE_WORDS or clues.have_leading_zeros(column)
+    named_as_code = name_words[-1] in _CODE_WORDS and not _AMOUNT_WORDS.intersection(name_words)
+    is_code = named_as_code or clues.have_leading_zeros(column)
     if whole and (is_code or clues.are_long_serials(values)):
         codes = column.as_categories().codes[~numbers.missing()]
         if clues.never_recur(codes):

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -192,4 +193,18 @@ def test_any_bytes_are_either_accepted_or_rejected(messages):
 def test_any_objects_read_as_a_naive_walk_reads_them_in_batches_of_any_size(rows, size):
     reader, messages = decoder(), encoded(rows * 2)
     batches = [reader.decode(messages[i : i + size]) for i in range(0, len(messages), size)]
-    assert categories(batches) == [naive(row) for row in rows * 2]
+    with mock.patch("monitor.events.decoding.CHUNK", size):
+        in_chunks = decoder().decode(messages)
+    assert categories(batches) == categories([in_chunks]) == [naive(row) for row in rows * 2]
+
+
+def test_rows_keep_their_times_ids_and_places_across_chunks(monkeypatch):
+    monkeypatch.setattr("monitor.events.decoding.CHUNK", 2)
+    rows = [
+        {"t": None if i == 3 else i, "id": f"e{i}"} | ({"late": 1} if i == 4 else {})
+        for i in range(5)
+    ]
+    batch = decoder(time="t", id="id").decode(encoded(rows))
+    assert (batch.times.tolist(), batch.ids) == ([0, 1, 2, 4], ["e0", "e1", "e2", "e4"])
+    assert [rejection.row for rejection in batch.rejected] == [3]
+    assert ["late" in batch.events.take(slice(stop)).columns for stop in (3, 4)] == [False, True]

@@ -34,6 +34,7 @@ CASES = {
         "price_cents": choice([10_999, 14_900, 25_000, 49_950, 89_999]),
         "response_time": rng.integers(5, 900, N),
         "requests_per_hour": rng.poisson(12, N),
+        "sessions_per_user": rng.poisson(3, N),
         "birth_year": rng.integers(1940, 2005, N),
         "num_items": rng.integers(1, 6, N),
         "constant_gain": [1.0] * N,

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 from monitor.arrays import Snapshot
 from monitor.events import limits
+from monitor.events.assembly import rejection
 from monitor.events.batch import Batch
-from monitor.events.decoding import Decoder, rejection
+from monitor.events.decoding import Decoder
 from monitor.sources.files.encodings import from_windows, is_utf8
 
 

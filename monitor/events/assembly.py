@@ -1,0 +1,78 @@
+"""Join chunks of parsed values into one batch, leaving out the rows that are bad."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.events import limits
+from monitor.events.arrivals import Arrivals
+from monitor.events.batch import Batch, Rejection
+from monitor.events.cells import ColumnBuilder, as_list
+from monitor.events.limits import BadEvent
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """The values of each field in `size` rows, some of which may be faults."""
+
+    table: dict[str, Any]
+    size: int
+    faults: dict[int, BadEvent] = field(default_factory=dict)
+    first_rows: dict[str, int] = field(default_factory=dict)
+    """Where each key that is new to the stream first appears."""
+
+    def cells(self, name: str) -> Any:
+        if name not in self.table:
+            self.table[name] = [None] * self.size
+        return self.table[name]
+
+
+class BatchBuilder:
+    def __init__(self, timed: bool, id_field: str | None) -> None:
+        self._timed = timed
+        self._id_field = id_field
+        self._size = 0
+        self._columns: dict[str, ColumnBuilder] = {}
+        self._times: list[Floats] = [np.empty(0)]
+        self._ids: list[Any] = []
+        self._faults: dict[int, BadEvent] = {}
+        self._first_rows: dict[str, int] = {}
+
+    def add(self, chunk: Chunk, names: Iterable[str], times: Floats) -> None:
+        """`names` get a column, and include all those of earlier chunks."""
+        for name in names:
+            if name not in self._columns:
+                self._columns[name] = ColumnBuilder(missing=self._size)
+            absent = name not in chunk.table
+            self._columns[name].add(np.full(chunk.size, np.nan) if absent else chunk.table[name])
+        self._times.append(times)
+        if self._id_field:
+            self._ids += as_list(chunk.cells(self._id_field))
+        self._faults |= {self._size + row: fault for row, fault in chunk.faults.items()}
+        self._first_rows |= {name: self._size + row for name, row in chunk.first_rows.items()}
+        self._size += chunk.size
+
+    def batch(self, raw: Callable[[int], bytes]) -> Batch:
+        """`raw` gives the bytes of a row."""
+        columns = {name: builder.column() for name, builder in self._columns.items()}
+        times, ids, first_rows = np.concatenate(self._times), self._ids, self._first_rows
+        if self._faults:
+            kept = np.delete(np.arange(self._size), list(self._faults))
+            columns = {name: column.take(kept) for name, column in columns.items()}
+            first_rows = {name: int(kept.searchsorted(row)) for name, row in first_rows.items()}
+            times = times[kept] if self._timed else times
+            ids = [ids[row] for row in kept.tolist()] if self._id_field else ids
+        return Batch(
+            Arrivals(columns, self._size - len(self._faults), first_rows),
+            times if self._timed else None,
+            ids if self._id_field else None,
+            rejected=[rejection(self._faults[row], raw(row), row) for row in sorted(self._faults)],
+        )
+
+
+def rejection(fault: BadEvent, raw: bytes, row: int) -> Rejection:
+    kept = raw[: limits.KEPT_OF_OVERSIZE] if fault.reason == "too_large" else raw
+    return Rejection(fault.reason, fault.detail, kept, row)
