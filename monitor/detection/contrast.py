@@ -44,7 +44,7 @@ class Contrast:
 
     def overdispersion(self, conditions: Conditions) -> float:
         if conditions not in self._overdispersion:
-            factor = self.history.overdispersion(conditions, len(self.window))
+            factor = self.history.overdispersion(conditions, self.window)
             self._overdispersion[conditions] = factor
         return self._overdispersion[conditions]
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from monitor.arrays import Floats, Ints, Mask
 from monitor.events.columns import Categories, Events
-from monitor.events.conditions import Condition, Conditions
+from monitor.events.conditions import Condition, Conditions, select
 
 _NOISE_ALLOWANCE = 2.0
 """Variation within this many standard errors of none counts as none, which keeps the test's full
@@ -21,6 +21,8 @@ power on a clean stream however thinly its blocks are sampled."""
 _DOUBT = 14.0
 """Variation measured on k blocks is inflated by 1 + _DOUBT / k, as it may have been low by luck.
 For a month of days that is about what Student's t asks at the evidence of a finding."""
+_FREAK = 16.0
+"""Four standard errors, squared."""
 _RELAPSE = 4
 _FEWEST_TO_TRIM = 5
 _RARE_SHARE = 0.02
@@ -53,7 +55,7 @@ class History:
         """The subgroup's share of each block."""
         return self._counts([self._mask(condition) for condition in conditions]) / self._sizes
 
-    def overdispersion(self, conditions: Conditions, window_events: int) -> float:
+    def overdispersion(self, conditions: Conditions, window: Events) -> float:
         """By what factor R(C) - P(C) varies more than if events were independent."""
         calm = ~self._held
         if calm.sum() < 2:
@@ -62,8 +64,9 @@ class History:
         counts = self._counts(masks)
         parts = [self._counts([mask]) for mask in masks] if len(masks) > 1 else []
         clumping = max((self._rare_correlation(c) for c in conditions), default=0.0)
+        least = max(clumping, self._outlier_pull(conditions, counts, window))
         m, sizes = self._sizes[calm].sum(), self._sizes[calm]
-        scale = (1 + float(sizes @ sizes) / m**2) / (1 / window_events + 1 / m)
+        scale = (1 + float(sizes @ sizes) / m**2) / (1 / len(window) + 1 / m)
 
         def factor(blocks: Mask) -> float:
             own, share = self._correlation(counts, blocks)
@@ -72,7 +75,7 @@ class History:
                 inherited, part_share = self._correlation(part, blocks)
                 if inherited:
                     own = max(own, inherited * _odds(share) / _odds(part_share))
-            return float(1 + max(own, clumping) * scale)
+            return float(1 + max(own, least) * scale)
 
         # Past incidents make a restless subgroup harder to flag, or else its history would grow
         # ever calmer. But a steady one stays steady: its third outage is as much news as its first.
@@ -80,6 +83,20 @@ class History:
         if steady == 1 or not self._held.any():
             return steady
         return max(steady, min(factor(calm | self._held), steady**_RELAPSE))
+
+    def _outlier_pull(self, conditions: Conditions, counts: Ints, window: Events) -> float:
+        """One freak block moves P(C), and a usual window would then look like a shift away from it.
+
+        For a window on that side, the pull on P(C) counts as noise.
+        """
+        counts, sizes = counts[~self._held], self._sizes[~self._held]
+        terms, share = _pearson_terms(counts, sizes)
+        worst = terms.argmax()
+        if terms[worst] < _FREAK:
+            return 0.0
+        pull = share - (counts.sum() - counts[worst]) / (sizes.sum() - sizes[worst])
+        opposite = (select(conditions, window).mean() - share) * pull < 0
+        return float(pull**2 / (share * (1 - share))) if opposite else 0.0
 
     def _correlation(self, counts: Ints, blocks: Mask) -> tuple[float, float]:
         """The correlation of membership within a block, and the subgroup's share.

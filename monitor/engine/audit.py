@@ -67,7 +67,9 @@ def audit_subgroups(
         strength = gap_evidence(sandwich, weights[r], m, n) if gap > bounds.sandwich else 0.0
         real = (
             strength > needed
-            and strength / contrast.history.overdispersion(subgroups[name], n) > needed
+            and strength
+            / contrast.history.overdispersion(subgroups[name], contrast.window.take(fresh))
+            > needed
         )
         ratio = rule.ratio(*each.counts) if any(each.counts) else 1.0
         audits.append(Audit(name, name in declared, ratio, sandwich, side if real else None, None))

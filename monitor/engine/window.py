@@ -44,7 +44,7 @@ class Window:
         start, timed = self._start(), self._settings.size.timed
         left = []
         while len(self.panes) > 1 and (
-            ((self.panes[0].end or 0.0) if timed else self.panes[0].end_seq) <= start
+            ((self.panes[0].end or 0.0) if timed else _past_last(self.panes[0])) <= start
             or len(self.panes) > MOST_STEPS_PER_WINDOW
         ):
             left.append(self.panes.pop(0))
@@ -95,10 +95,14 @@ class Window:
         """Where the window starts, in the unit of its size."""
         size, step, newest = self._settings.size, self._settings.stride, self.panes[-1]
         if not size.timed:
-            return newest.end_seq - size.amount
+            return max(_past_last(pane) for pane in self.panes) - size.amount
         end = newest.end or 0.0
         if step.timed and size.amount % step.amount == 0:
             # Rounding to a boundary keeps whole steps whole where the clock skips an hour.
             near = self._calendar.shifted(end, step.amount / 2 - size.amount, step.amount)
             return self._calendar.floor(min(near, end - 0.005), step.amount)
         return self._calendar.shifted(end, -size.amount, step.amount if step.timed else 0.0)
+
+
+def _past_last(pane: Pane) -> int:
+    return 0 if pane.last_seq is None else pane.last_seq + 1

@@ -33,6 +33,8 @@ class Cut:
 
     def holds(self, codes: Ints) -> Mask:
         column = codes[self.field]
+        if len(self.bins) == 1:
+            return np.asarray(column == np.uint8(self.bins[0]))
         if isinstance(self.bins, range):  # codes below the start wrap around to high values
             return np.asarray(column - np.uint8(self.bins.start) <= np.uint8(len(self.bins) - 1))
         if len(self.bins) <= 16:

@@ -87,7 +87,7 @@ def fit_events(
 ) -> Partition:
     """Fit two samples that are not empty and have the same columns."""
     learner = HistogramLearner(
-        baseline, current, binned or bin_events(baseline, current), subgroups
+        baseline, current, binned or bin_events(baseline, current), subgroups, settings.alpha
     )
     run = Multicalibration(learner, len(baseline), len(current), settings)
     whole = [*run.regular, *run.t0, *run.t1]

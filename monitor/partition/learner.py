@@ -33,8 +33,10 @@ from monitor.partition.slants import Slant, best_slant
 _SPLIT_EVIDENCE = 3.5
 """The nats that a split needs once its search is paid for. Scores can bear a looser test than
 alerts: a needless split moves a few scores a little, and a missing one hides an anomaly."""
+_IN_A_SMALL_STATE, _IN_A_FAR_STATE = 0.5, -2.0
+"""The same where a change has been found already, so that more structure is likely."""
 _FAR_WEIGHT = 10.0
-_SPLIT_EVIDENCE_IF_FAR = -2.0
+_PLAINLY = 50.0
 _PIVOTS = 48
 _PROMISING_PAIR = 10.0
 _FEWEST_FOR_PAIRS = 40
@@ -50,11 +52,17 @@ class Test:
     baseline: Mask
     current: Mask
 
+    @property
+    def divergence(self) -> float:
+        """KL(R || P) of the answer within the state."""
+        p, r = ((np.count_nonzero(x) + 0.5) / (len(x) + 1) for x in (self.baseline, self.current))
+        return float(r * math.log(r / p) + (1 - r) * math.log((1 - r) / (1 - p)))
+
 
 @dataclass(frozen=True)
 class Verdict:
     test: Test | None
-    """The test that gains most KL divergence, if that gain is more than noise."""
+    """The test that gains most KL divergence, if that gain is real and worth having."""
     gap: float
     """The largest |R(C|S) - P(C|S)| that the learner saw."""
 
@@ -71,8 +79,16 @@ class HistogramLearner:
     """Searches cuts of one field or feature, pairs of them, a slant, and the given subgroups."""
 
     def __init__(
-        self, baseline: Events, current: Events, binned: Binned, subgroups: Sequence[Conditions]
+        self,
+        baseline: Events,
+        current: Events,
+        binned: Binned,
+        subgroups: Sequence[Conditions],
+        alpha: float,
     ) -> None:
+        # By Pinsker's inequality every gap above alpha has this much divergence. So has a small
+        # group that grew tenfold, which the paper's rule on the gap alone would miss.
+        self._least_divergence = 2 * alpha**2
         self._binned = binned
         self._subgroups = [Test(c, select(c, baseline), select(c, current)) for c in subgroups]
         numeric = tuple(
@@ -114,6 +130,7 @@ class HistogramLearner:
             test = Test(whole.question, whole.baseline[baseline_rows], whole.current[current_rows])
             options.append((test, math.log(len(self._subgroups))))
             gap = max(gap, abs(float(test.baseline.mean() - test.current.mean())))
+        options = [option for option in options if option[0].divergence >= self._least_divergence]
         net = [_strength(test) - cost for test, cost in options]
         real = net and max(net) > self._hurdle(m, n)
         return Verdict(options[int(np.argmax(net))][0] if real else None, gap)
@@ -135,17 +152,16 @@ class HistogramLearner:
         return Test(cut.conditions(self._binned), p > last_usual, r > last_usual)
 
     def _hurdle(self, m: int, n: int) -> float:
-        """Inside a state that has plainly changed, more structure is likelier than not."""
         all_m, all_n = self._binned.sizes
         far = not 1 / _FAR_WEIGHT < (n / all_n) / (m / all_m) < _FAR_WEIGHT
-        return (
-            _SPLIT_EVIDENCE_IF_FAR if far and evidence(m, n, all_m, all_n) > 50 else _SPLIT_EVIDENCE
-        )
+        if far and evidence(m, n, all_m, all_n) > _PLAINLY:
+            return _IN_A_FAR_STATE
+        return _IN_A_SMALL_STATE if 2 * m < all_m else _SPLIT_EVIDENCE
 
-    @staticmethod
-    def _is_plain(cuts: Cuts, state: Binned) -> bool:
-        """Whether one cut is so clearly real that the search for pairs can wait."""
-        return _strength(_test(cuts, state)) > 2 * search_cost(cuts, len(state.fields)) + 10
+    def _is_plain(self, cuts: Cuts, state: Binned) -> bool:
+        """Whether one cut is so clearly worth a split that the search for pairs can wait."""
+        test, cost = _test(cuts, state), search_cost(cuts, len(state.fields))
+        return _strength(test) > 2 * cost + 10 and test.divergence >= self._least_divergence
 
 
 def _gap(baseline: Floats, current: Floats) -> float:

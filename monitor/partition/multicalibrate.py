@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from itertools import count
 
@@ -131,7 +130,7 @@ class Multicalibration:
 
     def _place(self, state: State) -> None:
         """File a new state by its weight, and ask the learner about a regular one."""
-        weight, alpha, beta = self._weight(state), self._settings.alpha, self._settings.beta
+        weight, beta = self._weight(state), self._settings.beta
         if weight >= 2 / beta:
             self.t0.append(state)
         elif weight <= beta / 2:
@@ -140,19 +139,11 @@ class Multicalibration:
             self.regular.append(state)
             verdict = self._learner.examine(state.baseline, state.current)
             state.gap = verdict.gap
-            # By Pinsker's inequality every gap above alpha has this much divergence. So has a
-            # small group that grew tenfold, which the paper's rule on the gap alone would miss.
-            if verdict.test and (gain := _divergence(verdict.test)) >= 2 * alpha**2:
-                state.test, state.gain = verdict.test, gain * len(state.current) / self._n
+            if verdict.test:
+                state.test = verdict.test
+                state.gain = verdict.test.divergence * len(state.current) / self._n
 
     def _weight(self, state: State) -> float:
         counts = len(state.baseline), len(state.current), state.pieces
         p, r = smoothed_masses(*counts, self._m, self._n)
         return float(r / p)
-
-
-def _divergence(test: Test) -> float:
-    """KL(R || P) of the test's answer within its state."""
-    p = (np.count_nonzero(test.baseline) + 0.5) / (len(test.baseline) + 1)
-    r = (np.count_nonzero(test.current) + 0.5) / (len(test.current) + 1)
-    return r * math.log(r / p) + (1 - r) * math.log((1 - r) / (1 - p))

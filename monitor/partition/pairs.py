@@ -16,7 +16,8 @@ _WORDS_AT_ONCE = 1 << 16
 def pivots(binned: Binned, leads: Iterable[Cut], count: int) -> list[Cut]:
     """About `count` coarse cuts: the `leads`, then each field's broadest ones in turn."""
     by_field = []
-    for i, (bins, counts) in enumerate(zip(binned.fields, sum(binned.histograms), strict=True)):  # type: ignore[arg-type]
+    pooled = np.add(*binned.histograms)
+    for i, (bins, counts) in enumerate(zip(binned.fields, pooled, strict=True)):
         total = counts.sum()
         if isinstance(bins, CategoryBins):
             commonest = np.argsort(-counts[OTHER + 1 : len(bins)], kind="stable") + OTHER + 1
@@ -40,17 +41,17 @@ def pivots(binned: Binned, leads: Iterable[Cut], count: int) -> list[Cut]:
     return list(dict.fromkeys([*leads, *in_turn]))[: max(count, len(leads) + len(by_field))]
 
 
-def pack(masks: Sequence[np.typing.NDArray[np.bool_]]) -> Ints:
-    """Masks as rows of 64-bit words."""
-    packed = np.zeros((len(masks), -(-len(masks[0]) // 64) * 8), np.uint8)
-    for row, mask in zip(packed, masks, strict=True):
-        row[: -(-len(mask) // 8)] = np.packbits(mask)
+def _bits(cuts: Sequence[Cut], codes: Ints) -> Ints:
+    """Which events meet each cut, as a row of 64-bit words."""
+    packed = np.zeros((len(cuts), -(-codes.shape[1] // 64) * 8), np.uint8)
+    for row, cut in zip(packed[:, : -(-codes.shape[1] // 8)], cuts, strict=True):
+        row[:] = np.packbits(cut.holds(codes))
     return packed.view(np.uint64)
 
 
 def pair_counts(cuts: Sequence[Cut], codes: Ints) -> Ints:
     """Entry (i, j), for i <= j, counts the events that meet both cut i and cut j."""
-    bits = pack([cut.holds(codes) for cut in cuts])
+    bits = _bits(cuts, codes)
     counts = np.zeros((len(cuts), len(cuts)), np.int64)
     rows = max(1, _WORDS_AT_ONCE // max(bits.size, 1))
     for i in range(0, len(cuts), rows):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -134,11 +133,11 @@ class Partition:
 
         return decode(text)
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: str | Path) -> None:
         Path(path).write_text(self.to_json(), encoding="utf-8")
 
     @staticmethod
-    def load(path: str | PathLike[str]) -> Partition:
+    def load(path: str | Path) -> Partition:
         return Partition.from_json(Path(path).read_bytes())
 
     def _masses_within(
