@@ -19,6 +19,7 @@ from monitor.replay import planning
 from monitor.replay.ordering import OutOfOrder, checked_for_order, in_time_order
 from monitor.replay.tally import Tally
 from monitor.sources.files import read_file
+from monitor.sources.files.packing import open_bytes
 
 RECORDS = ("scores", "windows", "alerts", "rejected")
 REPORT = "report.html"
@@ -40,6 +41,7 @@ def replay_file(
     path: Path, given: Config | None, out: Path, on_progress: Callable[[float], object]
 ) -> Result:
     """With no config, the time field and the spans are chosen to suit the file."""
+    open_bytes(path).close()  # a mistyped name must not cost the last run's results
     config, notices = planning.with_time(path, given)
     inputs = [p.resolve() for p in (path, config.baseline.path) if p]
     if clash := [name for name in RECORDS if (out / f"{name}.jsonl").resolve() in inputs]:

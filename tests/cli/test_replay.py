@@ -136,6 +136,12 @@ def test_a_file_that_gives_nothing_is_an_error(replay, content, config, message)
     assert message in done.err
 
 
+def test_a_mistyped_file_leaves_the_last_results_alone(replay):
+    replay([{"ts": 1}], "fields: {time: ts}")
+    assert replay("evnets.jsonl", "fields: {time: ts}").status == 2
+    assert len(records("scores")) == 1
+
+
 def test_the_input_is_never_overwritten(monitor):
     path = write_lines(Path("rejected.jsonl"), [{"a": 1}])
     assert monitor("replay", path, "--out", ".").status == 2

@@ -39,9 +39,10 @@ def test_a_config_saved_on_windows_reads_the_same(load, encoding):
     assert load("name: Zürich\r\nseed: 3\r\n", encoding) == Config(name="Zürich", seed=3)
 
 
-def test_another_code_page_is_refused_and_not_misread(load):
+@pytest.mark.parametrize(("name", "encoding"), [("Москва", "cp1251"), ("カセキ", "cp932")])
+def test_another_code_page_is_refused_and_not_misread(load, name, encoding):
     with pytest.raises(UserError, match="save it as UTF-8"):
-        load("name: Москва", "cp1251")
+        load(f"name: {name}", encoding)
 
 
 def test_paths_are_relative_to_the_config(load, tmp_path):

@@ -28,7 +28,7 @@ _NOT_TEXT = {
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _NOT_WESTERN = re.compile(
-    "[\udc80-\udcff]{4}|[\udc81\udc8d\udc8f\udc90\udc9d]|[a-z][\udc80-\udc90\udc9f][a-z]"
+    "[\udc80-\udcff]{4}|[\udc81\udc83\udc8d\udc8f\udc90\udc9d]|[a-z][\udc80-\udc90\udc9f][a-z]"
 )
 """Windows-1252 has no words of accents alone, and no such characters within a word."""
 
