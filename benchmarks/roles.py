@@ -16,8 +16,8 @@ from benchmarks.brokers import (
 from tests.services.broker import Broker
 from tests.services.monitors import source_of
 
-RATES = {"confluent": (2_500, 5_000, 10_000, 40_000, 160_000), "kafka-python": (40_000,)}
-SECONDS = 20
+RATES = {"confluent": (2_500, 5_000, 10_000, 40_000, 80_000), "kafka-python": (40_000,)}
+SETTLING, SECONDS = 15, 20
 
 
 def measure(broker: Broker, events: list[bytes], client: str, rate: int) -> tuple[Work, Work]:
@@ -32,6 +32,7 @@ def measure(broker: Broker, events: list[bytes], client: str, rate: int) -> tupl
         fitter.wait_for_metric("fitter_active", 1)
         with flowing(broker, topic, events, rate), running_monitor("scorer", **config) as scorer:
             fitter.wait_for(lambda: (fitter.scrape()("windows_total") or 0) > 5, "a full window")
+            time.sleep(SETTLING)
             before = Work.of(scorer), Work.of(fitter)
             time.sleep(SECONDS)
             return Work.of(scorer) - before[0], Work.of(fitter) - before[1]

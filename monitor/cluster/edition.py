@@ -69,9 +69,10 @@ class Editions:
         end = ends.get(self._place, 0)
         deadline = time.monotonic() + CALL_TIMEOUT
         while end and end != self._seen:
-            self._reader.positions = {self._place: end - 1}
+            # A fetch can take several calls, and would never end if its aim kept moving.
+            self._reader.positions.setdefault(self._place, end - 1)
             for fetched in self._reader.fetch(0 if self.latest else 0.1):
-                self._seen = end
+                self._seen, self._reader.positions = min(end, fetched.stop), {}
                 self._adopt(fetched.values[-1] if fetched.values else None)
             if self.latest or time.monotonic() > deadline:
                 return

@@ -45,7 +45,8 @@ def _run_scorer(config: Config, topics: Topics, service: Service) -> None:
     decoder = config.decoder()
     source = ShareSource(topics, decoder, config.cluster.sample_per_second)
     with closing(Editions(topics)) as editions:
-        run_loop(config, service, source, lambda _: Scorer(source, editions, decoder), None)
+        scorer = Scorer(source, editions, decoder, service.metrics)
+        run_loop(config, service, source, lambda _: scorer, None)
 
 
 def _run_fitter(config: Config, topics: Topics, service: Service) -> None:

@@ -7,7 +7,7 @@ from monitor.arrays import Floats, Ints
 from monitor.engine.sample import sampling_keys
 from monitor.sources.kafka.client import TopicPartition, name_of
 
-RATE_HORIZON = 20.0
+RATE_HORIZON = 30.0
 """Seconds over which the input's rate is averaged."""
 
 
@@ -41,5 +41,7 @@ class SamplingRate:
         seen.append((now, total))
         while len(seen) > 2 and now - seen[1][0] >= RATE_HORIZON:
             seen.popleft()
-        per_second = (total - seen[0][1]) / max(now - seen[0][0], 1.0)
-        self.value = self._target / max(per_second, self._target)
+        seconds, events = now - seen[0][0], total - seen[0][1]
+        # A burst that the fitter can work off within the horizon is forwarded whole.
+        too_many = events > self._target * max(seconds, RATE_HORIZON)
+        self.value = self._target * seconds / events if too_many else 1.0

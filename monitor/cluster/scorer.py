@@ -13,6 +13,8 @@ from monitor.engine.records import Outcome, Scores
 from monitor.events.batch import Batch
 from monitor.events.decoding import Decoder
 from monitor.events.schema import conform
+from monitor.outputs import catalog
+from monitor.outputs.metrics import Metrics
 from monitor.outputs.topics import flush
 from monitor.sources.base import Source, SourceHealth
 from monitor.sources.kafka.feed import Feed
@@ -37,7 +39,7 @@ class ShareSource(Source):
         self._topics, self._decoder = topics, decoder
         self._feed = Feed(self.group)
         self._publisher = Publisher(topics.source)
-        self._rate = SamplingRate(sample_per_second)
+        self.rate = SamplingRate(sample_per_second)
         self._packer = Packer()
         self._sent = -math.inf
 
@@ -49,7 +51,7 @@ class ShareSource(Source):
         pieces = {}
         for fetched in self._feed.fetch(timeout):
             run = decode(fetched, self._decoder)
-            self._packer.add(fetched.topic_partition, run, fetched.stop, self._rate.value)
+            self._packer.add(fetched.topic_partition, run, fetched.stop, self.rate.value)
             pieces[fetched.topic_partition] = [Piece(run, slice(0, len(run.offsets)))]
         if time.monotonic() - self._sent >= PARCEL_EVERY:
             self._send_parcels()
@@ -79,7 +81,7 @@ class ShareSource(Source):
         self._packer.follow(self._feed.positions)
         survey, inputs = self._feed.survey, self._topics.source.topics
         if ends := [end for (topic, _), end in survey.ends.items() if topic in inputs]:
-            self._rate.observe(survey.taken, sum(ends))
+            self.rate.observe(survey.taken, sum(ends))
             self._publisher.require(*self._topics.plans(survey.ends))
 
     def _send_parcels(self) -> None:
@@ -89,12 +91,16 @@ class ShareSource(Source):
 
 
 class Scorer(Worker):
-    def __init__(self, source: ShareSource, editions: Editions, decoder: Decoder) -> None:
+    def __init__(
+        self, source: ShareSource, editions: Editions, decoder: Decoder, metrics: Metrics
+    ) -> None:
+        self._metrics = metrics
         self._source, self._editions, self._decoder = source, editions, decoder
         self._serving: Edition | None = None
         self._seq = 0
 
     def process(self, batch: Batch, now: float) -> Outcome:
+        self._metrics.set(catalog.SAMPLE_RATIO, self._source.rate.value)
         if not self._source.group.outage:
             self._editions.update(self._source.group.survey.ends)
         outcome = Outcome(notices=self._decoder.take_notices())

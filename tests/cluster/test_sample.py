@@ -141,3 +141,10 @@ def test_the_sample_levels_off_at_its_target(per_second):
     for second in range(100):
         rate.observe(second, 10**9 + max(0, second - 50) * per_second)
     assert rate.value * per_second == pytest.approx(min(per_second, 1_000))
+
+
+def test_a_short_burst_is_not_thinned():
+    rate = SamplingRate(1_000)
+    rate.observe(0, 0)
+    rate.observe(1, 25_000)
+    assert rate.value == 1

@@ -164,10 +164,10 @@ def test_an_outage_of_the_broker_shows_and_costs_nothing(broker, traffic, start_
         assert "Traceback" not in monitor.log
 
 
-def test_a_second_daemon_is_warned_of_and_its_rebalance_outlasts_no_refit(
-    broker, client, traffic, start_monitor
+def test_a_second_daemon_is_warned_of_and_its_rebalance_in_a_slow_refit_costs_nothing(
+    broker, traffic, start_monitor
 ):
-    source = source_of(broker, traffic.topic, client=client)
+    source = source_of(broker, traffic.topic)
     output = {"scores": {"path": "scores.jsonl"}, "alerts": {"path": "alerts.jsonl"}}
     first = start_monitor("first", program=("-c", SLOW_REFIT), source=source, output=output)
     traffic.send(WARMUP)
@@ -177,7 +177,7 @@ def test_a_second_daemon_is_warned_of_and_its_rebalance_outlasts_no_refit(
     with traffic.flowing():
         first.wait_for_log("The refit drags on.")
         # The second learns that it has only a share once the rebalance is complete.
-        second = start_monitor("second", source=source)
+        second = start_monitor("second", source=source | {"client": "confluent"})
         second.wait_for_log("Another process is in the consumer group")
         hold.unlink()
         first.wait_for_log("Another process is in the consumer group")

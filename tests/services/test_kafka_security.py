@@ -52,7 +52,7 @@ def test_a_client_certificate_is_presented(broker, settings_for):
 def test_a_wrong_password_ends_the_daemon_with_a_clear_message(broker, client, start_monitor):
     login = LOGIN | {"mechanism": "SCRAM-SHA-256", "password": "not-the-password"}
     more = {"bootstrap_servers": broker.addresses["LOGIN"], "sasl": login, "client": client}
-    monitor = start_monitor(source=source_of(broker, "events", **more), log={"level": "debug"})
+    monitor = start_monitor(source=source_of(broker, "events", **more))
     assert monitor.process.wait(PATIENCE) == 2
     assert "refused the SASL login of 'monitor'" in monitor.log
     assert "source.sasl" in monitor.log

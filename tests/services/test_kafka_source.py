@@ -12,11 +12,12 @@ from confluent_kafka.admin import NewPartitions
 
 from monitor.events.decoding import Decoder
 from monitor.events.settings import FieldSettings
-from monitor.sources.kafka import merge
+from monitor.sources.kafka import merge, python_batches
+from monitor.sources.kafka.libraries import open_consumer
 from monitor.sources.kafka.settings import KafkaSourceSettings
 from monitor.sources.kafka.source import KafkaSource
 from monitor.sources.opening import make_source
-from tests.services.monitors import source_of
+from tests.services.monitors import CLIENTS, source_of
 from tests.services.processes import PATIENCE, wait_for
 from tests.sources.contract import SourceContract, Stream, messages
 
@@ -72,6 +73,38 @@ def test_every_codec_is_read(broker, open_source):
         events = numbered(range(100 * index, 100 * index + 100), padding="x" * 100)
         broker.produce(topic, events, **{"compression.type": codec})
     assert numbers(read(open_source(topic), 500)) == list(range(500))
+
+
+@pytest.mark.parametrize("stamped_by", ["CreateTime", "LogAppendTime"])
+def test_both_clients_fetch_the_same_as_plain_kafka_python(broker, monkeypatch, stamped_by):
+    rng, topic = (
+        np.random.default_rng(0),
+        broker.new_topic(**{"message.timestamp.type": stamped_by}),
+    )
+    producer = broker.producer(**{"batch.num.messages": 50})
+    for _ in range(2_000):
+        value, key = (rng.choice([None, b"", rng.bytes(rng.integers(400))]) for _ in range(2))
+        stamp, headers = int(rng.integers(1, 10**12)), [("trace", key)] * rng.integers(3)
+        producer.produce(topic, value, key, timestamp=stamp, headers=headers)
+    producer.flush(PATIENCE)
+
+    def fetch_all(client):
+        settings = KafkaSourceSettings(**source_of(broker, topic, client=client))
+        position, rows = 7, []  # in the middle of a batch
+        with closing(open_consumer(settings)) as consumer:
+            for _ in range(int(PATIENCE)):
+                for got in consumer.fetch({(topic, 0): position}, 1):
+                    rows += zip(got.offsets, got.stamps, got.values, strict=True)
+                    position = got.stop
+                if position == 2_000:
+                    break
+        return rows
+
+    fetched = [fetch_all(client) for client in CLIENTS]
+    monkeypatch.setattr(python_batches, "TESTED_RELEASES", "none")
+    plain = fetch_all("kafka-python")
+    assert len(plain) == 1_993
+    assert fetched == [plain, plain]
 
 
 def test_tombstones_are_passed_over_and_bad_events_say_where_they_stood(broker, open_source):

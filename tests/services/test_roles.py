@@ -1,10 +1,12 @@
-"""Scorers and fitters on a real broker."""
+"""Scorers and fitters on a real broker. Each cluster mixes the clients, which tests both."""
 
 import signal
+from itertools import cycle
 
 import pytest
 
 from tests.services.monitors import (
+    CLIENTS,
     FIRED,
     RESOLVED,
     WARMUP,
@@ -24,6 +26,7 @@ class Cluster:
 
     def __init__(self, broker, traffic, receiver, start_monitor):
         self._broker, self._traffic, self._start = broker, traffic, start_monitor
+        self._clients = {"fitter": cycle(CLIENTS), "scorer": cycle(CLIENTS)}
         self._scores = broker.new_topic(2)
         self.config = {
             "source": source_of(broker, traffic.topic),
@@ -34,7 +37,8 @@ class Cluster:
         }
 
     def start(self, name, role):
-        return self._start(name, role=role, **self.config)
+        source = self.config["source"] | {"client": next(self._clients[role])}
+        return self._start(name, role=role, **self.config | {"source": source})
 
     def start_scorers(self, *names):
         scorers = [self.start(name, "scorer") for name in names]
@@ -88,9 +92,8 @@ def test_two_scorers_and_a_fitter_find_what_one_process_finds(
 
 
 def test_a_scorer_killed_and_another_added_lose_nothing_and_raise_no_finding(
-    client, traffic, receiver, cluster
+    traffic, receiver, cluster
 ):
-    cluster.config["source"]["client"] = client
     cluster.config["state"]["interval"] = "5s"  # so that the dead scorer leaves work to repeat
     fitter, (doomed, survivor) = cluster.start_fitter(), cluster.start_scorers("one", "two")
     traffic.send(WARMUP)
@@ -111,25 +114,25 @@ def test_a_scorer_killed_and_another_added_lose_nothing_and_raise_no_finding(
 
 
 def test_a_sample_is_thin_and_still_finds_the_incident(traffic, receiver, cluster):
-    cluster.config |= {"cluster": {"sample_per_second": 1_000}}
-    fitter, _ = cluster.start_fitter(), cluster.start_scorers("one", "two")
-    with traffic.flowing(per_second=10_000):
-        fitter.wait_for(lambda: (fitter.scrape()("windows_total") or 0) > 2, "some windows")
+    cluster.config |= {"cluster": {"sample_per_second": 600}}
+    fitter, scorers = cluster.start_fitter(), cluster.start_scorers("one", "two")
+    with traffic.flowing(per_second=20_000):
+        fitter.wait_for(lambda: fitter.scrape()("events_total") > 80_000, "a long stretch")
+        assert all(scorer.scrape()("sample_ratio") < 1 for scorer in scorers)
         traffic.errors = INCIDENT
         fitter.wait_for(lambda: shifts(receiver.alerts), "the alert")
     assert shifts(receiver.alerts) == [FIRED]
     # The last few are counted only with the next event of the sample.
-    fitter.wait_for(lambda: fitter.scrape()("events_total") > len(traffic.sent) - 500, "the count")
+    fitter.wait_for(
+        lambda: fitter.scrape()("events_total") > len(traffic.sent) - 1_000, "the count"
+    )
     metrics = fitter.scrape()
     assert metrics("events_total") <= len(traffic.sent)
     taken_in = WARMUP + metrics("windows_total") * WINDOW // 2
     assert taken_in < 0.8 * len(traffic.sent)
 
 
-def test_a_standby_takes_over_with_the_baseline_and_the_firing_alert(
-    client, traffic, receiver, cluster
-):
-    cluster.config["source"]["client"] = client
+def test_a_standby_takes_over_with_the_baseline_and_the_firing_alert(traffic, receiver, cluster):
     first, (scorer,) = cluster.start_fitter("first"), cluster.start_scorers("scorer")
     standby = cluster.start_fitter("standby", active=False)
     assert (standby.status("readyz"), standby.scrape()("fitter_active")) == (200, 0)

@@ -14,6 +14,8 @@ log = logging.getLogger(__name__)
 
 REPEAT_EVERY = 60.0
 """Seconds between reminders of a problem that lasts."""
+REST_AFTER = 5.0
+"""Seconds of silence after which nothing is fetched until a survey shows news."""
 
 
 class ProblemLog:
@@ -42,6 +44,7 @@ class Feed:
         self._saved = dict(saved or {})
         self._reader = Reader(group.settings)
         self._problems = ProblemLog()
+        self._heard = time.monotonic()
         self.follow_group()
 
     @property
@@ -65,7 +68,12 @@ class Feed:
 
     def fetch(self, timeout: float, paused: Collection[TopicPartition] = ()) -> list[Fetched]:
         self._problems.update(self._problem())
-        return self._reader.fetch(timeout, paused)
+        if self._is_resting():
+            time.sleep(timeout)
+            return []
+        if fetched := self._reader.fetch(timeout, paused):
+            self._heard = time.monotonic()
+        return fetched
 
     def behind(self, topic_partition: TopicPartition) -> bool:
         return self.positions[topic_partition] < self.survey.ends.get(topic_partition, 0)
@@ -78,6 +86,10 @@ class Feed:
 
     def close(self) -> None:
         self._reader.close()
+
+    def _is_resting(self) -> bool:
+        quiet = time.monotonic() - self._heard > REST_AFTER and not self._reader.problem
+        return quiet and self.positions.items() <= self.survey.ends.items()
 
     def _problem(self) -> str | None:
         missing = missing_topics(self.group.settings.topics, self.group.survey.ends)

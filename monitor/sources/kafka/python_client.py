@@ -4,20 +4,20 @@ import time
 from collections import deque
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from operator import attrgetter
 from typing import Any
 
 import kafka
-import numpy as np
 from kafka import errors
 from kafka.coordinator.assignors.range import RangePartitionAssignor
 
-from monitor.sources.kafka import client
+from monitor.sources.kafka import client, python_batches
 from monitor.sources.kafka.client import Fetched, Positions, TopicPartition, milliseconds
 from monitor.sources.kafka.python_connection import TIMEOUT_MS, connect, translated_errors
 from monitor.sources.kafka.settings import KafkaSourceSettings
 
 FOR_EVER_MS = 2**31 - 1
+BATCHES_PER_POLL = 32
+_UNKNOWN = -1
 
 
 def _native(topic_partitions: Collection[TopicPartition]) -> list[Any]:
@@ -44,8 +44,9 @@ class PythonConsumer(client.Consumer, kafka.ConsumerRebalanceListener):  # type:
             fetch_max_wait_ms=milliseconds(client.FETCH_WAIT),
             fetch_min_bytes=client.FETCH_AT_LEAST,
             fetch_max_bytes=client.FETCH_AT_MOST,
-            max_poll_records=client.MOST_MESSAGES,
+            max_poll_records=BATCHES_PER_POLL,
         )
+        python_batches.read_whole_batches(self._consumer)
 
     def partitions(self, topic: str) -> list[TopicPartition]:
         with translated_errors(self._settings):
@@ -103,18 +104,18 @@ class PythonConsumer(client.Consumer, kafka.ConsumerRebalanceListener):  # type:
         self.owned = None
 
     def fetch(self, positions: Mapping[TopicPartition, int], timeout: float) -> list[Fetched]:
+        fetched = []
         with translated_errors(self._settings):
             self._follow(positions)
-            polled = self._consumer.poll(milliseconds(timeout))
-            fetched = []
-            for each in _native(positions):
+            # Should a later step raise, what was polled is dropped, and has to be sought again.
+            self._positions |= dict.fromkeys(positions, _UNKNOWN)
+            polled = self._poll(timeout)
+            for each, start in positions.items():
                 records = polled.get(each, ())
-                stop = self._consumer.position(each, timeout_ms=0)
-                if stop is None:  # it is being checked against a new leader
-                    stop = records[-1].offset + 1 if records else positions[each]
-                if stop != positions[each]:
-                    self._positions[each] = stop
-                    fetched.append(_columns(each, records, stop))
+                stop = records[-1].offset + 1 if records else self._past_markers(each, start)
+                if stop != start:
+                    fetched.append(python_batches.gather(each, records, start, stop))
+        self._positions |= {**positions, **{each.topic_partition: each.stop for each in fetched}}
         return fetched
 
     def close(self) -> None:
@@ -133,15 +134,23 @@ class PythonConsumer(client.Consumer, kafka.ConsumerRebalanceListener):  # type:
         self._consumer.resume(*_native(positions.keys() - self._fetching))
         self._fetching = set(positions)
 
+    def _past_markers(self, topic_partition: TopicPartition, start: int) -> int:
+        native = kafka.TopicPartition(*topic_partition)
+        if (self._consumer.highwater(native) or 0) <= start:
+            return start  # which saves asking, as that goes through every topic partition
+        return self._consumer.position(native, timeout_ms=0) or start
 
-def _columns(topic_partition: TopicPartition, records: Sequence[Any], stop: int) -> Fetched:
-    return Fetched(
-        (topic_partition[0], topic_partition[1]),
-        list(map(attrgetter("value"), records)),
-        np.fromiter(map(attrgetter("offset"), records), np.int64, len(records)),
-        np.fromiter(map(attrgetter("timestamp"), records), np.int64, len(records)),
-        stop,
-    )
+    def _poll(self, timeout: float) -> dict[TopicPartition, list[Any]]:
+        polled: dict[TopicPartition, list[Any]] = {}
+        count, wait = 0, milliseconds(timeout)
+        while count < client.MOST_MESSAGES and (more := self._consumer.poll(wait)):
+            for each, records in more.items():
+                polled.setdefault(each, []).extend(records)
+                count += sum(map(python_batches.count, records))
+            if sum(map(len, more.values())) < BATCHES_PER_POLL:
+                break
+            wait = 0
+        return polled
 
 
 class PythonProducer(client.Producer):

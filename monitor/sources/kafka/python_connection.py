@@ -1,15 +1,14 @@
 """Connect with kafka-python, and read its errors."""
 
-import logging
-import math
 import time
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from kafka import errors
+from kafka.net import sasl
 from kafka.net.compat import KafkaNetClient
-from kafka.net.connection import KafkaConnection
 
 from monitor.sources.kafka import client, diagnosis
 from monitor.sources.kafka.client import milliseconds
@@ -17,31 +16,35 @@ from monitor.sources.kafka.settings import KafkaSourceSettings
 
 TIMEOUT_MS = milliseconds(client.CALL_TIMEOUT)
 _LOGIN_ERRORS = (errors.SaslAuthenticationFailedError, errors.UnsupportedSaslMechanismError)
+_failed_logins: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=2))
+"""For each username, when the last two logins began that no success has followed."""
 
 
-class _LoginWatch(logging.Handler):
-    """Takes the library's log, which has an error for every retry, in place of the user's.
+def _watch_logins(name: str) -> None:
+    """The library retries a refused login until it times out, and may never read the refusal."""
 
-    A refused login shows nowhere else: the library logs it, retries, and raises a timeout.
-    """
+    class Watched(sasl.get_sasl_mechanism(name)):  # type: ignore[misc]
+        def __init__(self, **config: Any) -> None:
+            super().__init__(**config)
+            self._attempts = _failed_logins[config["sasl_plain_username"]]
+            self._attempts.append(time.monotonic())
 
-    def __init__(self) -> None:
-        super().__init__(logging.ERROR)
-        self._refused_at: dict[str, float] = {}
+        def is_authenticated(self) -> bool:
+            if accepted := bool(super().is_authenticated()):
+                self._attempts.clear()
+            return accepted
 
-    def emit(self, record: logging.LogRecord) -> None:
-        match record.args:
-            case (KafkaConnection() as connection, error) if isinstance(error, _LOGIN_ERRORS):
-                self._refused_at[connection.config["sasl_plain_username"]] = time.monotonic()
-
-    def refused(self, settings: KafkaSourceSettings, since: float) -> bool:
-        sasl = settings.sasl
-        return sasl is not None and self._refused_at.get(sasl.username, -math.inf) >= since
+    sasl.register_sasl_mechanism(name, Watched, overwrite=True)
 
 
-_logins = _LoginWatch()
-logging.getLogger("kafka").addHandler(_logins)
-logging.getLogger("kafka").propagate = False
+for _name in ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"):
+    _watch_logins(_name)
+
+
+def _login_refused(settings: KafkaSourceSettings, since: float) -> bool:
+    """One unfinished login may only be slow, but a second means that the first was turned away."""
+    attempts = list(_failed_logins[settings.sasl.username]) if settings.sasl else []
+    return len(attempts) > 1 and attempts[0] >= since
 
 
 def connect(kind: Any, settings: KafkaSourceSettings, **config: Any) -> Any:
@@ -71,10 +74,10 @@ def _connection_config(settings: KafkaSourceSettings) -> dict[str, Any]:
         "security_protocol": settings.protocol,
         "ssl_context": diagnosis.tls_context(settings.tls) if settings.tls else None,
     }
-    if sasl := settings.sasl:
-        config["sasl_mechanism"] = sasl.mechanism
-        config["sasl_plain_username"] = sasl.username
-        config["sasl_plain_password"] = sasl.password.get_secret_value()
+    if login := settings.sasl:
+        config["sasl_mechanism"] = login.mechanism
+        config["sasl_plain_username"] = login.username
+        config["sasl_plain_password"] = login.password.get_secret_value()
     return config
 
 
@@ -91,7 +94,7 @@ def translated_errors(settings: KafkaSourceSettings) -> Iterator[None]:
         raise diagnosis.access_refused(error) from None
     except (errors.KafkaTimeoutError, errors.RetriableError):
         fault = diagnosis.why_unreachable(settings)
-        if isinstance(fault, client.Unreachable) and _logins.refused(settings, began):
+        if isinstance(fault, client.Unreachable) and _login_refused(settings, began):
             fault = diagnosis.login_refused(settings)
         raise fault from None
     except errors.KafkaError as error:
