@@ -10,11 +10,14 @@ from statistics import median
 from typing import Any
 from zoneinfo import ZoneInfo
 
+import msgspec
+
 from monitor.engine.engine import Engine
 from monitor.engine.records import Step
 from monitor.engine.settings import EngineSettings
 from monitor.events.decoding import Decoder
 
+BATCH = 5_000
 ZONE = "America/New_York"
 DAILY: dict[str, Any] = {
     "name": "flights",
@@ -61,9 +64,11 @@ def flights() -> list[dict[str, Any]]:
 
 def run(config: dict[str, Any], events: list[dict[str, Any]]) -> list[Step]:
     settings = EngineSettings.model_validate(config)
-    batch = Decoder(settings.fields, settings.timezone).decode_rows(events)
-    engine = Engine(settings)
-    return engine.feed(batch.events, batch.times).steps + engine.finish().steps
+    engine, decoder, steps = Engine(settings), Decoder(settings.fields, settings.timezone), []
+    for start in range(0, len(events), BATCH):
+        batch = decoder.decode([*map(msgspec.json.encode, events[start : start + BATCH])])
+        steps += engine.feed(batch.events, batch.times).steps
+    return steps + engine.finish().steps
 
 
 def day_of(step: Step) -> str:

@@ -66,7 +66,7 @@ class Explanation:
             self._test(name, conditions, self._needed + math.log(len(declared)))
 
     def continue_known(self, known: Sequence[Shift]) -> None:
-        """Give findings the names of the incidents that they continue, and test the others."""
+        """Give findings the names of the incidents that they continue."""
         found = {finding.identity for finding in self.findings}
         unclaimed = [incident for incident in known if incident.identity not in found]
         for i, finding in enumerate(self.findings):
@@ -80,8 +80,6 @@ class Explanation:
                 if likeness[incident] >= _SAME_EVENTS:
                     as_before = self._finding(incident.subgroup, incident.conditions, self._rule)
                     self.findings[i] = as_before or self.findings[i]
-        for incident in unclaimed:
-            self._test(incident.subgroup, incident.conditions, self._needed, incident.direction)
 
     def _likeness(self, finding: Finding, incident: Shift) -> float:
         """The share of their events that they have in common, or 0 if they are not one thing."""
@@ -99,9 +97,7 @@ class Explanation:
 
         return sorted(self.findings, key=strength, reverse=True)
 
-    def _test(
-        self, name: str, conditions: Conditions, needed: float, direction: Direction | None = None
-    ) -> None:
+    def _test(self, name: str, conditions: Conditions, needed: float) -> None:
         """Test one given subgroup, on the events that no finding explains."""
         rule = self._rule_for_rest()
         if rule is None or any(finding.subgroup == name for finding in self.findings):
@@ -112,7 +108,6 @@ class Explanation:
         if (
             strength > needed
             and rule.is_shift(p, r)
-            and direction in (None, _direction(rule, p, r))
             and strength / self._contrast.overdispersion(conditions) > needed
         ):
             self._consider(name, conditions, rule)

@@ -18,9 +18,9 @@ from monitor.events.conditions import Condition, Conditions, select
 _NOISE_ALLOWANCE = 2.0
 """Variation within this many standard errors of none counts as none, which keeps the test's full
 power on a clean stream however thinly its blocks are sampled."""
-_DOUBT = 14.0
+_DOUBT = 10.0
 """Variation measured on k blocks is inflated by 1 + _DOUBT / k, as it may have been low by luck.
-For a month of days that is about what Student's t asks at the evidence of a finding."""
+It is a mild form of what Student's t would ask."""
 _FREAK = 16.0
 """Four standard errors, squared."""
 _RELAPSE = 4

@@ -85,13 +85,13 @@ class Search:
         start = self._some_real_shift()
         if start is None:
             return None
-        lead = self._polish(start, self._rule.merit)
+        lead = self._as_surge(self._polish(start, self._rule.merit))
         if not self._is_real(lead):
             core = self._polish(start, self._rule.shift_merit, only_real=True)
             if not self._stands_out(core, lead):
                 return lead, False
-            lead = core
-        return self._as_surge(self._untangle(lead)), True
+            lead = self._as_surge(core)
+        return self._untangle(lead), True
 
     def _some_real_shift(self) -> Lead | None:
         """The cheapest place that has one will do, since polishing finds the rest of it."""
@@ -196,7 +196,7 @@ class Search:
             wider = self._lead(tuple(other for other in lead.cuts if other != cut))
             if abs(rule.excess(wider.p, wider.r)) < lost / 2:
                 for surge in self._extensions(wider.cuts, gained, 1):
-                    return surge
+                    return self._polish(surge, gained)
         return lead
 
     def _stands_out(self, part: Lead, whole: Lead) -> bool:

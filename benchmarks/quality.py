@@ -1,0 +1,13 @@
+"""Every figure on the quality of findings and scores, with default settings."""
+
+from benchmarks import divergence, flights, planted, quiet, ranking
+
+
+def main() -> None:
+    for benchmark in (flights, planted, quiet, ranking, divergence):
+        benchmark.main()
+        print(flush=True)
+
+
+if __name__ == "__main__":
+    main()
