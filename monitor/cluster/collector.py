@@ -72,6 +72,8 @@ class Collector:
         progress.received, progress.moved = parcel.stop, now
         if len(news.offsets):
             progress.held.append(_Held(message, int(news.offsets[-1]), news.rate))
+        elif not progress.held:
+            progress.released = parcel.stop
         batch = Batch(news.events, news.times, counts=news.counts())
         self.merge.add(topic_partition, Run(batch, news.offsets, news.stamps), now)
 
@@ -99,6 +101,7 @@ class Collector:
         progress = self._progress[topic_partition]
         if surveyed > progress.moved and not progress.held:
             del self._progress[topic_partition]
+            self.merge.lanes.pop(topic_partition, None)
 
     def _note_released(self) -> None:
         pending = self.merge.first_held()

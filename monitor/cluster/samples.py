@@ -1,6 +1,7 @@
 """The fitter's source: the sample topics."""
 
 import logging
+import math
 import time
 from dataclasses import replace
 
@@ -16,6 +17,9 @@ from monitor.sources.kafka.feed import Feed
 
 log = logging.getLogger(__name__)
 
+RELEASE_EVERY = 0.5
+"""Seconds. Each release cuts into every topic partition, which adds up where there are many."""
+
 
 class SampleSource(Source):
     """`read` raises Unseated once another fitter has taken over. `timed` events have times."""
@@ -24,6 +28,7 @@ class SampleSource(Source):
         self._topics, self._seat, self._timed = topics, seat, timed
         self._feed = Feed(seat.group)
         self._collector = Collector({}, 0, time.monotonic())
+        self._released = -math.inf
         self._complained = False
 
     def open(self, position: Snapshot | None) -> None:
@@ -39,6 +44,9 @@ class SampleSource(Source):
         paused = {(self._topics.samples(topic), n) for topic, n in collector.merge.paused()}
         for fetched in feed.fetch(timeout, paused):
             self._collect(fetched)
+        if time.monotonic() - self._released < RELEASE_EVERY:
+            return Batch()
+        self._released = time.monotonic()
         unread = {input_of(each): feed.behind(each) for each in feed.positions}
         return collector.release(unread, feed.survey.ends, feed.survey.taken)
 

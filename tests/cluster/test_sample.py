@@ -83,6 +83,12 @@ def test_a_successor_goes_on_from_the_middle_of_a_parcel():
     assert before.counts.sum() + after.counts.sum() + successor.carry == 2 * len(accepted(900))
 
 
+def test_a_parcel_of_rejected_events_leaves_no_gap_in_a_checkpoint():
+    collector = Collector({A: 9}, 0, 0)
+    collect(collector, A, scored(A, 9, 10))
+    assert (collector.released, collector.first_held()) == ({A: 10}, {})
+
+
 def test_a_gap_is_counted_and_said(caplog):
     collector = Collector({A: 100}, 0, 0)
     collect(collector, A, scored(A, 150, 200))
