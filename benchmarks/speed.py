@@ -47,7 +47,7 @@ def cpu_seconds(work: Callable[[], object]) -> float:
 
 
 def river_rate(path: Path) -> float:
-    """Decode, score and learn. Its cost for each event is constant, so a part of the file will do."""
+    """Decode, score and learn. Its cost an event is constant, so a part of the file will do."""
     model, decode = anomaly.HalfSpaceTrees(seed=0), msgspec.json.Decoder().decode
     codes = {
         f: {name: i / len(names) for i, name in enumerate(names)} for f, names in CATEGORIES.items()

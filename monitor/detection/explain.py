@@ -11,7 +11,9 @@ import numpy as np
 from monitor.detection.contrast import Contrast
 from monitor.detection.echoes import moved_into_surges, same_cause
 from monitor.detection.finding import Direction, Finding, Shift
-from monitor.detection.search import Search
+from monitor.detection.leads import Leads
+from monitor.detection.refine import refine
+from monitor.detection.search import find_shift
 from monitor.detection.shift import Rule
 from monitor.events.conditions import Conditions, describe
 from monitor.partition.bins import Binned
@@ -42,10 +44,10 @@ class Explanation:
             rest = binned.take(
                 np.flatnonzero(self._left.baseline), np.flatnonzero(self._left.window)
             )
-            best = Search(rest, rule, self._needed, self._contrast.overdispersion).best()
-            if best is None:
+            leads = Leads(rest, rule, self._needed, self._contrast.overdispersion)
+            if (shift := find_shift(leads)) is None:
                 return
-            lead, is_finding = best
+            lead, is_finding = refine(leads, shift)
             conditions = conditions_of(lead.cuts, binned)
             if is_finding:
                 self._consider(describe(conditions), conditions, rule)

@@ -1,6 +1,6 @@
 """What each alert says: one plain sentence, and the numbers behind it."""
 
-from monitor.detection.finding import Finding
+from monitor.detection.finding import Finding, Shift
 from monitor.detection.violation import Side
 from monitor.engine.volume import Reading
 from monitor.events.conditions import describe
@@ -64,3 +64,10 @@ def volume_notes(reading: Reading) -> dict[str, str]:
 
 def silence_notes(silence: Span) -> dict[str, str]:
     return {"summary": f"No event has arrived for {silence} or more."}
+
+
+def acceptance_notice(shift: Shift, lasted: Span) -> str:
+    return (
+        f"The {shift.direction} of {shift.subgroup} has lasted {lasted.in_words()}, "
+        "so it now counts as normal."
+    )
