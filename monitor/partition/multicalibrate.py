@@ -13,8 +13,8 @@ from monitor.partition.program import Merge, Split
 from monitor.partition.settings import PartitionSettings
 from monitor.partition.weights import smoothed_masses
 
-_SPLITS_PER_WIDTH = 5
-"""Bounds the time of a fit. The paper's bound on rounds is astronomical."""
+_ROUNDS_PER_WIDTH, _EVENTS_PER_ROUND, _FEWEST_ROUNDS = 5, 80, 12
+"""These bound the time of a fit. The paper's bound on rounds is astronomical."""
 _FEWEST_TO_CALIBRATE = 100
 """Stands in for the paper's beta/4m: with fewer events on a side, a gap is only noise."""
 
@@ -55,7 +55,8 @@ class Multicalibration:
         self.t1: list[State] = []
 
         self._place(State(next(self._nodes), np.arange(m), np.arange(n)))
-        for _ in range(_SPLITS_PER_WIDTH * settings.width):
+        affordable = max(_FEWEST_ROUNDS, min(m, n) // _EVENTS_PER_ROUND)
+        for _ in range(min(_ROUNDS_PER_WIDTH * settings.width, affordable)):
             if self.converged:
                 break
             if len(self.regular) >= 2 * settings.width:
