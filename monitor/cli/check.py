@@ -7,9 +7,9 @@ from monitor import daemon
 from monitor.cli.run import default_config
 from monitor.cli.terminal import counted, note, say
 from monitor.config import Config, load_config
+from monitor.engine.fields import choose_fields, notices_on
 from monitor.errors import UserError
 from monitor.events.batch import Batch
-from monitor.events.inference import NEVER_SEEN, infer_fields
 from monitor.replay.tally import Tally
 from monitor.sources.files import read_file
 
@@ -17,6 +17,8 @@ from monitor.sources.files import read_file
 def check(config_path: Path | None) -> None:
     path = config_path or default_config()
     config = load_config(path)
+    if path is None:
+        note(["There is no config.yaml here, so `monitor run` would watch simulated traffic."])
     results = [(f"config {path or 'of defaults'}", None), _source(config), *daemon.checks(config)]
     if config.baseline.path:
         results.append((f"baseline {config.baseline.path}", _problem(config.baseline.path, config)))
@@ -47,7 +49,6 @@ def _problem(path: Path, config: Config) -> str | None:
             (first,) = tally.count([next(batches, Batch())])
     except UserError as error:
         return str(error)
-    uses = infer_fields(first.events, config.fields, config.subgroups.fields())
-    note([*decoder.take_notices(), *tally.notices()])
-    note(f"The field {u.name!r} is {u.reason}" for u in uses if u.reason.startswith(NEVER_SEEN))
+    fields = choose_fields(first.events, config)
+    note([*decoder.take_notices(), *tally.notices(), *notices_on(fields, first.events, config)])
     return None

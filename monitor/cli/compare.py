@@ -17,7 +17,7 @@ from monitor.sources.files import read_file
 def compare(
     baseline: Path, current: Path, config_path: Path | None, as_json: bool, report: Path | None
 ) -> None:
-    config = load_config(config_path)
+    config = load_config(config_path, for_files=True)
     if report and report.resolve() in (baseline.resolve(), current.resolve()):
         raise UserError(f"the report would overwrite {report}; give --report another name")
     decoder = config.decoder()  # one for both, so that their headings are matched
@@ -54,7 +54,7 @@ def _say_changes(report: WindowReport, files: str) -> None:
                     _ratio(finding.ratio),
                     f"{_ratio(finding.ratio_low)} to {_ratio(finding.ratio_high)}",
                     f"{finding.observed:,}",
-                    f"{finding.expected:,.0f}",
+                    f"{finding.expected:,.{0 if finding.expected >= 10 else 1}f}",
                     finding.subgroup,
                 )
                 for finding in report.findings

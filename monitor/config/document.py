@@ -5,6 +5,7 @@ No message here quotes a value, as it may be a secret.
 
 import os
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -25,8 +26,11 @@ _CURLY_QUOTES = re.compile("[\u201c\u201d\u2018\u2019].*[\u201c\u201d\u2018\u201
 
 
 class Document:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, optional: Collection[str] = ()) -> None:
+        """In the `optional` sections a variable that is not set is no error, but sets `lacking`."""
         self.path = path
+        self.lacking = False
+        self._optional = optional
         self._lines: dict[Keys, int] = {}
         self._count = 0
         text = self._read()
@@ -101,6 +105,9 @@ class Document:
         if escaped:
             return match[0][1:]
         value = os.environ.get(name) if default is None else os.environ.get(name) or default
+        if value is None and keys and keys[0] in self._optional:
+            self.lacking = True
+            return ""
         if value is None:
             raise UserError(
                 f"{self.place(keys)}: the environment variable {name} is not set; "

@@ -11,16 +11,22 @@ from monitor.config.model import Config
 from monitor.errors import UserError
 
 MOST_MISTAKES_SHOWN = 10
+DAEMON_SECTIONS = ("source", "alerts", "output", "server", "state", "cluster")
 
 
-def load_config(path: Path | None) -> Config:
-    """With no path, the defaults. Raises UserError with one line for each mistake."""
+def load_config(path: Path | None, for_files: bool = False) -> Config:
+    """With no path, the defaults. Raises UserError with one line for each mistake.
+
+    A command that is `for_files` needs none of the daemon's secrets.
+    """
     if path is None:
         return Config()
-    document = Document(path)
+    document = Document(path, DAEMON_SECTIONS if for_files else ())
     values = {} if document.values is None else document.values
     if not isinstance(values, dict):
         raise UserError(f"{path} is no config; write sections such as `source:` and `fields:`")
+    if document.lacking:
+        values = {key: value for key, value in values.items() if key not in DAEMON_SECTIONS}
     try:
         config = Config.model_validate(_without_blanks(values))
     except ValidationError as error:

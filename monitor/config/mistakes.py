@@ -37,6 +37,8 @@ def describe(error: ErrorDetails) -> str:
     wants = (cure for kind, cure in _WANTS.items() if error["type"].startswith(kind))
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     message = next(wants, message)
+    if keys[:1] == ("output",) and len(keys) == 2 and error["type"].startswith("model"):
+        message = "write {path: FILE}, or {topic: TOPIC}"
     return f"{name}: {message}" if name else message
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +25,7 @@ _MOST_SET_ASIDE = 4
 """Explanations that gave no finding, after which the search gives up."""
 _FEWEST_LEFT = 30
 _SAME_EVENTS = 0.8
+_SAME_EXCESS = 0.6
 
 
 class Explanation:
@@ -54,8 +55,12 @@ class Explanation:
             else:
                 self._left &= ~self._contrast.members(conditions)
 
-    def check_declared(self, declared: Mapping[str, Conditions]) -> None:
-        """Give findings their declared names, and test the declared subgroups that are left."""
+    def check_declared(self, declared: Mapping[str, Conditions], named: Collection[str]) -> None:
+        """Give findings their declared names, and test the declared subgroups that are left.
+
+        A subgroup that is `named` in the settings also lends its name to a finding that gained or
+        lost the same events, so that alerts can be routed by it.
+        """
         for i, finding in enumerate(self.findings):
             likeness = {
                 name: self._contrast.overlap(finding.conditions, conditions)[0]
@@ -64,11 +69,21 @@ class Explanation:
             name = max(likeness, key=likeness.__getitem__, default="")
             if likeness.get(name, 0) >= _SAME_EVENTS:
                 self.findings[i] = self._finding(name, declared[name], self._rule) or finding
+                continue
+            taken = {other.subgroup for other in self.findings}
+            for name in named:
+                if name not in taken and self._same_shift(finding, declared[name]):
+                    self.findings[i] = replace(finding, subgroup=name)
+                    break
         for name, conditions in declared.items():
             self._test(name, conditions, self._needed + math.log(len(declared)))
 
-    def continue_known(self, known: Sequence[Shift]) -> None:
-        """Give findings the names of the incidents that they continue."""
+    def continue_known(self, known: Sequence[Shift], recent: Collection[Shift]) -> None:
+        """Give findings the names of the incidents that they continue.
+
+        The `recent` ones were found on events that are still in the window, so their search has
+        been paid for: unless a finding explains them, they are tested as they stand.
+        """
         found = {finding.identity for finding in self.findings}
         unclaimed = [incident for incident in known if incident.identity not in found]
         for i, finding in enumerate(self.findings):
@@ -82,6 +97,17 @@ class Explanation:
                 if likeness[incident] >= _SAME_EVENTS:
                     as_before = self._finding(incident.subgroup, incident.conditions, self._rule)
                     self.findings[i] = as_before or self.findings[i]
+        for incident in unclaimed:
+            if incident in recent:
+                self._test(incident.subgroup, incident.conditions, self._needed)
+
+    def _same_shift(self, finding: Finding, conditions: Conditions) -> bool:
+        excess = self._contrast.excess
+        shared, both = excess(finding.conditions + conditions), (finding.conditions, conditions)
+        is_shift = self._rule.is_shift(*self._contrast.members(conditions).counts)
+        return bool(is_shift) and all(
+            shared * excess(c) >= _SAME_EXCESS * excess(c) ** 2 for c in both
+        )
 
     def _likeness(self, finding: Finding, incident: Shift) -> float:
         """The share of their events that they have in common, or 0 if they are not one thing."""

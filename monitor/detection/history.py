@@ -107,8 +107,11 @@ class History:
             terms, _ = _pearson_terms(counts[blocks], self._sizes[blocks])
             worst = np.flatnonzero(blocks)[terms.argmax()]
             blocks = blocks & (self._episode != self._episode[worst])
-        terms, share = _pearson_terms(counts[blocks], self._sizes[blocks])
-        return _excess(float(terms.sum()), self._sizes[blocks]), share
+        counts, sizes = counts[blocks], self._sizes[blocks]
+        terms, share = _pearson_terms(counts, sizes)
+        # A lone event in a small block is no sign of clumping (Potthoff and Whittinghill).
+        lone = float(np.sum(counts / sizes) / share - len(sizes)) if share else 0.0
+        return _excess(float(terms.sum()) - lone, sizes), share
 
     def _mask(self, condition: Condition) -> Mask:
         return condition.holds(self._events[condition.field])

@@ -117,13 +117,12 @@ class Baseline:
 
     @cached_property
     def _whole(self) -> History:
-        starts, held = np.cumsum([0, *(block.kept for block in self._blocks)])[:-1], self._held
-        if 0 < len(starts) < _FEWEST_BLOCKS and not held.any():
-            # Parts of a block say more about how the stream varies than nothing does.
-            starts = np.unique(
-                np.linspace(0, len(self.sample), _FEWEST_BLOCKS + 1, False, dtype=int)
-            )
-            held = np.zeros(len(starts), bool)
+        held, sizes = self._held, np.array([block.kept for block in self._blocks], int)
+        # While blocks are few, their parts say more about how the stream varies than they do.
+        parts = -(-_FEWEST_BLOCKS // max(1, int(np.sum(~held))))
+        starts = (sizes.cumsum() - sizes)[:, None] + sizes[:, None] * np.arange(parts) // parts
+        starts, first = np.unique(starts, return_index=True)
+        held = np.repeat(held, parts)[first]
         return History(self.sample.events, starts, held)
 
     @cached_property

@@ -6,6 +6,7 @@ from dataclasses import replace
 from monitor.arrays import Snapshot
 from monitor.engine.settings import EngineSettings
 from monitor.errors import UserError
+from monitor.events.inference import NOT_WANTED
 from monitor.events.schema import FieldUse
 
 _STEP_SETTINGS = ("window.size", "window.step", "timezone")
@@ -64,7 +65,7 @@ def fields_after_change(
         *(n for n in kinds if now["fields.infer"] and not wanted.ignores(n)),
     }
     return tuple(
-        replace(field, kind="ignored", reason="left out by the settings")
+        replace(field, kind="ignored", reason=NOT_WANTED)
         if field.name in kinds.keys() - kept
         else field
         for field in fields

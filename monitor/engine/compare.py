@@ -8,13 +8,16 @@ import numpy as np
 from monitor.detection.contrast import Contrast
 from monitor.detection.history import History
 from monitor.engine.calendar import Calendar
+from monitor.engine.fields import choose_fields, notices_on, require_usable, unread_numbers
 from monitor.engine.judge import Judge
-from monitor.engine.recording import block_ids, choose_fields, pool
+from monitor.engine.recording import block_ids, pool
 from monitor.engine.records import WindowReport
 from monitor.engine.settings import EngineSettings
 from monitor.engine.window import View
 from monitor.errors import UserError
 from monitor.events.batch import Batch
+from monitor.events.columns import Events
+from monitor.events.inference import IS_AN_ID
 from monitor.events.schema import FieldUse, conform
 from monitor.partition.bins import bin_events
 from monitor.partition.fit import fit_events
@@ -38,13 +41,7 @@ def compare(
     for name, pane in (("baseline", before), ("current", now)):
         if not pane.count:
             raise UserError(f"the {name} file holds no readable events")
-    fields, notices = choose_fields(before.sample.events, settings)
-    used = {field.name for field in fields}
-    if added := sorted(
-        set(now.sample.events.columns) - used - {settings.fields.time, settings.fields.id}
-    ):
-        notices.append(f"Only the current file has values for {', '.join(added)}.")
-
+    fields, notices = _fields(before.sample.events, now.sample.events, settings)
     window = now.sample.conformed(fields)
     start, end = (
         (None, None)
@@ -73,3 +70,22 @@ def compare(
     )
     judged = Judge(settings).judge(contrast, binned, view, now, partition, volume=1.0)
     return Comparison(replace(report, kl=partition.kl(), **vars(judged)), fields, notices)
+
+
+def _fields(
+    baseline: Events, current: Events, settings: EngineSettings
+) -> tuple[tuple[FieldUse, ...], list[str]]:
+    """The baseline decides, but a field that is new, or that one value now floods, is a change."""
+    in_current = choose_fields(current, settings)
+    as_before = {use.name: use for use in choose_fields(baseline, settings)}
+    added = {
+        use.name: use
+        for use in in_current
+        if use.kind != "ignored"
+        and not current[use.name].missing().all()
+        and (use.name not in baseline.columns or as_before[use.name].reason == IS_AN_ID)
+    }
+    fields = tuple(use for _, use in sorted((as_before | added).items()))
+    require_usable(fields)
+    notices = notices_on(fields, baseline, settings)
+    return fields, notices + list(unread_numbers(current, fields).values())

@@ -10,8 +10,9 @@ from monitor.arrays import Floats, Ints, Snapshot
 from monitor.engine.alerts import SILENT
 from monitor.engine.calendar import EARLIEST, LATEST, Calendar
 from monitor.engine.changes import defining_settings, fields_after_change, steps_changed
+from monitor.engine.fields import choose_fields, notices_on, unread_numbers
 from monitor.engine.pane import Pane
-from monitor.engine.recording import block_ids, choose_fields, pool
+from monitor.engine.recording import block_ids, pool
 from monitor.engine.records import Alert, Outcome, Scores, WindowReport, rfc3339
 from monitor.engine.sample import Sample, sampling_keys
 from monitor.engine.sentences import silence_notes
@@ -39,6 +40,7 @@ class Engine:
         self._warmup = Warmup(settings, calendar)
         self._watch = Watch(settings, calendar)
         self._notices: list[str] = []
+        self._unread: set[str] = set()
         self._now: float | None = None
         self._last_heard: float | None = None
         recorded = pool(baseline, settings.baseline.capacity, settings.seed)
@@ -101,6 +103,7 @@ class Engine:
         conformed = False
         while len(rest):
             if self.partition is not None and not conformed:
+                self._notice_unread(rest.events)
                 rest, conformed = rest.conformed(self.fields), True
             room = self._steps.room(rest.time)
             part, rest = rest.take(slice(room)), rest.take(slice(room, None))
@@ -123,16 +126,22 @@ class Engine:
     def finish(self) -> Outcome:
         """The stream has ended: judge the steps that are still open."""
         outcome = Outcome()
-        if self.partition is None:
+        if self.partition is None and self.seq:
             outcome.notices.append(
-                f"The events ended {self.warmup_progress:.0%} into the warm-up, so none was "
-                "judged. A shorter baseline.warmup would judge some."
+                f"The events ended {min(self.warmup_progress, 0.99):.0%} into the warm-up, so "
+                "none was judged. A shorter baseline.warmup would judge some."
             )
-        else:
+        elif self.partition is not None:
             while pane := self._steps.close_early():
                 whole = any(later.count for later in self._steps.open_panes())
                 self._watch.step(pane, outcome, whole)
         return self._complete(outcome)
+
+    def _notice_unread(self, events: Events) -> None:
+        for field, notice in unread_numbers(events, self.fields).items():
+            if field not in self._unread:
+                self._unread.add(field)
+                self._notices.append(notice)
 
     def _score(self, events: Events) -> Scores:
         if self.partition is None:
@@ -160,8 +169,8 @@ class Engine:
             self._begin(self._watch.baseline.sample.events)
 
     def _begin(self, sample: Events) -> None:
-        fields, notices = choose_fields(sample, self.settings)
-        self._notices += notices
+        fields = choose_fields(sample, self.settings)
+        self._notices += notices_on(fields, sample, self.settings)
         self._watch.use(fields)
 
     def _rewind(self, pane: Pane) -> None:

@@ -40,6 +40,8 @@ class Incidents:
     def __init__(self, settings: EngineSettings) -> None:
         self._settings = settings
         self.open: list[Incident] = []
+        self.recent: list[Shift] = []
+        """Those last found on events that are still in the window."""
 
     def note(self, finding: Finding, annotations: dict[str, str], pane: Pane) -> None:
         """Open the finding's incident, or keep it open."""
@@ -57,6 +59,7 @@ class Incidents:
         for incident in self.open:
             incident.steps_unfound += 1
         self.open = [i for i in self.open if i.steps_unfound <= _LONGEST_HOVER * steps_per_window]
+        self.recent = [i.shift for i in self.open if i.steps_unfound < steps_per_window]
 
     def close_recovered(self, contrast: Contrast, rule: Rule) -> None:
         """End the incidents that are plainly over, or have looked over for a few steps."""

@@ -85,8 +85,10 @@ class Judge:
         declared = declared_subgroups(self._settings.subgroups, contrast)
         explanation = Explanation(contrast, rule, bounds.needed_evidence)
         explanation.search(binned)
-        explanation.check_declared(declared)
-        explanation.continue_known([incident.shift for incident in self.incidents.open])
+        explanation.check_declared(declared, named=self._settings.subgroups.declared)
+        explanation.continue_known(
+            [incident.shift for incident in self.incidents.open], self.incidents.recent
+        )
 
         findings, evidence = [], {}
         for finding in explanation.strongest_first():

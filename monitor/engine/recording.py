@@ -1,4 +1,4 @@
-"""A file of events as a bounded sample, in blocks, and the choice of fields from a sample."""
+"""A file of events as a bounded sample, in blocks."""
 
 from collections.abc import Iterable
 
@@ -8,11 +8,7 @@ from monitor.arrays import Ints
 from monitor.engine.calendar import EARLIEST, LATEST, Calendar
 from monitor.engine.pane import Pane
 from monitor.engine.sample import Sample, sampling_keys
-from monitor.engine.settings import EngineSettings
 from monitor.events.batch import Batch
-from monitor.events.columns import Events
-from monitor.events.inference import NEVER_SEEN, infer_fields
-from monitor.events.schema import FieldUse
 
 _MOST_BLOCKS = 100
 
@@ -36,22 +32,3 @@ def block_ids(pane: Pane, size: float, timed: bool, calendar: Calendar) -> Ints:
         place, size = sample.seq.astype(float), pane.count / 10 if timed else size
     blocks, ids = np.unique(place // size, return_inverse=True)
     return ids // -(-len(blocks) // _MOST_BLOCKS)
-
-
-def choose_fields(
-    sample: Events, settings: EngineSettings
-) -> tuple[tuple[FieldUse, ...], list[str]]:
-    """What to do with each field, and notices of what a person might not expect."""
-    fields = infer_fields(sample, settings.fields, settings.subgroups.fields())
-    chosen = (*settings.fields.ignore, settings.fields.time, settings.fields.id)
-    notices = [
-        f"The field {f.name} is {f.reason}" for f in fields if f.reason.startswith(NEVER_SEEN)
-    ]
-    notices += [
-        f"The field {field.name} is left out: {field.reason}."
-        for field in fields
-        if field.kind == "ignored" and field.name not in chosen
-    ]
-    if all(field.kind == "ignored" for field in fields):
-        notices.append("No field is in use, so nothing can be found. List some under `fields`.")
-    return fields, [notice.rstrip(".") + ("" if notice[-1] == "?" else ".") for notice in notices]

@@ -53,6 +53,11 @@ def are_written_times(column: Categories) -> bool:
     return sum(map(_is_written_time, examined)) >= NEARLY_ALL * len(examined)
 
 
+def are_clock_readings(column: Column) -> bool:
+    names = column.compact().names[:100] if isinstance(column, Categories) else ()
+    return bool(names) and all(map(_CLOCK.fullmatch, names))
+
+
 def _is_written_time(text: str) -> bool:
     if _CLOCK.fullmatch(text) or date_orders(text):
         return True

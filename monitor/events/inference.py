@@ -13,6 +13,8 @@ from monitor.events.settings import FieldSettings
 from monitor.events.values import number_of
 
 NEVER_SEEN = "named in the settings, but no event has it"
+NOT_WANTED = "the settings do not ask for it"
+NO_NUMBERS = "listed in the settings, though none of its values is a number"
 IS_A_TIME = "its values are times"
 IS_AN_ID = "its values do not come back, like IDs"
 
@@ -56,7 +58,7 @@ def infer_fields(
             if name in (settings.time, settings.id):
                 return "ignored", f"it is the event's {'time' if name == settings.time else 'ID'}"
             if settings.ignores(name) or not infer:
-                return "ignored", "left out by the settings"
+                return "ignored", NOT_WANTED
             if name in rare and len(rare) > MOST_RARE_FIELDS:
                 return "ignored", "it is one of many keys that hardly any event has"
             if name in objects and sample[name].missing().all():
@@ -79,7 +81,7 @@ def infer_fields(
 
 def _as_listed(column: Column, numeric: bool) -> tuple[Kind, str]:
     if numeric and column.as_numbers().missing().all() and not column.missing().all():
-        return "numeric", "listed in the settings, though none of its values is a number"
+        return "numeric", NO_NUMBERS
     return "numeric" if numeric else "categorical", "listed in the settings"
 
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.errors import UserError
-from monitor.events.clues import TIME_WORDS, are_epoch_times, are_written_times
+from monitor.events.clues import TIME_WORDS, are_clock_readings, are_epoch_times, are_written_times
 from monitor.events.columns import Column, Events
 from monitor.events.dates import date_orders
 from monitor.events.names import words
 from monitor.events.times import TimeReader
 from monitor.events.values import number_of
+from monitor.settings import DAY
 
 SPREADSHEET_DAYS = (32_874, 54_789)
 """The years 1990 to 2050. As epoch seconds these would be six hours of 1 January 1970."""
@@ -77,9 +78,14 @@ def likely_time_field(sample: Events) -> str | None:
             varies = order.max() > 0
             trend = abs(np.corrcoef(order, np.arange(len(order)))[0, 1]) if varies else 0.0
             named = "".join(words(name)) in _USUAL_NAMES
-            if trend > 0.5 or named:
+            if (trend > 0.5 or named) and not _lacks_its_clock(seconds, sample):
                 ranks[name] = (trend > 0.5, named, order.max(), trend)
     return max(ranks, key=ranks.__getitem__, default=None)
+
+
+def _lacks_its_clock(seconds: Floats, sample: Events) -> bool:
+    """Whether these are bare dates, with the time of day in another field."""
+    return not np.any(seconds % DAY) and any(map(are_clock_readings, sample.columns.values()))
 
 
 def _as_seconds(name: str, column: Column) -> Floats:

@@ -10,7 +10,8 @@ def announcement(alert: Alert) -> str:
     name, summary = alert.labels["alertname"], alert.annotations["summary"]
     if alert.status == "firing":
         return f"Firing {name}: {summary}"
-    return f"Resolved {name}. It last said: {summary}"
+    subject = f" for {alert.labels['subgroup']}" if "subgroup" in alert.labels else ""
+    return f"Resolved {name}{subject}. It last said: {summary}"
 
 
 def log_alert(alert: Alert) -> None:

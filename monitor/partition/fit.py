@@ -16,7 +16,7 @@ from monitor.events.tables import as_events
 from monitor.partition.bins import Binned, bin_events
 from monitor.partition.learner import HistogramLearner
 from monitor.partition.multicalibrate import Multicalibration, State
-from monitor.partition.partition import Partition
+from monitor.partition.partition import Partition, require_same_fields
 from monitor.partition.program import Program
 from monitor.partition.settings import PartitionSettings
 from monitor.partition.weights import final_weights, grade_weights
@@ -56,8 +56,7 @@ def fit_partition(
     p, r = as_events(baseline), as_events(current)
     if not len(p) or not len(r):
         raise UserError("a partition needs at least one baseline and one current event")
-    if not p.columns.keys() & r.columns.keys():
-        raise UserError("the baseline and the current events have no field in common")
+    require_same_fields(p.columns, r.columns)
     names = sorted({*p.columns, *r.columns})
     forced = {
         str(name) for name in ([categorical] if isinstance(categorical, str) else categorical)
@@ -111,6 +110,7 @@ def fit_events(
         t1=len(states) - 1 if run.t1 else None,
         calibration_error=run.calibration_error,
         converged=run.converged,
+        _fields=tuple(baseline.columns),
     )
 
 

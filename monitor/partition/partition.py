@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -40,6 +40,7 @@ class Partition:
     """The largest |R(C|S) - P(C|S)| left in a regular state with 100 or more events a side."""
     converged: bool = True
     """False if the fit ran out of rounds while a split was still worth making."""
+    _fields: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.state_weights)
@@ -49,7 +50,12 @@ class Partition:
 
     def states(self, events: Any) -> Ints:
         """The state of each event."""
-        return self._program.run(as_events(events))
+        table = as_events(events)
+        # Single events may lack any field, but a whole table that lacks them all is a mistake.
+        is_rows = isinstance(events, list) and all(isinstance(e, Mapping) for e in events[:1])
+        if self._fields and not is_rows and not isinstance(events, Events):
+            require_same_fields(self._fields, table.columns)
+        return self._program.run(table)
 
     def weights(self, events: Any) -> Floats:
         """The weight of each event: finite, positive, and near 1 where nothing changed."""
@@ -153,6 +159,17 @@ class Partition:
             raise UserError("the subgroup needs events in both the baseline and the current sample")
         counts = np.array([p, r])[:, p + r > 0] + UNSEEN
         return counts[0] / counts[0].sum(), counts[1] / counts[1].sum()
+
+
+def require_same_fields(baseline: Collection[str], other: Collection[str]) -> None:
+    if not {*baseline} & {*other}:
+        raise UserError(
+            f"the events have no field in common with the baseline's: {', '.join(baseline)}"
+        )
+    if len(baseline) != len(other) and all(name.isdigit() for name in (*baseline, *other)):
+        raise UserError(
+            f"the events have {len(other)} columns, and the baseline has {len(baseline)}"
+        )
 
 
 def _members(spec: Mapping[str, Any], *samples: Events) -> list[Any]:

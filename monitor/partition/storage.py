@@ -53,6 +53,7 @@ class _Partition(_Version):
     t1: int | None
     calibration_error: float
     converged: bool
+    fields: tuple[str, ...]
 
 
 def encode(partition: Partition) -> str:
@@ -74,6 +75,7 @@ def encode(partition: Partition) -> str:
         "t1": partition.t1,
         "calibration_error": partition.calibration_error,
         "converged": partition.converged,
+        "fields": partition._fields,
     }
     return msgspec.json.encode(saved, enc_hook=lambda array: array.tolist()).decode()
 
@@ -97,7 +99,14 @@ def decode(text: str | bytes) -> Partition:
         raise UserError(f"this is not a saved partition: {error}") from None
     weights, mass = np.array(saved.weights), np.array(saved.baseline_mass)
     return Partition(
-        program, weights, mass, saved.t0, saved.t1, saved.calibration_error, saved.converged
+        program,
+        weights,
+        mass,
+        saved.t0,
+        saved.t1,
+        saved.calibration_error,
+        saved.converged,
+        saved.fields,
     )
 
 

@@ -84,8 +84,11 @@ def with_spans(
         why = f"There are only {head.events:,} events"
     else:
         return config, [], _released(head.batches, batches)
+    warmup = (
+        "it uses " if planned.baseline.path else f"baseline.warmup is {planned.baseline.learning}, "
+    )
     notice = (
-        f"{why}, so baseline.warmup is {planned.baseline.learning}, window.size "
+        f"{why}, so {warmup}window.size "
         f"{planned.window.size} and window.step {planned.window.stride}. A config can set others."
     )
     return planned, [notice], _released(head.batches, batches)

@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 from monitor.config import Config
 from monitor.engine.engine import Engine
+from monitor.engine.fields import require_usable
 from monitor.engine.records import Outcome
 from monitor.errors import UserError
 from monitor.events.batch import Batch
@@ -42,6 +43,8 @@ def replay_file(
 ) -> Result:
     """With no config, the time field and the spans are chosen to suit the file."""
     open_bytes(path).close()  # a mistyped name must not cost the last run's results
+    if out.exists() and not out.is_dir():
+        raise UserError(f"{out} is a file; give --out a folder")
     config, notices = planning.with_time(path, given)
     inputs = [p.resolve() for p in (path, config.baseline.path) if p]
     if clash := [name for name in RECORDS if (out / f"{name}.jsonl").resolve() in inputs]:
@@ -91,6 +94,8 @@ class _Replay:
                 if sort:
                     self._on_progress(0.5 + 0.5 * engine.seq / self._tally.accepted)
             self._write(engine.finish(), Batch(), engine, result)
+        if engine.partition is not None:
+            require_usable(engine.fields)
         result.events = engine.seq
         result.notices += [*self._decoder.take_notices(), *self._tally.notices()]
         return result

@@ -153,6 +153,14 @@ def test_a_finding_takes_the_name_that_it_was_declared_under(rng):
     assert named(traffic(rng, 50_000), window, subgroups=subgroups) == [("slow_eu", "surge")]
 
 
+def test_a_declared_name_goes_to_a_finding_that_gained_the_same_events(rng):
+    subgroups = {"declared": {"slow_eu": {"region": "eu", "latency_ms": {"gt": 150}}}}
+    window = draw(rng, 10_000, incident(20, region="eu", latency_ms={"gt": 300}))
+    (finding,) = findings(traffic(rng, 50_000), window, subgroups=subgroups)
+    assert finding.subgroup == "slow_eu"
+    assert finding.conditions[1].threshold == pytest.approx(300, rel=0.05)
+
+
 def test_a_handful_of_events_matters_only_if_declared(rng):
     baseline, window = regions(rng, 100_000), regions(rng, 100_000, moon=0.0004)
     assert named(baseline, window) == []

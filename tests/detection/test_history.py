@@ -32,6 +32,13 @@ def test_the_factor_is_for_a_whole_window_however_thin_the_blocks(size):
     assert history(shares, size).overdispersion(EU, surge(5_000)) == pytest.approx(truth, rel=0.3)
 
 
+def test_a_lone_event_in_a_small_block_is_no_sign_of_restlessness():
+    events = Events({"region": Categories.encode(["us"] * 659 + ["eu"])}, 660)
+    assert (
+        History(events, np.array([0, 560]), np.zeros(2, bool)).overdispersion(EU, surge(500)) == 1
+    )
+
+
 def test_one_bad_block_does_not_deafen_a_subgroup():
     assert history([0.1] * 20 + [0.6]).overdispersion(EU, surge(1_000)) == 1
 

@@ -115,7 +115,7 @@ FORMAT_1 = """{"format": 1, "ends": [2, 7, 5], "t0": 2, "t1": null,
 "features": {"fields": ["x", "y"], "centre": [10, 10], "scale": [2, 2], "prototypes": [[0, 0]],
              "hotspot": [3, 3]},
 "weights": [0.5, 2, 400], "baseline_mass": [0.9, 0.099, 0.001],
-"calibration_error": 0.01, "converged": true}"""
+"calibration_error": 0.01, "converged": true, "fields": ["region", "x", "y"]}"""
 
 
 def test_a_partition_of_format_1_opens():
@@ -138,6 +138,14 @@ def test_a_partition_of_format_1_opens():
 def test_a_damaged_partition_is_refused_with_the_cause(change, cause):
     with pytest.raises(UserError, match=cause):
         Partition.from_json(json.dumps(json.loads(FORMAT_1) | change))
+
+
+def test_a_table_that_cannot_be_the_fitted_one_is_refused(slanted, partition):
+    with pytest.raises(UserError, match="3 columns, and the baseline has 5"):
+        slanted[0].weights(np.zeros((2, 3)))
+    with pytest.raises(UserError, match="no field in common"):
+        partition.weights({"REGION": ["eu"]})
+    assert partition.weights([{"unseen": 1}, {}]).shape == (2,)
 
 
 def test_weights_do_not_depend_on_the_batch(slanted):

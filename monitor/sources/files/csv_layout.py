@@ -13,6 +13,7 @@ from monitor.sources.files.csv_numbers import Mark, decimal_marks
 
 DELIMITERS = "\t;|,"
 """In order of preference, as commas also turn up in numbers and in prose."""
+_LOG_LINE = re.compile(r"\d\d:\d\d:\d\d.* .* ")
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ def find_layout(name: str, lines: list[str], decimal: Mark | None) -> Layout | N
     body = [row for line, row in rows.items() if line > header_ends and row != header]
     header = header[: max(map(used_width, [header, *(r for r in body if len(r) == len(header))]))]
     columns = [[row[i].strip() for row in body if i < len(row)] for i in range(len(header))]
+    if len(header) == 1 and _LOG_LINE.search(header[0]):
+        raise UserError(f"{name} looks like a plain log; give JSON Lines, or CSV with a header")
     if _is_data(header, columns):
         raise UserError(f"{name} has no header; put a line with the columns' names at its top")
     headings = _distinct(header)
