@@ -84,6 +84,21 @@ def restless(windows: int, seed: int = 0) -> Iterator[Step]:
         yield from engine.feed(events.take(rows)).steps
 
 
+def sessions(windows: int, seed: int = 0) -> Iterator[Step]:
+    """Users send bursts of like events, of Pareto(2.5) length, each within 3,000 events."""
+    rng, engine = np.random.default_rng(seed), _engine(seed)
+    size = 50_000 + 2_000 * windows
+    lengths = (1 + 3 * rng.pareto(2.5, size)).astype(int)
+    lengths = lengths[: np.searchsorted(lengths.cumsum(), size) + 1]
+    users = np.repeat(np.arange(len(lengths)), lengths)
+    users = users[np.argsort(lengths.cumsum()[users] + rng.uniform(0, 3_000, len(users)))][:size]
+    of_user, of_event = traffic(rng, len(lengths)).take(users), traffic(rng, size)
+    shared = {
+        field: of_user[field] for field in ("region", "device", "plan", "endpoint", "age_days")
+    }
+    yield from engine.feed(Events({**of_event.columns, **shared}, size)).steps
+
+
 def tally(steps: Iterator[Step]) -> tuple[int, int, int]:
     """Windows with a finding or a violation, alerts on volume, and all windows."""
     noisy = volume = total = 0
@@ -101,7 +116,8 @@ def main() -> None:
         "weekday and weekend, season: week": weekly(55, "week"),
         "0.01 standard deviations, a million events in windows of 10,000": tiny_shift(10**6, 10**4),
         "0.01 standard deviations, a million events in one window": tiny_shift(10**6, 10**6),
-        "restless": restless(300),
+        "restless: every share is off by about 35% in each window": restless(300),
+        "sessions: heavy-tailed bursts of like events": sessions(500),
     }.items():
         noisy, volume, total = tally(steps)
         print(f"- {title}: {noisy} of {total:,}; VolumeShift records: {volume}", flush=True)

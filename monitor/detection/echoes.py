@@ -40,7 +40,9 @@ def _one_number_moved(contrast: Contrast, first: Shift, second: Shift) -> bool:
     """
     for field in _fields(first) & _fields(second):
         one, other = _way(field, first), _way(field, second)
-        if one is not None and other is not None and one * other >= 0:
+        # The far tail thins out only where the number moved, so more conditions mean more causes.
+        alike = first.direction == second.direction or _fields(second) <= _fields(first)
+        if alike and one is not None and other is not None and one * other >= 0:
             inside = contrast.excess(second.conditions + _without(field, first))
             whole = contrast.excess(second.conditions)
             if inside * whole >= _MOSTLY * whole**2:

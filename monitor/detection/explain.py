@@ -97,6 +97,12 @@ class Explanation:
                 if likeness[incident] >= _SAME_EVENTS:
                     as_before = self._finding(incident.subgroup, incident.conditions, self._rule)
                     self.findings[i] = as_before or self.findings[i]
+        self.findings = [
+            finding
+            for finding in self.findings
+            if any(finding.identity == incident.identity for incident in known)
+            or not any(same_cause(self._contrast, finding, incident) for incident in recent)
+        ]
         for incident in unclaimed:
             if incident in recent:
                 self._test(incident.subgroup, incident.conditions, self._needed)

@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from monitor.arrays import Floats, Ints, Mask
-from monitor.events.columns import Categories, Events
+from monitor.detection.bursts import typical_pearson
+from monitor.events.columns import Events
 from monitor.events.conditions import Condition, Conditions, select
 
 _NOISE_ALLOWANCE = 2.0
@@ -24,9 +25,8 @@ It is a mild form of what Student's t would ask."""
 _FREAK = 16.0
 """Four standard errors, squared."""
 _RELAPSE = 4
+"""Past incidents may raise a subgroup's factor to at most this power of its calm one."""
 _FEWEST_TO_TRIM = 5
-_RARE_SHARE = 0.02
-_FEWEST_RARE = 5
 
 
 class History:
@@ -42,7 +42,7 @@ class History:
         self._sizes = np.diff(self._bounds)
         self._held = held
         self._episode = np.cumsum(~(held & np.roll(held, 1)))
-        self._clumping: dict[str, float] = {}
+        self._bursts: dict[str, float] = {}
 
     @cached_property
     def calm(self) -> Events:
@@ -63,8 +63,8 @@ class History:
         masks = [self._mask(condition) for condition in conditions]
         counts = self._counts(masks)
         parts = [self._counts([mask]) for mask in masks] if len(masks) > 1 else []
-        clumping = max((self._rare_correlation(c) for c in conditions), default=0.0)
-        least = max(clumping, self._outlier_pull(conditions, counts, window))
+        bursts = max((self._burstiness(c.field) for c in conditions), default=0.0)
+        least = max(bursts, self._outlier_pull(conditions, counts, window))
         m, sizes = self._sizes[calm].sum(), self._sizes[calm]
         scale = (1 + float(sizes @ sizes) / m**2) / (1 / len(window) + 1 / m)
 
@@ -120,28 +120,12 @@ class History:
         rows = np.flatnonzero(np.logical_and.reduce(masks))
         return np.diff(np.searchsorted(rows, self._bounds))
 
-    def _rare_correlation(self, condition: Condition) -> float:
-        """How rare values of the field come in bursts. It stands in for a new value's history."""
-        column = self._events[condition.field]
-        if condition.op != "in" or not isinstance(column, Categories):
-            return 0.0
-        if condition.field not in self._clumping:
-            self._clumping[condition.field] = self._typical_correlation(column)
-        return self._clumping[condition.field]
-
-    def _typical_correlation(self, column: Categories) -> float:
-        calm = ~self._held
-        block = np.repeat(np.arange(len(calm)), self._sizes)
-        counted = calm[block] & ~column.missing()
-        codes, block = column.codes[counted], block[counted]
-        totals, m = np.bincount(codes), self._sizes[calm].sum()
-        rare = (totals >= _FEWEST_RARE) & (totals < _RARE_SHARE * m)
-        if rare.sum() < _FEWEST_RARE:
-            return 0.0
-        cells, counts = np.unique(codes.astype(np.int64) * len(calm) + block, return_counts=True)
-        squares = np.bincount(cells // len(calm), counts**2 / self._sizes[cells % len(calm)])
-        pearson = np.median(squares[rare] * m / totals[rare] - totals[rare])
-        return _excess(float(pearson), self._sizes[calm])
+    def _burstiness(self, field: str) -> float:
+        """Held blocks count, or each burst that alerted would hide that bursts are usual."""
+        if field not in self._bursts:
+            pearson, values = typical_pearson(self._events[field], self._sizes)
+            self._bursts[field] = _excess(pearson, self._sizes, precision=values / 2)
+        return self._bursts[field]
 
 
 def _odds(share: float) -> float:
@@ -153,9 +137,10 @@ def _pearson_terms(counts: Ints, sizes: Ints) -> tuple[Floats, float]:
     return (counts - share * sizes) ** 2 / (sizes * max(share * (1 - share), 1e-12)), share
 
 
-def _excess(pearson: float, sizes: Ints) -> float:
-    freedom = len(sizes) - 1
-    excess, noise = pearson / max(freedom, 1) - 1, _NOISE_ALLOWANCE * math.sqrt(2 / max(freedom, 1))
+def _excess(pearson: float, sizes: Ints, precision: float = 1.0) -> float:
+    """The correlation within blocks that Pearson's statistic, or a pool of them, shows."""
+    freedom = max(1, len(sizes) - 1)
+    excess, noise = pearson / freedom - 1, _NOISE_ALLOWANCE * math.sqrt(2 / freedom / precision)
     if excess <= noise:
         return 0.0
     believed = (excess - noise**2 / excess) * (1 + _DOUBT / freedom)

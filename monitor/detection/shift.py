@@ -14,6 +14,7 @@ from monitor.partition.significance import evidence
 
 _MAJORITY = 0.5
 _NEARLY_ALL = 0.75
+_TOO_LARGE_TO_FLOOD = 0.95
 _CLEAR_VOLUME_CHANGE = 1.5
 
 
@@ -41,7 +42,7 @@ class Rule:
         seen, expected = np.asarray(r), np.asarray(p) * (self.n / self.m)
         beyond = (seen > self.bound * expected) | (expected > self.bound * seen)
         crowding = (self.n - expected > self.bound * (self.n - seen)) & (
-            expected < _NEARLY_ALL * self.n
+            expected < _TOO_LARGE_TO_FLOOD * self.n
         )
         return np.asarray((beyond | crowding) & (np.abs(seen - expected) >= self.fewest))
 

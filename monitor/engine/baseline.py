@@ -24,6 +24,7 @@ _EXPIRED_AT_ONCE = 2
 """After a gap longer than the horizon the old baseline fades, where it would otherwise vanish."""
 _MOST_HELD = 0.9
 _FEWEST_BLOCKS = 4
+_FEWEST_TURNS = 3
 
 
 @dataclass
@@ -108,12 +109,17 @@ class Baseline:
         groups = (self._block_of if margin else turn)[rows]
         order = np.argsort(groups, kind="stable")
         rows, starts = rows[order], np.unique(groups[order], return_index=True)[1]
-        held = (
-            np.logical_or.reduceat(self._held[self._block_of[rows]], starts)
-            if len(rows)
-            else rows > 0
-        )
+        turns, held = turn[rows], self._held[self._block_of[rows]]
+        held &= ~np.isin(turns, self._accepted_turns(np.unique(turns[held]), cycle))
+        held = np.logical_or.reduceat(held, starts)
         return History(self.sample.events.take(rows), starts, held & ~held.all())
+
+    def _accepted_turns(self, held: Floats, cycle: int) -> Floats:
+        """A shift that comes at the same time of every day, or week, lasts too, and is accepted."""
+        span = self._settings.acceptance
+        needed = max(_FEWEST_TURNS, span.amount / cycle if span.timed else 0)
+        run = np.cumsum(np.diff(held, prepend=-np.inf) > 1)
+        return held[np.bincount(run)[run] >= needed]
 
     @cached_property
     def _whole(self) -> History:

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from monitor.arrays import Floats
 from monitor.engine.settings import EngineSettings
 from monitor.errors import UserError
-from monitor.events.columns import Categories, Events
+from monitor.events.columns import Categories, Events, Numbers
 from monitor.events.conditions import describe, select
 from monitor.events.inference import NEVER_SEEN, NO_NUMBERS, NOT_WANTED, infer_fields
 from monitor.events.schema import FieldUse, conform
+from monitor.partition.edges import choose_edges
 
 _FEWEST_UNREAD = 20
 
@@ -33,6 +35,12 @@ def notices_on(fields: Sequence[FieldUse], sample: Events, settings: EngineSetti
             notices.append(f"The field {field.name} is left out: {field.reason}.")
     notices += unread_numbers(sample, fields).values()
     conformed = conform(sample, fields)
+    for name, column in conformed.columns.items():
+        if isinstance(column, Numbers) and _varies_unseen(column.values):
+            notices.append(
+                f"The field {name} varies by under 0.25% of its size, which counts as constant. "
+                "To watch such small moves, subtract its usual value before it is sent."
+            )
     for name, conditions in settings.subgroups.conditions().items():
         if not select(conditions, conformed).any():
             notices.append(
@@ -42,6 +50,12 @@ def notices_on(fields: Sequence[FieldUse], sample: Events, settings: EngineSetti
     if not _any_usable(fields):
         notices.append("No field can be watched, so nothing will be found.")
     return notices
+
+
+def _varies_unseen(values: Floats) -> bool:
+    return bool(
+        np.fmin.reduce(values, initial=np.inf) < np.fmax.reduce(values, initial=-np.inf)
+    ) and not len(choose_edges(values))
 
 
 def require_usable(fields: Sequence[FieldUse]) -> None:

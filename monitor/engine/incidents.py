@@ -89,7 +89,7 @@ class Incidents:
             >= span.amount
         ]
         self.open = [incident for incident in self.open if incident not in accepted]
-        return [incident for incident in accepted if not incident.steps_unfound]
+        return [incident for incident in accepted if not incident.calm_steps]
 
     def snapshot(self) -> list[Snapshot]:
         return [vars(i) | {"shift": shift_snapshot(i.shift)} for i in self.open]

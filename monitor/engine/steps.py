@@ -8,19 +8,15 @@ from typing import Protocol
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints, Snapshot
+from monitor.arrays import Floats, Ints, Mask, Snapshot
 from monitor.engine.calendar import Calendar
 from monitor.engine.pane import Pane
 from monitor.engine.sample import EMPTY, Sample
 from monitor.engine.settings import WindowSettings
+from monitor.engine.watermark import MOST_RECENT, RECENT, Watermark, plausible_span
 
-RECENT, QUORUM = 20, 15
-"""Time has reached a point when this many of the latest events are past it. A few absurd
-timestamps, or one host with a wrong clock, therefore move nothing."""
 MOST_EMPTY_STEPS = 100
 """Once the window has drained, a gap is reported for this many steps and then skipped."""
-REWIND_AFTER = 1_000
-"""After this many events in a row that are over a window late, the clock goes back to them."""
 
 
 @dataclass
@@ -95,17 +91,6 @@ class CountSteps:
         self._pane = Pane.restore(saved["pane"], self._cap)
 
 
-def plausible_span(times: Floats) -> tuple[float | None, float | None]:
-    """The earliest and latest of a few times, leaving out those that are far from all the rest."""
-    times = times[~np.isnan(times)]
-    if not len(times):
-        return None, None
-    low, high = np.quantile(times, [0.25, 0.75], method="nearest")
-    reach = max(100 * (high - low), 3_600)
-    near = times[(times >= low - reach) & (times <= high + reach)]
-    return float(near.min()), float(near.max())
-
-
 class TimeSteps:
     """Steps of a duration. The open step and the one after it each have a pane."""
 
@@ -119,41 +104,34 @@ class TimeSteps:
         self._panes = [Pane(self._cap), Pane(self._cap)]
         self._waiting, self._waiting_counts = EMPTY, np.empty(0, np.int64)
         """Events dated after both panes."""
-        self._recent: Floats = np.empty(0)
-        self._empty_steps = self._late_run = 0
+        self._watermark = Watermark()
+        self._empty_steps = 0
 
     def room(self, times: Floats) -> int:
         if not self._bounds:
-            return min(len(times), max(1, RECENT - len(self._recent)))
-        past = np.append(self._recent, times) >= self._bounds[1] + self._grace
-        total = np.append(np.zeros(RECENT, int), past.cumsum())
-        closes = (total[RECENT:] - total[:-RECENT] >= QUORUM)[len(self._recent) :]
-        stops = np.flatnonzero(closes | (self._late_runs(times) >= REWIND_AFTER))
-        return int(stops[0]) + 1 if len(stops) else len(times)
+            return min(len(times), max(1, RECENT - len(self._watermark.times)))
+        stops = self._passes(times) | self._watermark.went_back(times, self._stale_before)
+        return int(stops[1:].argmax()) + 1 if stops[1:].any() else len(times)
 
     def add(self, sample: Sample, counts: Ints | None) -> None:
         self._seq += len(sample)
-        self._recent = np.append(self._recent, sample.time[-RECENT:])[-RECENT:]
-        if self._bounds and len(sample):
-            self._late_run = int(self._late_runs(sample.time)[-1])
+        self._watermark.add(sample.time, self._stale_before)
         self._sort(sample, np.ones(len(sample), np.int64) if counts is None else counts)
 
     def close_due(self, now: float | None) -> Pane | None:
-        if now is None and len(self._recent) < RECENT:
+        if now is None and len(self._watermark.times) < RECENT:
             return None
-        if self._late_run >= REWIND_AFTER or (now is not None and self._is_far_past(now)):
-            self.strays.rewound, self._late_run, self._bounds = True, 0, []
-            self.strays.ahead += sum(pane.count for pane in self._panes)
-            self._panes = [Pane(self._cap), Pane(self._cap)]
+        stale = self._stale_before
+        if self._watermark.went_back(EMPTY.time, stale)[0] if now is None else now < stale:
+            self._rewind()
         if not self._bounds and not self._begin(now):
             return None
-        reached = now if now is not None else float(np.sort(self._recent)[-QUORUM]) - self._grace
-        if reached < self._bounds[1]:
+        if not (self._passes(EMPTY.time)[0] if now is None else now >= self._bounds[1]):
             return None
         drained = self._empty_steps > MOST_EMPTY_STEPS + self._window / self._step
         if drained and not any(pane.count for pane in self._panes):
-            times = self._waiting.time
-            self._start_at(min(reached, float(times.min(initial=math.inf))))
+            reached = self._watermark.leapt_to - self._grace if now is None else now
+            self._start_at(max(self._bounds[0], float(self._waiting.time.min(initial=reached))))
             self._empty_steps = 0
             return self.close_due(now)
         return self._close()
@@ -170,17 +148,22 @@ class TimeSteps:
     def open_panes(self) -> list[Pane]:
         return self._panes
 
-    def _is_far_past(self, time: float) -> bool:
-        return bool(self._bounds) and time < self._bounds[0] - self._window
+    @property
+    def _stale_before(self) -> float:
+        return self._bounds[0] - self._window if self._bounds else -math.inf
 
-    def _late_runs(self, times: Floats) -> Ints:
-        """For each event, how many in a row up to it are over a window late."""
-        index = np.arange(len(times))
-        on_time = np.where(times < self._bounds[0] - self._window, -1 - self._late_run, index)
-        return index - np.maximum.accumulate(on_time)
+    def _passes(self, coming: Floats) -> Mask:
+        due, leap = (bound + self._grace for bound in self._bounds[1:])
+        return self._watermark.passes(coming, due, leap)
+
+    def _rewind(self) -> None:
+        self.strays.rewound = True
+        self.strays.ahead += sum(pane.count for pane in self._panes)
+        self._bounds, self._panes = [], [Pane(self._cap), Pane(self._cap)]
+        self._watermark.rewind()
 
     def _begin(self, now: float | None) -> bool:
-        first = plausible_span(self._recent)[0]
+        first = plausible_span(self._watermark.times[-RECENT:])[0]
         if first is not None:
             self._start_at(first if now is None else min(first, now))
         return first is not None
@@ -195,10 +178,11 @@ class TimeSteps:
         pane = self._panes.pop(0)
         pane.end_seq, pane.end = self._seq, self._bounds[1]
         self._empty_steps = 0 if pane.count else self._empty_steps + 1
+        self._watermark.step_events = len(pane.sample) or self._watermark.step_events
         self._panes.append(Pane(self._cap))
         self._bounds = [*self._bounds[1:], self._calendar.after(self._bounds[2], self._step)]
         near = self._waiting.time < self._bounds[2] + self._window
-        self._keep_waiting(near | (self._waiting.seq >= self._seq - RECENT))
+        self._keep_waiting(near | (self._waiting.seq >= self._seq - MOST_RECENT))
         self._sort_waiting()
         return pane
 
@@ -221,7 +205,7 @@ class TimeSteps:
             self._waiting_counts = np.append(self._waiting_counts, counts[here])
             self._keep_waiting(np.arange(len(self._waiting))[::-1] < self._cap)
 
-    def _keep_waiting(self, kept: np.typing.NDArray[np.bool_]) -> None:
+    def _keep_waiting(self, kept: Mask) -> None:
         self.strays.ahead += int(self._waiting_counts[~kept].sum())
         self._waiting, self._waiting_counts = self._waiting.take(kept), self._waiting_counts[kept]
 
@@ -231,16 +215,15 @@ class TimeSteps:
             "panes": [pane.snapshot() for pane in self._panes],
             "waiting": self._waiting.snapshot(),
             "waiting_counts": self._waiting_counts,
-            "recent": self._recent,
+            "watermark": self._watermark.snapshot(),
             "empty_steps": self._empty_steps,
-            "late_run": self._late_run,
         }
 
     def restore(self, saved: Snapshot) -> None:
-        self._bounds, self._recent = list(saved["bounds"]), saved["recent"]
+        self._bounds, self._empty_steps = list(saved["bounds"]), saved["empty_steps"]
         self._panes = [Pane.restore(pane, self._cap) for pane in saved["panes"]]
         self._waiting, self._waiting_counts = (
             Sample.restore(saved["waiting"]),
             saved["waiting_counts"],
         )
-        self._empty_steps, self._late_run = saved["empty_steps"], saved["late_run"]
+        self._watermark.restore(saved["watermark"])

@@ -14,7 +14,7 @@ from monitor.engine.settings import HORIZON_WINDOWS, EngineSettings
 from monitor.settings import HOUR
 
 _MOST_RATES = 20_000
-_FEWEST_RATES = 3
+_FEWEST_RATES, _FEWEST_SEASONAL_RATES = 3, 2
 _DEVIATIONS = 5.0
 _BEYOND_USUAL_RANGE = 1.25
 
@@ -66,7 +66,7 @@ class Volume:
         if cycle := self._settings.baseline.cycle:
             apart = np.abs((walls - self._calendar.wall(end) + cycle / 2) % cycle - cycle / 2)
             comparable &= apart < max(HOUR, self._settings.window.stride.amount) / 2
-        if comparable.sum() < _FEWEST_RATES:
+        if comparable.sum() < (_FEWEST_SEASONAL_RATES if cycle else _FEWEST_RATES):
             return None
         usual = rates[comparable] * (end - start)
         direction = self._unusual(count, usual)

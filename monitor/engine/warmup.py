@@ -6,7 +6,7 @@ from monitor.arrays import Snapshot
 from monitor.engine.calendar import Calendar
 from monitor.engine.pane import Pane
 from monitor.engine.settings import EngineSettings
-from monitor.engine.steps import RECENT, plausible_span
+from monitor.engine.watermark import RECENT, plausible_span
 
 _NEARLY = 0.999
 

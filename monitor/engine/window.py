@@ -11,7 +11,7 @@ from monitor.engine.calendar import Calendar
 from monitor.engine.pane import Pane
 from monitor.engine.sample import Sample, key_limit
 from monitor.engine.settings import MOST_STEPS_PER_WINDOW, WindowSettings
-from monitor.engine.steps import RECENT, plausible_span
+from monitor.engine.watermark import RECENT, plausible_span
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,7 +63,8 @@ def infer_fields(
                 return "ignored", "it is one of many keys that hardly any event has"
             if name in objects and sample[name].missing().all():
                 return "ignored", "it is an object, and its fields stand for it"
-        kind, reason = _infer(name, sample[name], owners)
+        with np.errstate(over="ignore", invalid="ignore"):  # huge values simply fit no clue
+            kind, reason = _infer(name, sample[name], owners)
         if kind == "ignored" and name in required:
             return "numeric" if _is_numeric(sample[name]) else "categorical", "a subgroup needs it"
         return kind, reason

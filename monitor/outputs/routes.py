@@ -69,7 +69,7 @@ class Routes:
 
     def _status(self, as_page: bool) -> Response:
         if (board := self.board) is None:
-            reason = self.health.problem or "A scorer has no status page. Open the fitter's."
+            reason = self.health.problem or "Only the active fitter has a status page."
             return Response.text(HTTPStatus.SERVICE_UNAVAILABLE, reason)
         problem = self.health.unready() or self.health.rejecting
         if not as_page:

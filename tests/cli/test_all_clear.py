@@ -46,6 +46,11 @@ def test_numbers_that_turn_into_text_are_explained(compare):
     assert "text like '0 ms'" in result.err
 
 
+def test_a_field_too_nearly_constant_to_watch_is_reported(compare):
+    hertz = {"hertz": lambda i: 50 + i * i % 97 / 10_000}
+    assert "hertz varies by under 0.25%" in compare(hertz, hertz).err
+
+
 def test_a_field_that_only_the_current_file_has_is_a_change(compare):
     assert "error=timeout" in compare({}, {"error": lambda i: None if i % 3 else "timeout"}).out
 

@@ -65,6 +65,7 @@ def test_a_finding_has_round_thresholds_true_counts_and_an_interval(rng):
         [incident(4, status="500"), incident(0.1, region="af")],
         [incident(4, region="eu", device="ios"), incident(4, region="ap", device="android")],
         [incident(4, region="eu", device="android"), incident(4, region="eu", cpu={"gt": 0.5})],
+        [incident(4, cpu={"gt": 0.7}), incident(0.1, cpu={"le": 0.2}, plan="paid")],
         [incident(4, endpoint="/api/5"), incident(12, endpoint="/api/20")],
     ],
 )
@@ -81,6 +82,11 @@ def test_two_causes_give_two_findings(rng, causes):
 def test_a_flood_does_not_make_the_others_drops(rng, region):
     window = draw(rng, 10_000, incident(12, region=region))
     assert named(traffic(rng, 50_000), window) == [(f"region={region}", "surge")]
+
+
+def test_a_flood_of_the_dominant_group_is_its_surge(rng):
+    window = regions(rng, 10_000, us=0.95)
+    assert named(regions(rng, 50_000, us=0.8), window) == [("region=us", "surge")]
 
 
 def test_the_surge_beats_its_mirror(rng):

@@ -88,6 +88,12 @@ def test_a_new_value_is_no_news_where_values_come_in_bursts():
     assert changes(steps) == [(10, "firing", "user=bot", "surge")]
 
 
+def test_users_sessions_alert_only_when_one_is_enormous():
+    steps = list(quiet.sessions(40))
+    assert all(f.observed > 100 for step in steps for f in step.window.findings)
+    assert len(changes(steps)) <= 4
+
+
 @pytest.mark.parametrize(
     "steps",
     [

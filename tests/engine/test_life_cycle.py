@@ -48,6 +48,11 @@ def test_a_signal_that_hovers_at_the_bound_fires_once():
     assert [change[:2] for change in changes(steps)] == [(0, "firing"), (8, "resolved")]
 
 
+def test_a_signal_that_hovers_until_it_is_accepted_does_not_fire_again():
+    steps, _ = play([0.22, 0.18] * 12, baseline={"accept_after": 5 * WINDOW})
+    assert [change[:2] for change in changes(steps)] == [(0, "firing"), (5, "resolved")]
+
+
 def test_a_subgroup_that_settles_below_the_bound_resolves_in_the_end():
     steps, _ = play([0.3] + [0.17] * 13, baseline={"mode": "frozen"})
     assert [change[:2] for change in changes(steps)] == [(0, "firing"), (11, "resolved")]

@@ -126,8 +126,26 @@ def test_a_host_with_a_wrong_clock_moves_nothing(rng):
     assert (counts(outcome), outcome.ahead) == ([90] * 4, 140)
 
 
+@pytest.mark.parametrize("skew", [HOUR, 365 * DAY])
+def test_wrong_dates_that_come_in_batches_move_nothing(rng, skew):
+    times = minutes(*[1_000] * 14)
+    times[(np.arange(len(times)) % 1_000) // 50 == 8] += skew
+    times[:1_000] = minutes(1_000)
+    outcome = play(rng, timed_engine(), times)
+    assert (counts(outcome)[:4], outcome.late) == ([950] * 4, 0)
+
+
+def test_a_change_at_the_same_hours_of_every_day_is_accepted_after_a_week(rng):
+    engine, steps = timed_engine("6h", warmup="14d", baseline={"season": "day"}), []
+    for window in range(4 * 30):
+        changed = window >= 4 * 14 and window % 4 == 2
+        times = MONDAY + (window + np.arange(500) / 500) * 6 * HOUR
+        steps += engine.feed(regions(rng, 500, eu=0.5 if changed else 0.1), times).steps
+    assert 7 <= sum(status == "firing" for _, status, *_ in changes(steps)) <= 8
+
+
 def test_time_comes_back_after_a_burst_from_the_future(rng):
-    times = np.concatenate([minutes(*[500] * 12), np.full(50, 4e9), minutes(*[500] * 6, start=12)])
+    times = np.concatenate([minutes(*[500] * 12), np.full(400, 4e9), minutes(*[500] * 6, start=12)])
     outcome = play(rng, timed_engine(), times)
     assert counts(outcome)[-3:] == [500] * 3
     assert outcome.steps[-1].window.end == MONDAY + 18 * MINUTE
