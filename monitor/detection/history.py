@@ -14,7 +14,7 @@ import numpy as np
 from monitor.arrays import Floats, Ints, Mask
 from monitor.detection.bursts import typical_pearson
 from monitor.events.columns import Events
-from monitor.events.conditions import Condition, Conditions, select
+from monitor.events.conditions import Conditions, select
 
 _NOISE_ALLOWANCE = 2.0
 """Variation within this many standard errors of none counts as none, which keeps the test's full
@@ -27,6 +27,7 @@ _FREAK = 16.0
 _RELAPSE = 4
 """Past incidents may raise a subgroup's factor to at most this power of its calm one."""
 _FEWEST_TO_TRIM = 5
+_MOST_TALLIES = 500
 
 
 class History:
@@ -41,7 +42,7 @@ class History:
         self._bounds = np.append(starts, len(events))
         self._sizes = np.diff(self._bounds)
         self._held = held
-        self._episode = np.cumsum(~(held & np.roll(held, 1)))
+        self._tallies: dict[Conditions, _Tally] = {}
         self._bursts: dict[str, float] = {}
 
     @cached_property
@@ -53,36 +54,35 @@ class History:
 
     def shares(self, conditions: Conditions) -> Floats:
         """The subgroup's share of each block."""
-        return self._counts([self._mask(condition) for condition in conditions]) / self._sizes
+        return self._tally(conditions).counts / self._sizes
 
     def overdispersion(self, conditions: Conditions, window: Events) -> float:
         """By what factor R(C) - P(C) varies more than if events were independent."""
         calm = ~self._held
         if calm.sum() < 2:
             return 1.0
-        masks = [self._mask(condition) for condition in conditions]
-        counts = self._counts(masks)
-        parts = [self._counts([mask]) for mask in masks] if len(masks) > 1 else []
+        tally = self._tally(conditions)
+        parts = [self._tally((one,)) for one in conditions] if len(conditions) > 1 else []
         bursts = max((self._burstiness(c.field) for c in conditions), default=0.0)
-        least = max(bursts, self._outlier_pull(conditions, counts, window))
+        least = max(bursts, self._outlier_pull(conditions, tally.counts, window))
         m, sizes = self._sizes[calm].sum(), self._sizes[calm]
         scale = (1 + float(sizes @ sizes) / m**2) / (1 / len(window) + 1 / m)
 
-        def factor(blocks: Mask) -> float:
-            own, share = self._correlation(counts, blocks)
+        def factor(with_held: bool) -> float:
+            own, share = tally.correlation(with_held)
             # A subgroup swings with each of its conditions, which have more events to show it.
             for part in parts:
-                inherited, part_share = self._correlation(part, blocks)
+                inherited, part_share = part.correlation(with_held)
                 if inherited:
                     own = max(own, inherited * _odds(share) / _odds(part_share))
             return float(1 + max(own, least) * scale)
 
         # Past incidents make a restless subgroup harder to flag, or else its history would grow
         # ever calmer. But a steady one stays steady: its third outage is as much news as its first.
-        steady = factor(calm)
+        steady = factor(with_held=False)
         if steady == 1 or not self._held.any():
             return steady
-        return max(steady, min(factor(calm | self._held), steady**_RELAPSE))
+        return max(steady, min(factor(with_held=True), steady**_RELAPSE))
 
     def _outlier_pull(self, conditions: Conditions, counts: Ints, window: Events) -> float:
         """One freak block moves P(C), and a usual window would then look like a shift away from it.
@@ -98,27 +98,19 @@ class History:
         opposite = (select(conditions, window).mean() - share) * pull < 0
         return float(pull**2 / (share * (1 - share))) if opposite else 0.0
 
-    def _correlation(self, counts: Ints, blocks: Mask) -> tuple[float, float]:
-        """The correlation of membership within a block, and the subgroup's share.
-
-        The worst block is left out, and with it the rest of its incident if it is held.
-        """
-        if blocks.sum() >= _FEWEST_TO_TRIM:
-            terms, _ = _pearson_terms(counts[blocks], self._sizes[blocks])
-            worst = np.flatnonzero(blocks)[terms.argmax()]
-            blocks = blocks & (self._episode != self._episode[worst])
-        counts, sizes = counts[blocks], self._sizes[blocks]
-        terms, share = _pearson_terms(counts, sizes)
-        # A lone event in a small block is no sign of clumping (Potthoff and Whittinghill).
-        lone = float(np.sum(counts / sizes) / share - len(sizes)) if share else 0.0
-        return _excess(float(terms.sum()) - lone, sizes), share
-
-    def _mask(self, condition: Condition) -> Mask:
-        return condition.holds(self._events[condition.field])
-
-    def _counts(self, masks: list[Mask]) -> Ints:
-        rows = np.flatnonzero(np.logical_and.reduce(masks))
-        return np.diff(np.searchsorted(rows, self._bounds))
+    def _tally(self, conditions: Conditions) -> _Tally:
+        """A history serves several steps, which try much the same subgroups."""
+        if conditions not in self._tallies:
+            if len(self._tallies) >= _MOST_TALLIES:
+                self._tallies.clear()
+            if len(conditions) == 1:
+                mask = select(conditions, self._events)
+            else:
+                bits = np.bitwise_and.reduce([self._tally((one,)).bits for one in conditions])
+                mask = np.unpackbits(bits, count=len(self._events)).view(bool)
+            counts = np.diff(np.searchsorted(np.flatnonzero(mask), self._bounds))
+            self._tallies[conditions] = _Tally(np.packbits(mask), counts, self._sizes, self._held)
+        return self._tallies[conditions]
 
     def _burstiness(self, field: str) -> float:
         """Held blocks count, or each burst that alerted would hide that bursts are usual."""
@@ -126,6 +118,34 @@ class History:
             pearson, values = typical_pearson(self._events[field], self._sizes)
             self._bursts[field] = _excess(pearson, self._sizes, precision=values / 2)
         return self._bursts[field]
+
+
+class _Tally:
+    """One subgroup's events as packed bits, and its count in each block."""
+
+    def __init__(self, bits: Ints, counts: Ints, sizes: Ints, held: Mask) -> None:
+        self.bits, self.counts, self._sizes, self._held = bits, counts, sizes, held
+        self._correlations: dict[bool, tuple[float, float]] = {}
+
+    def correlation(self, with_held: bool) -> tuple[float, float]:
+        """The correlation of membership within a block, and the subgroup's share."""
+        if with_held not in self._correlations:
+            blocks = self._without_worst(~self._held | with_held)
+            counts, sizes = self.counts[blocks], self._sizes[blocks]
+            terms, share = _pearson_terms(counts, sizes)
+            # A lone event in a small block is no sign of clumping (Potthoff and Whittinghill).
+            lone = float(np.sum(counts / sizes) / share - len(sizes)) if share else 0.0
+            self._correlations[with_held] = _excess(float(terms.sum()) - lone, sizes), share
+        return self._correlations[with_held]
+
+    def _without_worst(self, blocks: Mask) -> Mask:
+        """Leave out the worst block, and with it the rest of its incident if it is held."""
+        if blocks.sum() < _FEWEST_TO_TRIM:
+            return blocks
+        terms, _ = _pearson_terms(self.counts[blocks], self._sizes[blocks])
+        worst = np.flatnonzero(blocks)[terms.argmax()]
+        incident = np.cumsum(~(self._held & np.append(False, self._held[:-1])))
+        return np.asarray(blocks & (incident != incident[worst]))
 
 
 def _odds(share: float) -> float:

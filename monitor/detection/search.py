@@ -7,10 +7,10 @@ from monitor.detection.leads import BEAM, Lead, Leads
 from monitor.partition.cuts import Merit, best_cuts
 from monitor.partition.pairs import Pairs, pivots
 
-_PIVOTS = 80
-_PROMISING_SINGLE, _PROMISING_PAIR = 1.5, 10.0
+_PIVOTS = 64
+_PROMISING_SINGLE, _PROMISING_PAIR = 2.0, 10.5
 """About the most nats that chance gives a single cut past its cost, and a pair before it."""
-_TRIED = 20
+_TRIED = 8
 
 
 def find_shift(leads: Leads) -> Lead | None:
@@ -55,8 +55,10 @@ def _among_longer(leads: Leads, pairs: Pairs, beam: list[Lead], merit: Merit) ->
     """Try the best pairs of broad cuts, and then extend each lead of the beam."""
     if found := leads.best_real(map(leads.of, pairs.best(merit, _TRIED, above=leads.needed))):
         return found
-    for lead in beam:
-        tried = leads.extensions(lead.cuts, merit, BEAM)
+    # The best few pairs are often one pair of fields at several thresholds.
+    distinct = {frozenset(cut.field for cut in lead.cuts): lead for lead in reversed(beam)}
+    for lead in (lead for lead in beam if lead in distinct.values()):
+        tried = leads.extensions(lead.cuts, merit, 2)
         for longer in leads.extensions(lead.cuts, leads.rule.evidence, 1):
             if leads.clears(longer, longer.cost):
                 tried += [longer, *leads.neighbours(longer, merit)]

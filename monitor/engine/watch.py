@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from monitor.arrays import Snapshot
 from monitor.detection.contrast import Contrast
 from monitor.engine.alerts import SHIFT, VIOLATION, VOLUME, Alerts, Signal
@@ -18,9 +20,11 @@ from monitor.engine.settings import EngineSettings
 from monitor.engine.volume import Reading, Volume
 from monitor.engine.window import View, Window
 from monitor.events.schema import FieldUse
-from monitor.partition.bins import bin_events
+from monitor.partition.bins import Binned, bin_events
 from monitor.partition.fit import fit_events
 from monitor.partition.partition import UNIFORM, Partition
+
+_FEWEST_TO_FIT = 20_000
 
 
 class Watch:
@@ -85,13 +89,21 @@ class Watch:
             binned = bin_events(contrast.baseline, contrast.window)
             judged = self._judge.judge(contrast, binned, view, pane, self.partition, ratio or 1.0)
             report = replace(report, **vars(judged))
-            self.partition = fit_events(
-                contrast.baseline, contrast.window, settings.partition, self._judge.tests, binned
-            )
+            self.partition = self._refit(contrast, binned)
         except Exception as error:  # a restart would only meet the same window again
             return replace(report, refit_error=f"{type(error).__name__}: {error}")
         self.partition_number += 1
         return replace(report, kl=self.partition.kl())
+
+    def _refit(self, contrast: Contrast, binned: Binned) -> Partition:
+        """A baseline over twice the window's size costs time, and hardly sharpens a weight."""
+        m, n = binned.sizes
+        enough = max(2 * n, _FEWEST_TO_FIT)
+        rows = np.arange(m) if m <= enough else np.linspace(0, m - 1, enough, dtype=int)
+        baseline, binned = contrast.baseline.take(rows), binned.take(rows, np.arange(n))
+        return fit_events(
+            baseline, contrast.window, self._settings.partition, self._judge.tests, binned
+        )
 
     def _read_volume(self, view: View) -> Reading | None:
         size, step = self._settings.window.size, self._settings.window.stride

@@ -7,7 +7,7 @@ from monitor.arrays import Floats, Ints
 _TAIL = 0.04 * 0.7 ** np.arange(14)
 _LEVELS = np.unique(np.concatenate([np.linspace(0, 1, 97), _TAIL, 1 - _TAIL]))
 """Quantiles taken from each sample: even, and finer in the tails, where incidents are."""
-_QUANTILE_SAMPLE = 4_096
+_QUANTILE_SAMPLE = 2_500
 _GOLDEN = np.arange(_QUANTILE_SAMPLE) * (5**0.5 - 1) / 2 % 1
 """Evenly spread places that, unlike a stride, fall in step with no pattern in the events."""
 _NEARLY_CONSTANT = 0.0025

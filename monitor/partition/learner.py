@@ -33,11 +33,11 @@ from monitor.partition.slants import Slant, best_slant
 _SPLIT_EVIDENCE = 3.5
 """The nats that a split needs once its search is paid for. Scores can bear a looser test than
 alerts: a needless split moves a few scores a little, and a missing one hides an anomaly."""
-_IN_A_SMALL_STATE, _IN_A_FAR_STATE = 0.5, -2.0
+_IN_A_SMALL_STATE, _IN_A_FAR_STATE = 0.5, -1.5
 """The same where a change has been found already, so that more structure is likely."""
-_FAR_WEIGHT = 10.0
+_FAR_WEIGHT = 30.0
 _PLAINLY = 50.0
-_PIVOTS = 48
+_PIVOTS = 32
 _PROMISING_PAIR = 10.0
 _FEWEST_FOR_PAIRS = 40
 _ODD_SHARE = 0.45
