@@ -10,7 +10,7 @@ demo: .venv/with-demo
 	$(BIN)/python -m benchmarks.demo
 
 test: .venv/with-test
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-services: .venv/with-services
 	$(BIN)/pytest -q -m services tests

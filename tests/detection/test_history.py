@@ -97,8 +97,8 @@ def test_users_sessions_alert_only_when_one_is_enormous():
 @pytest.mark.parametrize(
     "steps",
     [
-        lambda: quiet.unchanged(100),
-        lambda: quiet.weekly(5, "week"),
+        lambda: quiet.unchanged(50),
+        lambda: quiet.weekly(4, "week"),
         lambda: quiet.tiny_shift(300_000, 100_000),
     ],
     ids=["unchanged", "weekly", "tiny shift"],

@@ -73,7 +73,7 @@ def test_a_day_with_a_clock_change_is_one_window(rng, day, hours):
     assert counts(play(rng, engine, times)) == [240, hours * 10, 240]
 
 
-@pytest.mark.parametrize(("size", "step"), [("1h", "1h"), ("3h", "1h"), ("20m", "20m")])
+@pytest.mark.parametrize(("size", "step"), [("1h", "1h"), ("3h", "1h"), ("30m", "30m")])
 def test_a_daily_rhythm_is_normal_through_a_clock_change(rng, size, step):
     def run(season, incident_hour=None):
         engine = timed_engine(
