@@ -42,13 +42,20 @@ class _Violation:
     steps_unseen: int
 
 
+@dataclass(frozen=True)
+class _Watched:
+    """A found subgroup, audited past the end of its shift since the scores may outlast it."""
+
+    shift: Shift
+    fired_until_seq: int
+
+
 class Judge:
     def __init__(self, settings: EngineSettings) -> None:
         self._settings = settings
         self.incidents = Incidents(settings)
         self._violations: list[_Violation] = []
-        self._watched: list[Shift] = []
-        """Found subgroups to audit once more, since the scores may outlast the shift."""
+        self._watched: dict[str, _Watched] = {}
 
     @property
     def shifts(self) -> list[Signal]:
@@ -100,17 +107,17 @@ class Judge:
             evidence[finding.subgroup] = gather_evidence(
                 contrast, finding.conditions, notes["summary"]
             )
-        known = {k.subgroup: k for k in (*self._watched, *(i.shift for i in self.incidents.open))}
+        known = {name: watched.shift for name, watched in self._watched.items()}
+        known |= {i.shift.subgroup: i.shift for i in self.incidents.open}
         self.incidents.close_recovered(contrast, rule)
 
-        subgroups: dict[str, Conditions] = {name: k.conditions for name, k in known.items()}
+        subgroups = {name: shift.conditions for name, shift in known.items()}
         audits = audit_subgroups(
             partition, contrast, view.fresh, subgroups | declared, declared, bounds
         )
         self._update_violations(audits)
+        self._update_watched(view, pane)
         shifts = {i.shift.subgroup: i.shift.direction for i in self.incidents.open}
-        violated = {labels["subgroup"] for labels, _ in self.violations}
-        self._watched = [k for name, k in known.items() if name in shifts or name in violated]
         audits = [replace(audit, shift=shifts.get(audit.subgroup)) for audit in audits]
         return Judgement(tuple(findings), evidence, tuple(audits))
 
@@ -126,17 +133,33 @@ class Judge:
                 notes = violation_notes(audit.subgroup, side, audit.sandwich)
                 self._violations.append(_Violation(labels, notes, 0 if audit.violation else unseen))
 
+    def _update_watched(self, view: View, pane: Pane) -> None:
+        """Once its shift has left the window, a subgroup's wrong scores have some other cause."""
+        violated = {labels["subgroup"] for labels, _ in self.violations}
+        self._watched = {
+            name: watched
+            for name, watched in self._watched.items()
+            if name in violated and (view.first_seq or 0) <= watched.fired_until_seq
+        }
+        for incident in self.incidents.open:
+            self._watched[incident.shift.subgroup] = _Watched(incident.shift, pane.end_seq)
+
     def snapshot(self) -> Snapshot:
         return {
             "incidents": self.incidents.snapshot(),
             "violations": [vars(violation) for violation in self._violations],
-            "watched": [shift_snapshot(known) for known in self._watched],
+            "watched": [
+                vars(w) | {"shift": shift_snapshot(w.shift)} for w in self._watched.values()
+            ],
         }
 
     def restore(self, saved: Snapshot) -> None:
         self.incidents.restore(saved["incidents"])
         self._violations = [_Violation(**violation) for violation in saved["violations"]]
-        self._watched = [restore_shift(known) for known in saved["watched"]]
+        watched = [
+            replace(_Watched(**w), shift=restore_shift(w["shift"])) for w in saved["watched"]
+        ]
+        self._watched = {w.shift.subgroup: w for w in watched}
 
 
 def _scaled(finding: Finding, scale: float) -> Finding:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.streams import draw, traffic
+from monitor.events.columns import Categories, Events
 from tests.engine.driving import changes, incident, make_engine, regions
 
 WINDOW = 5_000
@@ -41,6 +42,20 @@ def test_a_found_subgroup_is_audited_once_more_and_then_let_go():
         [None],
         [],
     ]
+
+
+def test_a_recovered_subgroup_is_let_go_though_another_cause_keeps_its_scores_wrong():
+    """Two crews take turns, so each partition is wrong about the next window."""
+    rng = np.random.default_rng(0)
+    engine = make_engine(window={"size": WINDOW, "step": WINDOW})
+    steps = []
+    for turn, eu in enumerate([0.1] * 12 + [0.4, 0.4] + [0.1] * 6):
+        crew = Categories(((rng.random(WINDOW) < 0.02) + turn) % 2, ("day", "night"))
+        events = Events({**regions(rng, WINDOW, eu=eu).columns, "crew": crew}, WINDOW)
+        steps += engine.feed(events).steps
+    violations = [[a.violation for a in step.window.audits] for step in steps[2:]]
+    assert violations == [["lower"]] * 4 + [[]] * 4
+    assert not engine.firing
 
 
 def test_a_signal_that_hovers_at_the_bound_fires_once():
