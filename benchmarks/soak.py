@@ -26,6 +26,7 @@ subgroups: {{each: [region, release]}}
 output: {{scores: {{path: /dev/null}}}}
 server: {{listen: "127.0.0.1:{port}"}}
 state: {{dir: state, interval: 5s}}
+log: {{level: warning}}
 """
 
 
