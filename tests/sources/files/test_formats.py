@@ -212,7 +212,8 @@ def test_an_oversize_event_is_rejected_without_being_held(template):
     ("data", "message"),
     [
         ("eu,1.5\nus,2.5\n", "no header"),
-        (gzip.compress(LINES.encode())[:-12], "damaged or cut short"),
+        # The bytes become the test's id, which must be the same in every worker: hence no time.
+        (gzip.compress(LINES.encode(), mtime=0)[:-12], "damaged or cut short"),
         (b"PAR1 and nothing", "not sound Parquet"),
         (b"Obj\x01", "Avro"),
         (b"PK\x03\x04", "cannot unpack"),
