@@ -13,8 +13,8 @@ from typing import Any
 
 import msgspec
 
-from monitor.events.decoding import Decoder
 from monitor.events.settings import FieldSettings
+from monitor.formats.decoding import Decoder
 from monitor.sources.files import read_file
 from monitor.sources.traffic import BLOCK, draw_block
 

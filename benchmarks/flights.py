@@ -15,7 +15,7 @@ import msgspec
 from monitor.engine.engine import Engine
 from monitor.engine.records import Step
 from monitor.engine.settings import EngineSettings
-from monitor.events.decoding import Decoder
+from monitor.formats.decoding import Decoder
 
 BATCH = 5_000
 ZONE = "America/New_York"

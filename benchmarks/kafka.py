@@ -20,7 +20,7 @@ from benchmarks.brokers import (
     running_broker,
     running_monitor,
 )
-from monitor.sources.kafka.client import MOST_MESSAGES
+from monitor.kafka.client import MOST_MESSAGES
 from tests.services.broker import Broker
 from tests.services.monitors import CLIENTS, source_of
 

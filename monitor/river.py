@@ -13,9 +13,9 @@ from monitor.engine.engine import Engine
 from monitor.engine.records import Alert
 from monitor.engine.settings import EngineSettings
 from monitor.errors import UserError
-from monitor.events.decoding import Decoder
 from monitor.events.limits import BadEvent, leaves
 from monitor.events.values import category_of, number_of
+from monitor.formats.decoding import Decoder
 from monitor.partition.single import Value, weight_of
 
 _UNCHANGING = {str, int, float, bool, type(None)}

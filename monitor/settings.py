@@ -3,12 +3,22 @@
 import re
 from dataclasses import dataclass
 from typing import Annotated
+from urllib.parse import urlsplit
 
-from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    SecretStr,
+    WithJsonSchema,
+)
 
 MINUTE, HOUR, DAY, WEEK = 60, 3_600, 86_400, 604_800
 _SECONDS = {"w": WEEK, "d": DAY, "h": HOUR, "m": MINUTE, "s": 1, "ms": 0.001}
 _DURATION = r"(\d+(?:\.\d+)?) ?(ms|[smhdw])"
+VISIBLE_ASCII = re.compile(r"[!-~]+")
 
 
 class Section(BaseModel):
@@ -78,3 +88,28 @@ SpanSetting = Annotated[
 DurationSetting = Annotated[
     Span, PlainValidator(_parse_duration), PlainSerializer(str), WithJsonSchema(_DURATION_SCHEMA)
 ]
+
+
+def valid_url(url: str) -> str:
+    """No message here quotes the URL, which may hold a secret."""
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        valid = False
+    if not valid:
+        raise ValueError("write a whole URL, as in https://example.org:8443/path")
+    if not VISIBLE_ASCII.fullmatch(url):
+        raise ValueError("percent-encode the spaces and non-ASCII letters in the URL")
+    return url
+
+
+def _trimmed(secret: SecretStr) -> SecretStr:
+    """A secret that came from a file often ends in a newline."""
+    text = secret.get_secret_value().strip()
+    if not text:
+        raise ValueError("it is empty; give it a value, or remove the key")
+    return SecretStr(text)
+
+
+Secret = Annotated[SecretStr, AfterValidator(_trimmed)]

@@ -9,7 +9,11 @@ import monitor
 
 PACKAGE = Path(monitor.__file__).parent
 FOUNDATION = {"errors", "settings", "arrays"}
-LAYERS = ["events", "partition", "detection", "engine", "sources", "outputs"]
+LAYERS = [
+    *("events", "formats", "fields", "subgroups", "partition", "detection", "engine"),
+    *("kafka", "sources", "outputs", "hooks", "web"),
+    *("config", "checkpoint", "daemon", "cluster", "replay", "cli"),
+]
 OUTSIDE_WORLD = {"time", "os", "socket", "threading", "logging", "random", "pickle", "kafka"}
 
 
@@ -28,6 +32,10 @@ def test_a_layer_imports_only_those_before_it(layer):
     assert used <= {*FOUNDATION, *LAYERS[: LAYERS.index(layer) + 1]}
 
 
-@pytest.mark.parametrize("layer", ["partition", "detection", "engine"])
+@pytest.mark.parametrize("layer", ["subgroups", "partition", "detection", "engine"])
 def test_the_core_knows_nothing_of_the_outside_world(layer):
     assert not OUTSIDE_WORLD & {name[0] for name in imports_of(layer)}
+
+
+def test_every_package_is_a_layer():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)

@@ -17,7 +17,7 @@ FORMATS = "JSON Lines, a JSON array, CSV, TSV or Parquet; gzipped or not"
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="monitor",
-        description="Watch a stream of events, and name the subgroup that shifted.",
+        description="Stepper a stream of events, and name the subgroup that shifted.",
         epilog=EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )

@@ -9,9 +9,9 @@ from monitor.engine.compare import compare as compare_events
 from monitor.engine.records import WindowReport
 from monitor.errors import UserError
 from monitor.outputs.records import json_lines
-from monitor.outputs.web.pages import comparison_page
 from monitor.replay.tally import Tally
 from monitor.sources.files import read_file
+from monitor.web.pages import comparison_page
 
 
 def compare(

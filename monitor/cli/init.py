@@ -9,9 +9,9 @@ from pathlib import Path
 from monitor.cli.terminal import note, say
 from monitor.config import Config, load_config
 from monitor.events.columns import Events
-from monitor.events.inference import IS_AN_ID, infer_fields
 from monitor.events.names import words
 from monitor.events.schema import FieldUse
+from monitor.fields.inference import IS_AN_ID, infer_fields
 from monitor.replay import planning
 from monitor.replay.tally import Tally
 from monitor.sources.files import read_file

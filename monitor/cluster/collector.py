@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.cluster.parcel import Parcel
+from monitor.cluster.sample_message import SampleMessage
 from monitor.cluster.sampling import draws
 from monitor.events.batch import Batch
-from monitor.sources.kafka.client import Positions, TopicPartition, name_of
-from monitor.sources.kafka.lane import Run
+from monitor.kafka.client import Positions, TopicPartition, name_of
+from monitor.sources.kafka.buffer import Run
 from monitor.sources.kafka.merge import Merge
 
 log = logging.getLogger(__name__)
@@ -56,7 +56,7 @@ class Collector:
         return {each: lane.held[0].message for each, lane in self._progress.items() if lane.held}
 
     def add(
-        self, topic_partition: TopicPartition, parcel: Parcel, message: int, now: float
+        self, topic_partition: TopicPartition, parcel: SampleMessage, message: int, now: float
     ) -> None:
         first = _Progress(parcel.start, parcel.start, now)
         progress = self._progress.setdefault(topic_partition, first)

@@ -6,23 +6,24 @@ from contextlib import closing
 from functools import partial
 from typing import Literal
 
-from monitor.cluster.edition import Editions
 from monitor.cluster.fitter import Fitter
+from monitor.cluster.leadership import Leadership, LeadershipLost
+from monitor.cluster.partition_message import PartitionFollower
 from monitor.cluster.samples import SampleSource
 from monitor.cluster.scorer import Scorer, ShareSource
-from monitor.cluster.seat import Seat, Unseated
 from monitor.cluster.state import TopicStore
 from monitor.cluster.topics import Topics
 from monitor.config import Config
 from monitor.daemon.loop import READ_TIMEOUT, run_loop
 from monitor.daemon.service import Service, serving
 from monitor.errors import UserError
+from monitor.hooks.settings import AlertSettings
+from monitor.kafka.client import KafkaFault
+from monitor.kafka.publisher import Publisher
+from monitor.kafka.settings import KafkaSourceSettings
 from monitor.outputs import catalog
-from monitor.outputs.settings import AlertSettings, OutputSettings
-from monitor.sources.kafka.client import KafkaFault
+from monitor.outputs.settings import OutputSettings
 from monitor.sources.kafka.feed import ProblemLog
-from monitor.sources.kafka.publisher import Publisher
-from monitor.sources.kafka.settings import KafkaSourceSettings
 
 log = logging.getLogger(__name__)
 
@@ -44,28 +45,28 @@ def _run_scorer(config: Config, topics: Topics, service: Service) -> None:
     config = config.model_copy(update={"output": output, "alerts": AlertSettings()})
     decoder = config.decoder()
     source = ShareSource(topics, decoder, config.cluster.sample_per_second)
-    with closing(Editions(topics)) as editions:
+    with closing(PartitionFollower(topics)) as editions:
         scorer = Scorer(source, editions, decoder, service.metrics)
         run_loop(config, service, source, lambda _: scorer, None)
 
 
 def _run_fitter(config: Config, topics: Topics, service: Service) -> None:
     config = config.model_copy(update={"output": OutputSettings(alerts=config.output.alerts)})
-    with closing(Seat(topics)) as seat:
+    with closing(Leadership(topics)) as seat:
         seat.group.start()
         while _stand_by(seat, service):
             log.info("This is now the active fitter.")
             service.metrics.set(catalog.FITTER_ACTIVE, 1)
             try:
                 _fit(config, topics, seat, service)
-            except Unseated:
+            except LeadershipLost:
                 log.warning("Another fitter has taken over.")
             except KafkaFault as fault:
                 log.error("The checkpoint could not be read. %s", fault)
                 time.sleep(PAUSE_AFTER_FAULT)
 
 
-def _fit(config: Config, topics: Topics, seat: Seat, service: Service) -> None:
+def _fit(config: Config, topics: Topics, seat: Leadership, service: Service) -> None:
     # A publisher for this term alone, so that what it has not sent by the end is never sent.
     with closing(Publisher(topics.source)) as publisher:
         source = SampleSource(topics, seat, timed=bool(config.fields.time))
@@ -73,7 +74,7 @@ def _fit(config: Config, topics: Topics, seat: Seat, service: Service) -> None:
         run_loop(config, service, source, make_fitter, TopicStore(topics, seat, publisher))
 
 
-def _stand_by(seat: Seat, service: Service) -> bool:
+def _stand_by(seat: Leadership, service: Service) -> bool:
     """Wait for the seat. False if the process is to stop."""
     service.metrics.set(catalog.FITTER_ACTIVE, 0)
     problems, told = ProblemLog(), False

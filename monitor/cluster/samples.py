@@ -7,12 +7,12 @@ from dataclasses import replace
 
 from monitor.arrays import Snapshot
 from monitor.cluster.collector import Collector
-from monitor.cluster.parcel import Parcel
-from monitor.cluster.seat import Seat
+from monitor.cluster.leadership import Leadership
+from monitor.cluster.sample_message import SampleMessage
 from monitor.cluster.topics import Topics
 from monitor.events.batch import Batch
+from monitor.kafka.client import Fetched, Positions, from_rows, name_of, to_rows
 from monitor.sources.base import Source, SourceHealth
-from monitor.sources.kafka.client import Fetched, Positions, from_rows, name_of, to_rows
 from monitor.sources.kafka.feed import Feed
 
 log = logging.getLogger(__name__)
@@ -22,9 +22,9 @@ RELEASE_EVERY = 0.5
 
 
 class SampleSource(Source):
-    """`read` raises Unseated once another fitter has taken over. `timed` events have times."""
+    """`read` raises LeadershipLost once another fitter takes over. `timed` events have times."""
 
-    def __init__(self, topics: Topics, seat: Seat, timed: bool) -> None:
+    def __init__(self, topics: Topics, seat: Leadership, timed: bool) -> None:
         self._topics, self._seat, self._timed = topics, seat, timed
         self._feed = Feed(seat.group)
         self._collector = Collector({}, 0, time.monotonic())
@@ -73,7 +73,7 @@ class SampleSource(Source):
         lane = self._topics.input_of(fetched.topic_partition)
         for message, offset in zip(fetched.values, fetched.offsets.tolist(), strict=True):
             try:
-                parcel = Parcel.from_message(message or b"")
+                parcel = SampleMessage.from_message(message or b"")
                 if len(parcel.offsets) and (parcel.times is not None) != self._timed:
                     raise ValueError("its scorer has another fields.time")
             except ValueError as error:

@@ -4,8 +4,8 @@ import zlib
 from collections import deque
 
 from monitor.arrays import Floats, Ints
-from monitor.engine.sample import sampling_keys
-from monitor.sources.kafka.client import TopicPartition, name_of
+from monitor.engine.samples.sample import sampling_keys
+from monitor.kafka.client import TopicPartition, name_of
 
 RATE_HORIZON = 30.0
 """Seconds over which the input's rate is averaged."""

@@ -4,24 +4,24 @@ import math
 import time
 
 from monitor.arrays import Snapshot
-from monitor.cluster.edition import Edition, Editions
-from monitor.cluster.packer import Packer
+from monitor.cluster.accumulator import Accumulator
+from monitor.cluster.partition_message import PartitionFollower, PartitionMessage
 from monitor.cluster.sampling import SamplingRate
 from monitor.cluster.topics import Topics
 from monitor.daemon.worker import Worker
-from monitor.engine.records import Outcome, Scores
+from monitor.engine.records import Results, Scores
 from monitor.events.batch import Batch
-from monitor.events.decoding import Decoder
 from monitor.events.schema import conform
+from monitor.formats.decoding import Decoder
+from monitor.kafka.group import Group
+from monitor.kafka.publisher import Publisher
 from monitor.outputs import catalog
 from monitor.outputs.metrics import Metrics
 from monitor.outputs.topics import flush
 from monitor.sources.base import Source, SourceHealth
+from monitor.sources.kafka.buffer import Piece
 from monitor.sources.kafka.feed import Feed
-from monitor.sources.kafka.group import Group
-from monitor.sources.kafka.lane import Piece
 from monitor.sources.kafka.merge import joined
-from monitor.sources.kafka.publisher import Publisher
 from monitor.sources.kafka.source import decode
 
 PARCEL_EVERY = 0.5
@@ -40,7 +40,7 @@ class ShareSource(Source):
         self._feed = Feed(self.group)
         self._publisher = Publisher(topics.source)
         self.rate = SamplingRate(sample_per_second)
-        self._packer = Packer()
+        self._packer = Accumulator()
         self._sent = -math.inf
 
     def open(self, position: Snapshot | None) -> None:
@@ -92,18 +92,18 @@ class ShareSource(Source):
 
 class Scorer(Worker):
     def __init__(
-        self, source: ShareSource, editions: Editions, decoder: Decoder, metrics: Metrics
+        self, source: ShareSource, editions: PartitionFollower, decoder: Decoder, metrics: Metrics
     ) -> None:
         self._metrics = metrics
         self._source, self._editions, self._decoder = source, editions, decoder
-        self._serving: Edition | None = None
+        self._serving: PartitionMessage | None = None
         self._seq = 0
 
-    def process(self, batch: Batch, now: float) -> Outcome:
+    def process(self, batch: Batch, now: float) -> Results:
         self._metrics.set(catalog.SAMPLE_RATIO, self._source.rate.value)
         if not self._source.group.outage:
             self._editions.update(self._source.group.survey.ends)
-        outcome = Outcome(notices=self._decoder.take_notices())
+        results = Results(notices=self._decoder.take_notices())
         if (edition := self._editions.latest) is not self._serving:
             self._serve(edition)
         if count := len(batch.events):
@@ -112,14 +112,14 @@ class Scorer(Worker):
                 states = edition.partition.states(conform(batch.events, edition.fields))
                 weights = edition.partition.state_weights
                 scores = Scores(self._seq, count, edition.number, states, weights)
-            outcome.scores.append(scores)
+            results.scores.append(scores)
             self._seq += count
-        return outcome
+        return results
 
     def flush(self) -> None:
         self._source.forward()
 
-    def _serve(self, edition: Edition | None) -> None:
+    def _serve(self, edition: PartitionMessage | None) -> None:
         self._serving = edition
         self.partition = self.fitted_at = self._decoder.wanted = None
         if edition:

@@ -13,14 +13,14 @@ from dataclasses import dataclass, field
 
 from monitor.checkpoint.format import Checkpoint, Damaged
 from monitor.checkpoint.store import Store
-from monitor.cluster.seat import Seat
+from monitor.cluster.leadership import Leadership
 from monitor.cluster.topics import Topics
 from monitor.errors import UserError
+from monitor.kafka.client import EARLIEST, LATEST, Unreachable
+from monitor.kafka.libraries import open_consumer
+from monitor.kafka.publisher import FLUSH_WAIT, Publisher
 from monitor.outputs.sink import Delayed
 from monitor.outputs.topics import flush
-from monitor.sources.kafka.client import EARLIEST, LATEST, Unreachable
-from monitor.sources.kafka.libraries import open_consumer
-from monitor.sources.kafka.publisher import FLUSH_WAIT, Publisher
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ class _Slot:
 
 
 class TopicStore(Store):
-    def __init__(self, topics: Topics, seat: Seat, publisher: Publisher) -> None:
+    def __init__(self, topics: Topics, seat: Leadership, publisher: Publisher) -> None:
         self._topics, self._seat, self._publisher = topics, seat, publisher
         self._next_slot = 0
 
@@ -68,7 +68,7 @@ class TopicStore(Store):
         return None
 
     def save(self, data: bytes) -> None:
-        """Also raises Unseated."""
+        """Also raises LeadershipLost."""
         topic = self._topics.state
         flush(self._publisher, topic)  # one that was put off must be whole before the next begins
         self._wait_for_seat()

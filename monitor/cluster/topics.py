@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from monitor.errors import UserError
+from monitor.kafka.admin import TopicPlan
+from monitor.kafka.client import LARGEST_MESSAGE, TopicPartition, milliseconds
+from monitor.kafka.settings import KafkaSourceSettings, topic_name
 from monitor.settings import DAY, MINUTE
-from monitor.sources.kafka.admin import TopicPlan
-from monitor.sources.kafka.client import LARGEST_MESSAGE, TopicPartition, milliseconds
-from monitor.sources.kafka.settings import KafkaSourceSettings, topic_name
 
 _SAMPLES = {"max.message.bytes": str(LARGEST_MESSAGE), "retention.ms": str(milliseconds(DAY))}
 _COMPACTED = {

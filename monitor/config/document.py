@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import yaml
 
 from monitor.errors import UserError
-from monitor.sources.files.encodings import Transcoder, from_windows, looks_foreign
+from monitor.formats.encodings import Transcoder, from_windows, looks_foreign
 
 Keys: TypeAlias = tuple[str | int, ...]
 

@@ -6,17 +6,13 @@ from typing import Any, get_args
 from pydantic import BaseModel, Field
 from pydantic.fields import FieldInfo
 
-from monitor.cluster.settings import ClusterSettings
+from monitor.config.cluster import ClusterSettings
 from monitor.engine.settings import EngineSettings
-from monitor.events.decoding import Decoder
-from monitor.outputs.settings import (
-    AlertSettings,
-    LogSettings,
-    OutputSettings,
-    ServerSettings,
-    StateSettings,
-)
+from monitor.formats.decoding import Decoder
+from monitor.hooks.settings import AlertSettings
+from monitor.outputs.settings import LogSettings, OutputSettings, StateSettings
 from monitor.sources.settings import SimulatedSourceSettings, SourceSettings
+from monitor.web.settings import ServerSettings
 
 
 class Config(EngineSettings):

@@ -11,12 +11,12 @@ from monitor.daemon.resuming import resume
 from monitor.daemon.worker import EngineWorker
 from monitor.daemon.writer import conflict
 from monitor.errors import UserError
-from monitor.events.decoding import Decoder
-from monitor.outputs.hooks.calls import CallFailed
-from monitor.outputs.hooks.outbox import receivers
-from monitor.outputs.hooks.receiver import Receiver
+from monitor.formats.decoding import Decoder
+from monitor.hooks.calls import CallFailed
+from monitor.hooks.outbox import receivers
+from monitor.hooks.receiver import Receiver
+from monitor.kafka.settings import KafkaSourceSettings
 from monitor.outputs.settings import Destination
-from monitor.sources.kafka.settings import KafkaSourceSettings
 
 
 def checks(config: Config) -> list[tuple[str, str | None]]:

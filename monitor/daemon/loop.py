@@ -16,10 +16,10 @@ from monitor.daemon.worker import Worker
 from monitor.daemon.writer import Writer
 from monitor.errors import UserError
 from monitor.events.batch import Batch
-from monitor.outputs.hooks.outbox import Outbox, receivers
+from monitor.hooks.outbox import Outbox, receivers
 from monitor.outputs.sink import Delayed
-from monitor.outputs.web.board import Board
 from monitor.sources.base import Source
+from monitor.web.board import Board
 
 log = logging.getLogger(__name__)
 
@@ -61,10 +61,10 @@ class Loop:
             read = self.source.read(READ_TIMEOUT)
             batch, ended = read or Batch(), read is None
             began = time.perf_counter()
-            outcome = self.worker.finish() if ended else self.worker.process(batch, time.time())
-            self.reporter.report(batch, outcome, time.perf_counter() - began)
-            self.outbox.hold(outcome)
-            self.writer.write(batch, outcome)
+            results = self.worker.finish() if ended else self.worker.process(batch, time.time())
+            self.reporter.report(batch, results, time.perf_counter() - began)
+            self.outbox.hold(results)
+            self.writer.write(batch, results)
             if self.schedule.due(urgent=self.outbox.changed):
                 self._try_checkpoint()
             if self.schedule.failing:

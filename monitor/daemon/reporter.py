@@ -8,15 +8,15 @@ from monitor.config import Config
 from monitor.daemon.service import Service
 from monitor.daemon.worker import Worker
 from monitor.engine.engine import Engine
-from monitor.engine.records import Outcome
+from monitor.engine.records import Results
 from monitor.events.batch import Batch
 from monitor.outputs import catalog
 from monitor.outputs.announcing import log_alert
 from monitor.outputs.metrics import Series
 from monitor.outputs.rejections import RejectionWatch
 from monitor.outputs.series import count_outcome, step_series
-from monitor.outputs.web.board import Board
 from monitor.sources.base import Source
+from monitor.web.board import Board
 
 log = logging.getLogger(__name__)
 
@@ -36,29 +36,29 @@ class Reporter:
         self._lost = 0
         self._refit_error: str | None = None
         self._show_standing()
-        self.report(Batch(), Outcome(), 0.0)
+        self.report(Batch(), Results(), 0.0)
         self._routes.board = board
 
-    def report(self, batch: Batch, outcome: Outcome, seconds: float) -> None:
+    def report(self, batch: Batch, results: Results, seconds: float) -> None:
         """`seconds` is how long the worker took."""
         now, metrics = time.monotonic(), self._metrics
-        count_outcome(metrics, outcome)
+        count_outcome(metrics, results)
         self._rejections.update(batch, now)
         self._health.rejecting = self._rejections.problem
         if self.board and self._worker.engine:
-            self.board.update(outcome, self._worker.engine)
-        if outcome.steps:
-            metrics.set(catalog.REFIT_DURATION, seconds / len(outcome.steps))
-        if outcome.steps or outcome.alerts:
+            self.board.update(results, self._worker.engine)
+        if results.steps:
+            metrics.set(catalog.REFIT_DURATION, seconds / len(results.steps))
+        if results.steps or results.alerts:
             self._show_standing()
-        if outcome.steps or now - self._refreshed >= REFRESH_EVERY:
+        if results.steps or now - self._refreshed >= REFRESH_EVERY:
             self._refreshed = now
             self._show_worker()
             self._show_source()
         # Last, so that a scrape which counts an event also shows what came of it.
         events = len(batch.events) if batch.counts is None else int(batch.counts.sum())
         metrics.add(catalog.EVENTS, events)
-        self._log(outcome)
+        self._log(results)
 
     def saved(self, size: int, seconds: float) -> None:
         self._metrics.add(catalog.CHECKPOINTS)
@@ -98,15 +98,15 @@ class Reporter:
         self._metrics.add(catalog.LOST, health.lost - self._lost)
         self._lost = health.lost
 
-    def _log(self, outcome: Outcome) -> None:
-        for notice in outcome.notices:
+    def _log(self, results: Results) -> None:
+        for notice in results.notices:
             log.info("%s", notice)
-        for step in outcome.steps:
+        for step in results.steps:
             error = step.window.refit_error
             if error and error != self._refit_error:
                 log.error("The refit failed, so the last partition keeps serving: %s", error)
             self._refit_error = error
-        for alert in outcome.alerts:
+        for alert in results.alerts:
             log_alert(alert)
 
 

@@ -11,11 +11,11 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 
 from monitor.config import Config
-from monitor.outputs.health import Health
 from monitor.outputs.logs import configure_logging
 from monitor.outputs.metrics import Metrics
-from monitor.outputs.routes import Routes
-from monitor.outputs.server import Server
+from monitor.web.health import Health
+from monitor.web.routes import Routes
+from monitor.web.server import Server
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from monitor.config import Config
 from monitor.daemon.loop import run_loop
 from monitor.daemon.service import serving
 from monitor.daemon.worker import EngineWorker
-from monitor.events.decoding import Decoder
+from monitor.formats.decoding import Decoder
 from monitor.sources.opening import make_source
 
 

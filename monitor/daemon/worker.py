@@ -1,14 +1,14 @@
-"""What turns batches into outcomes: the engine, or in a scorer only a partition."""
+"""What turns batches into results: the engine, or in a scorer only a partition."""
 
 import time
 from abc import ABC, abstractmethod
 
 from monitor.arrays import Snapshot
 from monitor.engine.engine import Engine
-from monitor.engine.records import Outcome
+from monitor.engine.records import Results
 from monitor.engine.settings import EngineSettings
 from monitor.events.batch import Batch
-from monitor.events.decoding import Decoder
+from monitor.formats.decoding import Decoder
 from monitor.partition.partition import Partition
 from monitor.sources.files import read_file
 
@@ -22,12 +22,12 @@ class Worker(ABC):
     """When it was fitted, by the wall clock."""
 
     @abstractmethod
-    def process(self, batch: Batch, now: float) -> Outcome:
+    def process(self, batch: Batch, now: float) -> Results:
         """Called a few times a second at least, with an empty batch if the source is idle."""
 
-    def finish(self) -> Outcome:
+    def finish(self) -> Results:
         """A finite source has ended."""
-        return Outcome()
+        return Results()
 
     def flush(self) -> None:  # noqa: B027
         """Make what it has sent elsewhere safe before a commit, or raise Delayed."""
@@ -53,26 +53,26 @@ class EngineWorker(Worker):
         self._number = self.engine.partition_number
         decoder.wanted = self.engine.wanted
 
-    def process(self, batch: Batch, now: float) -> Outcome:
-        outcome = self.engine.tick(now)
+    def process(self, batch: Batch, now: float) -> Results:
+        results = self.engine.tick(now)
         if len(batch.events):
-            outcome = _joined(outcome, self.engine.feed(batch.events, batch.times, batch.counts))
-        return self._keep_up(outcome)
+            results = _joined(results, self.engine.feed(batch.events, batch.times, batch.counts))
+        return self._keep_up(results)
 
-    def finish(self) -> Outcome:
+    def finish(self) -> Results:
         return self._keep_up(self.engine.finish())
 
     def snapshot(self) -> Snapshot:
         return {"engine": self.engine.snapshot(), "fitted_at": self.fitted_at}
 
-    def _keep_up(self, outcome: Outcome) -> Outcome:
+    def _keep_up(self, results: Results) -> Results:
         self._decoder.wanted = self.engine.wanted
-        outcome.notices += self._decoder.take_notices()
+        results.notices += self._decoder.take_notices()
         if self.engine.partition_number != self._number:
             self._number = self.engine.partition_number
             self.partition, self.fitted_at = self.engine.partition, time.time()
-        return outcome
+        return results
 
 
-def _joined(first: Outcome, second: Outcome) -> Outcome:
-    return Outcome(**{name: value + getattr(second, name) for name, value in vars(first).items()})
+def _joined(first: Results, second: Results) -> Results:
+    return Results(**{name: value + getattr(second, name) for name, value in vars(first).items()})

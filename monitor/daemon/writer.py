@@ -7,15 +7,15 @@ from pathlib import Path
 
 from monitor.arrays import Snapshot
 from monitor.config import Config
-from monitor.engine.records import Outcome
+from monitor.engine.records import Results
 from monitor.errors import UserError
 from monitor.events.batch import Batch
+from monitor.kafka.settings import KafkaSourceSettings
 from monitor.outputs.files import FileSink
 from monitor.outputs.records import json_lines, rejection_record
 from monitor.outputs.scores import score_lines
 from monitor.outputs.settings import Destination
 from monitor.outputs.sink import Sink
-from monitor.sources.kafka.settings import KafkaSourceSettings
 
 OPENINGS = {"scores": b'{"seq":', "alerts": b'{"status":', "rejected": b'{"reason":'}
 """How each output's records begin."""
@@ -35,11 +35,11 @@ class Writer:
             if isinstance(sink, FileSink) and positions.get(key):
                 sink.rewind(positions[key])
 
-    def write(self, batch: Batch, outcome: Outcome) -> None:
-        if outcome.scores and (sink := self._sinks.get("scores")):
-            sink.write(score_lines(outcome.scores, batch, self._min_score))
-        if outcome.alerts and (sink := self._sinks.get("alerts")):
-            sink.write(json_lines(alert.record() for alert in outcome.alerts))
+    def write(self, batch: Batch, results: Results) -> None:
+        if results.scores and (sink := self._sinks.get("scores")):
+            sink.write(score_lines(results.scores, batch, self._min_score))
+        if results.alerts and (sink := self._sinks.get("alerts")):
+            sink.write(json_lines(alert.record() for alert in results.alerts))
         if batch.rejected and (sink := self._sinks.get("rejected")):
             sink.write(json_lines(map(rejection_record, batch.rejected)))
 

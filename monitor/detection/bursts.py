@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.arrays import Floats, Ints
 from monitor.events.columns import Categories, Column
-from monitor.partition.edges import choose_edges, edges_below
+from monitor.subgroups.edges import choose_edges, edges_below
 
 _RARE_SHARE = 0.02
 _FEWEST = 5

@@ -8,17 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.detection.contrast import Contrast
-from monitor.detection.echoes import moved_into_surges, same_cause
 from monitor.detection.finding import Direction, Finding, Shift
-from monitor.detection.leads import Leads
+from monitor.detection.hypotheses import Hypotheses
+from monitor.detection.redundancy import moved_into_surges, same_cause
 from monitor.detection.refine import refine
 from monitor.detection.search import find_shift
 from monitor.detection.shift import Rule
+from monitor.detection.two_samples import TwoSamples
 from monitor.events.conditions import Conditions, describe
-from monitor.partition.bins import Binned
-from monitor.partition.cuts import conditions_of
 from monitor.partition.sandwich import UNSEEN
+from monitor.subgroups.bins import Binned
+from monitor.subgroups.cuts import conditions_of
 
 MOST_FINDINGS = 8
 _MOST_SET_ASIDE = 4
@@ -31,9 +31,9 @@ _SAME_EXCESS = 0.6
 class Explanation:
     """The findings of one window. `needed` is the evidence that the false-alarm rate demands."""
 
-    def __init__(self, contrast: Contrast, rule: Rule, needed: float) -> None:
-        self._contrast, self._rule, self._needed = contrast, rule, needed
-        self._left = contrast.members(())
+    def __init__(self, samples: TwoSamples, rule: Rule, needed: float) -> None:
+        self._samples, self._rule, self._needed = samples, rule, needed
+        self._left = samples.members(())
         self.findings: list[Finding] = []
 
     def search(self, binned: Binned) -> None:
@@ -45,15 +45,15 @@ class Explanation:
             rest = binned.take(
                 np.flatnonzero(self._left.baseline), np.flatnonzero(self._left.window)
             )
-            leads = Leads(rest, rule, self._needed, self._contrast.overdispersion)
-            if (shift := find_shift(leads)) is None:
+            hypotheses = Hypotheses(rest, rule, self._needed, self._samples.overdispersion)
+            if (shift := find_shift(hypotheses)) is None:
                 return
-            lead, is_finding = refine(leads, shift)
-            conditions = conditions_of(lead.cuts, binned)
+            hypothesis, is_finding = refine(hypotheses, shift)
+            conditions = conditions_of(hypothesis.cuts, binned)
             if is_finding:
                 self._consider(describe(conditions), conditions, rule)
             else:
-                self._left &= ~self._contrast.members(conditions)
+                self._left &= ~self._samples.members(conditions)
 
     def check_declared(self, declared: Mapping[str, Conditions], named: Collection[str]) -> None:
         """Give findings their declared names, and test the declared subgroups that are left.
@@ -63,7 +63,7 @@ class Explanation:
         """
         for i, finding in enumerate(self.findings):
             likeness = {
-                name: self._contrast.overlap(finding.conditions, conditions)[0]
+                name: self._samples.overlap(finding.conditions, conditions)[0]
                 for name, conditions in declared.items()
             }
             name = max(likeness, key=likeness.__getitem__, default="")
@@ -101,16 +101,16 @@ class Explanation:
             finding
             for finding in self.findings
             if any(finding.identity == incident.identity for incident in known)
-            or not any(same_cause(self._contrast, finding, incident) for incident in recent)
+            or not any(same_cause(self._samples, finding, incident) for incident in recent)
         ]
         for incident in unclaimed:
             if incident in recent:
                 self._test(incident.subgroup, incident.conditions, self._needed)
 
     def _same_shift(self, finding: Finding, conditions: Conditions) -> bool:
-        excess = self._contrast.excess
+        excess = self._samples.excess
         shared, both = excess(finding.conditions + conditions), (finding.conditions, conditions)
-        is_shift = self._rule.is_shift(*self._contrast.members(conditions).counts)
+        is_shift = self._rule.is_shift(*self._samples.members(conditions).counts)
         return bool(is_shift) and all(
             shared * excess(c) >= _SAME_EXCESS * excess(c) ** 2 for c in both
         )
@@ -119,15 +119,15 @@ class Explanation:
         """The share of their events that they have in common, or 0 if they are not one thing."""
         if finding.direction != incident.direction:
             return 0.0
-        of_either, of_smaller = self._contrast.overlap(finding.conditions, incident.conditions)
+        of_either, of_smaller = self._samples.overlap(finding.conditions, incident.conditions)
         alike = of_either >= _SAME_EVENTS / 2 or of_smaller >= _SAME_EVENTS
         return (
-            max(of_either, 0.01) if alike or same_cause(self._contrast, finding, incident) else 0.0
+            max(of_either, 0.01) if alike or same_cause(self._samples, finding, incident) else 0.0
         )
 
     def strongest_first(self) -> list[Finding]:
         def strength(finding: Finding) -> float:
-            return float(self._rule.evidence(*self._contrast.members(finding.conditions).counts))
+            return float(self._rule.evidence(*self._samples.members(finding.conditions).counts))
 
         return sorted(self.findings, key=strength, reverse=True)
 
@@ -137,27 +137,27 @@ class Explanation:
         if rule is None or any(finding.subgroup == name for finding in self.findings):
             return
         rule = replace(rule, fewest=0.0)
-        p, r = (self._contrast.members(conditions) & self._left).counts
+        p, r = (self._samples.members(conditions) & self._left).counts
         strength = float(rule.evidence(p, r))
         if (
             strength > needed
             and rule.is_shift(p, r)
-            and strength / self._contrast.overdispersion(conditions) > needed
+            and strength / self._samples.overdispersion(conditions) > needed
         ):
             self._consider(name, conditions, rule)
 
     def _consider(self, name: str, conditions: Conditions, rule: Rule) -> None:
         """Set a subgroup's events aside, and report it if it is a shift and no finding's echo."""
-        members = self._contrast.members(conditions)
+        members = self._samples.members(conditions)
         p, r = (members & self._left).counts
         self._left &= ~members
         finding = self._finding(name, conditions, replace(self._rule, fewest=rule.fewest))
         if not finding or not rule.is_shift(p, r) or finding.direction != _direction(rule, p, r):
             return
-        if moved_into_surges(self._contrast, finding, self.findings):
+        if moved_into_surges(self._samples, finding, self.findings):
             return
         for i, earlier in enumerate(self.findings):
-            if same_cause(self._contrast, earlier, finding):
+            if same_cause(self._samples, earlier, finding):
                 if (earlier.direction, finding.direction) == ("drop", "surge"):
                     self.findings[i] = finding
                 return
@@ -165,10 +165,10 @@ class Explanation:
 
     def _finding(self, name: str, conditions: Conditions, rule: Rule) -> Finding | None:
         """The subgroup's numbers over the whole window, if they show a shift."""
-        p, r = self._contrast.members(conditions).counts
+        p, r = self._samples.members(conditions).counts
         if not rule.is_shift(p, r):
             return None
-        low, high = rule.interval(p, r, self._contrast.overdispersion(conditions))
+        low, high = rule.interval(p, r, self._samples.overdispersion(conditions))
         expected = max(p, UNSEEN) * rule.n / rule.m
         return Finding(
             name, _direction(rule, p, r), conditions, rule.ratio(p, r), low, high, r, expected

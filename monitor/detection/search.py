@@ -3,9 +3,9 @@
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.detection.leads import BEAM, Lead, Leads
-from monitor.partition.cuts import Merit, best_cuts
-from monitor.partition.pairs import Pairs, pivots
+from monitor.detection.hypotheses import BEAM, Hypotheses, Hypothesis
+from monitor.subgroups.cuts import Merit, best_cuts
+from monitor.subgroups.pairs import Pairs, pivots
 
 _PIVOTS = 64
 _PROMISING_SINGLE, _PROMISING_PAIR = 2.0, 10.5
@@ -13,55 +13,67 @@ _PROMISING_SINGLE, _PROMISING_PAIR = 2.0, 10.5
 _TRIED = 8
 
 
-def find_shift(leads: Leads) -> Lead | None:
-    rule = leads.rule
-    if found := _among_singles(leads, rule.shift_merit):
+def find_shift(hypotheses: Hypotheses) -> Hypothesis | None:
+    rule = hypotheses.rule
+    if found := _among_singles(hypotheses, rule.shift_merit):
         return found
-    singles = best_cuts(leads.candidates(), rule.evidence, 2 * BEAM)
-    pairs = Pairs(leads.binned, pivots(leads.binned, (cut for _, cut in singles), _PIVOTS))
-    beam = [leads.of((cut,)) for net, cut in singles[:BEAM] if net > _PROMISING_SINGLE]
-    beam += map(leads.of, pairs.best(rule.evidence, BEAM, above=_PROMISING_PAIR))
-    found = _among_longer(leads, pairs, beam, rule.shift_merit)
-    if found or not any(lead.evidence > lead.cost + leads.needed for lead in beam):
+    singles = best_cuts(hypotheses.candidates(), rule.evidence, 2 * BEAM)
+    pairs = Pairs(
+        hypotheses.binned, pivots(hypotheses.binned, (cut for _, cut in singles), _PIVOTS)
+    )
+    beam = [hypotheses.of((cut,)) for net, cut in singles[:BEAM] if net > _PROMISING_SINGLE]
+    beam += map(hypotheses.of, pairs.best(rule.evidence, BEAM, above=_PROMISING_PAIR))
+    found = _among_longer(hypotheses, pairs, beam, rule.shift_merit)
+    if found or not any(
+        hypothesis.evidence > hypothesis.cost + hypotheses.needed for hypothesis in beam
+    ):
         return found
 
     # On a restless stream broad swings fill the beam and then prove usual. Look again,
     # discounting each subgroup as if it swung as much as they do, which favours sharp ones.
-    swing = max((leads.noise(lead) - 1) / max(lead.p, 1) for lead in beam)
+    swing = max((hypotheses.noise(hypothesis) - 1) / max(hypothesis.p, 1) for hypothesis in beam)
     if not swing:
         return None
 
     def discounted(p: Ints, r: Ints) -> Floats:
         return rule.shift_merit(p, r) / (1 + min(swing, rule.n / rule.m) * p)
 
-    beam = [leads.of((cut,)) for _, cut in best_cuts(leads.candidates(), discounted, 2)]
-    beam += map(leads.of, pairs.best(discounted, 2, above=_PROMISING_PAIR))
-    return _among_singles(leads, discounted) or _among_longer(leads, pairs, beam, discounted)
+    beam = [hypotheses.of((cut,)) for _, cut in best_cuts(hypotheses.candidates(), discounted, 2)]
+    beam += map(hypotheses.of, pairs.best(discounted, 2, above=_PROMISING_PAIR))
+    return _among_singles(hypotheses, discounted) or _among_longer(
+        hypotheses, pairs, beam, discounted
+    )
 
 
-def _among_singles(leads: Leads, merit: Merit) -> Lead | None:
+def _among_singles(hypotheses: Hypotheses, merit: Merit) -> Hypothesis | None:
     """Try each field's best cut, and each value that moved: the best may just be a restless one."""
-    tried = leads.extensions((), merit, _TRIED)
-    for group in leads.candidates():
+    tried = hypotheses.extensions((), merit, _TRIED)
+    for group in hypotheses.candidates():
         if group.shape == "value":
             net = merit(group.baseline, group.current) - group.cost
             for place in np.argsort(-net, axis=None, kind="stable")[:_TRIED]:
-                if net.flat[place] > leads.needed:
-                    tried.append(leads.of((group.cut(*divmod(int(place), net.shape[1])),)))
-    return leads.best_real(tried)
+                if net.flat[place] > hypotheses.needed:
+                    tried.append(hypotheses.of((group.cut(*divmod(int(place), net.shape[1])),)))
+    return hypotheses.best_real(tried)
 
 
-def _among_longer(leads: Leads, pairs: Pairs, beam: list[Lead], merit: Merit) -> Lead | None:
-    """Try the best pairs of broad cuts, and then extend each lead of the beam."""
-    if found := leads.best_real(map(leads.of, pairs.best(merit, _TRIED, above=leads.needed))):
+def _among_longer(
+    hypotheses: Hypotheses, pairs: Pairs, beam: list[Hypothesis], merit: Merit
+) -> Hypothesis | None:
+    """Try the best pairs of broad cuts, and then extend each hypothesis of the beam."""
+    if found := hypotheses.best_real(
+        map(hypotheses.of, pairs.best(merit, _TRIED, above=hypotheses.needed))
+    ):
         return found
     # The best few pairs are often one pair of fields at several thresholds.
-    distinct = {frozenset(cut.field for cut in lead.cuts): lead for lead in reversed(beam)}
-    for lead in (lead for lead in beam if lead in distinct.values()):
-        tried = leads.extensions(lead.cuts, merit, 2)
-        for longer in leads.extensions(lead.cuts, leads.rule.evidence, 1):
-            if leads.clears(longer, longer.cost):
-                tried += [longer, *leads.neighbours(longer, merit)]
-        if found := leads.best_real(tried):
+    distinct = {
+        frozenset(cut.field for cut in hypothesis.cuts): hypothesis for hypothesis in reversed(beam)
+    }
+    for hypothesis in (hypothesis for hypothesis in beam if hypothesis in distinct.values()):
+        tried = hypotheses.extensions(hypothesis.cuts, merit, 2)
+        for longer in hypotheses.extensions(hypothesis.cuts, hypotheses.rule.evidence, 1):
+            if hypotheses.clears(longer, longer.cost):
+                tried += [longer, *hypotheses.neighbours(longer, merit)]
+        if found := hypotheses.best_real(tried):
             return found
     return None

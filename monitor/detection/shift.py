@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from monitor.arrays import Floats, Mask
 from monitor.partition.sandwich import UNSEEN
-from monitor.partition.significance import evidence
+from monitor.subgroups.gtest import evidence
 
 _MAJORITY = 0.5
 _NEARLY_ALL = 0.75

@@ -4,7 +4,7 @@ from typing import Literal, TypeAlias
 
 from monitor.arrays import Floats
 from monitor.partition.sandwich import Sandwich
-from monitor.partition.significance import evidence
+from monitor.subgroups.gtest import evidence
 
 Side: TypeAlias = Literal["lower", "upper"]
 

@@ -8,8 +8,8 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from monitor.arrays import Mask
-from monitor.detection.contrast import Contrast
 from monitor.detection.shift import Rule
+from monitor.detection.two_samples import TwoSamples
 from monitor.detection.violation import gap_evidence, widest_gap
 from monitor.engine.records import Audit
 from monitor.engine.settings import BoundSettings, SubgroupSettings
@@ -20,12 +20,12 @@ from monitor.partition.sandwich import measure_sandwich
 MOST_VALUES_OF_EACH = 50
 
 
-def declared_subgroups(settings: SubgroupSettings, contrast: Contrast) -> dict[str, Conditions]:
+def declared_subgroups(settings: SubgroupSettings, samples: TwoSamples) -> dict[str, Conditions]:
     """Those named in the settings, and one for each of the commonest values of an `each` field."""
     subgroups = settings.conditions()
     for field in settings.each:
         shares: dict[str, float] = {}
-        for events in (contrast.baseline, contrast.window):
+        for events in (samples.baseline, samples.window):
             column = events[field].as_categories().compact()
             for name, count in zip(column.names, column.counts.tolist(), strict=True):
                 shares[name] = shares.get(name, 0.0) + count / len(events)
@@ -38,22 +38,22 @@ def declared_subgroups(settings: SubgroupSettings, contrast: Contrast) -> dict[s
 
 def audit_subgroups(
     partition: Partition,
-    contrast: Contrast,
+    samples: TwoSamples,
     fresh: Mask,
     subgroups: Mapping[str, Conditions],
     declared: Collection[str],
     bounds: BoundSettings,
 ) -> list[Audit]:
     """Audit each subgroup on the `fresh` events of the window, which the partition has not seen."""
-    members = {name: contrast.members(conditions) for name, conditions in subgroups.items()}
+    members = {name: samples.members(conditions) for name, conditions in subgroups.items()}
     if not members:
         return []
-    m, n = len(contrast.baseline), int(fresh.sum())
-    rule = Rule(m, len(contrast.window), bounds.ratio)
+    m, n = len(samples.baseline), int(fresh.sum())
+    rule = Rule(m, len(samples.window), bounds.ratio)
     states = []
     for events, wanted in (
-        (contrast.baseline, np.any([each.baseline for each in members.values()], axis=0)),
-        (contrast.window, fresh),
+        (samples.baseline, np.any([each.baseline for each in members.values()], axis=0)),
+        (samples.window, fresh),
     ):
         states.append(np.zeros(len(events), np.int32))
         if len(partition) > 1:
@@ -68,7 +68,7 @@ def audit_subgroups(
         real = (
             strength > needed
             and strength
-            / contrast.history.overdispersion(subgroups[name], contrast.window.take(fresh))
+            / samples.history.overdispersion(subgroups[name], samples.window.take(fresh))
             > needed
         )
         ratio = rule.ratio(*each.counts) if any(each.counts) else 1.0

@@ -6,8 +6,8 @@ from dataclasses import replace
 from monitor.arrays import Snapshot
 from monitor.engine.settings import EngineSettings
 from monitor.errors import UserError
-from monitor.events.inference import NOT_WANTED
 from monitor.events.schema import FieldUse
+from monitor.fields.inference import NOT_WANTED
 
 _STEP_SETTINGS = ("window.size", "window.step", "timezone")
 

@@ -5,22 +5,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.detection.contrast import Contrast
 from monitor.detection.history import History
-from monitor.engine.calendar import Calendar
+from monitor.detection.two_samples import TwoSamples
+from monitor.engine.detectors import Detectors
 from monitor.engine.fields import choose_fields, notices_on, require_usable, unread_numbers
-from monitor.engine.judge import Judge
-from monitor.engine.recording import block_ids, pool
 from monitor.engine.records import WindowReport
+from monitor.engine.samples.recording import block_ids, pool
+from monitor.engine.samples.window import View
 from monitor.engine.settings import EngineSettings
-from monitor.engine.window import View
+from monitor.engine.time.calendar import Calendar
 from monitor.errors import UserError
 from monitor.events.batch import Batch
 from monitor.events.columns import Events
-from monitor.events.inference import IS_AN_ID
 from monitor.events.schema import FieldUse, conform
-from monitor.partition.bins import bin_events
+from monitor.fields.inference import IS_AN_ID
 from monitor.partition.fit import fit_events
+from monitor.subgroups.bins import bin_events
 
 _FEWEST_BLOCKS = 4
 
@@ -61,14 +61,12 @@ def compare(
     order = np.argsort(ids, kind="stable")
     starts = np.unique(ids[order], return_index=True)[1]
     events = conform(before.sample.events, fields).take(order)
-    contrast = Contrast(History(events, starts, np.zeros(len(starts), bool)), window.events)
+    samples = TwoSamples(History(events, starts, np.zeros(len(starts), bool)), window.events)
 
-    binned = bin_events(contrast.baseline, contrast.window)
+    binned = bin_events(samples.baseline, samples.window)
     subgroups = list(settings.subgroups.conditions().values())
-    partition = fit_events(
-        contrast.baseline, contrast.window, settings.partition, subgroups, binned
-    )
-    judged = Judge(settings).judge(contrast, binned, view, now, partition, volume=1.0)
+    partition = fit_events(samples.baseline, samples.window, settings.partition, subgroups, binned)
+    judged = Detectors(settings).judge(samples, binned, view, now, partition, volume=1.0)
     return Comparison(replace(report, kl=partition.kl(), **vars(judged)), fields, notices)
 
 

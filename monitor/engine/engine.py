@@ -7,20 +7,20 @@ from collections.abc import Iterable
 import numpy as np
 
 from monitor.arrays import Floats, Ints, Snapshot
-from monitor.engine.alerts import SILENT
-from monitor.engine.calendar import EARLIEST, LATEST, Calendar
+from monitor.engine.alerts.firing import SILENT
+from monitor.engine.alerts.sentences import silence_notes
 from monitor.engine.changes import defining_settings, fields_after_change, steps_changed
 from monitor.engine.fields import choose_fields, notices_on, unread_numbers
-from monitor.engine.pane import Pane
-from monitor.engine.recording import block_ids, pool
-from monitor.engine.records import Alert, Outcome, Scores, WindowReport, rfc3339
-from monitor.engine.sample import Sample, sampling_keys
-from monitor.engine.sentences import silence_notes
+from monitor.engine.records import Alert, Results, Scores, WindowReport, rfc3339
+from monitor.engine.samples.pane import Pane
+from monitor.engine.samples.recording import block_ids, pool
+from monitor.engine.samples.sample import Sample, sampling_keys
 from monitor.engine.settings import EngineSettings
-from monitor.engine.steps import CountSteps, Steps, Strays, TimeSteps
+from monitor.engine.step import Stepper
+from monitor.engine.time.calendar import EARLIEST, LATEST, Calendar
+from monitor.engine.time.steps import CountSteps, Steps, Strays, TimeSteps
+from monitor.engine.time.warmup import Warmup
 from monitor.engine.volume import Volume
-from monitor.engine.warmup import Warmup
-from monitor.engine.watch import Watch
 from monitor.errors import UserError
 from monitor.events.batch import Batch
 from monitor.events.columns import Events
@@ -38,7 +38,7 @@ class Engine:
         self.report: WindowReport | None = None
         self._calendar = calendar = Calendar(settings.timezone)
         self._warmup = Warmup(settings, calendar)
-        self._watch = Watch(settings, calendar)
+        self._stepper = Stepper(settings, calendar)
         self._notices: list[str] = []
         self._unread: set[str] = set()
         self._now: float | None = None
@@ -46,7 +46,7 @@ class Engine:
         recorded = pool(baseline, settings.baseline.capacity, settings.seed)
         if recorded.count:
             size = settings.window.size
-            self._watch.baseline.load(
+            self._stepper.baseline.load(
                 recorded.sample, block_ids(recorded, size.amount, size.timed, calendar)
             )
             self._begin(recorded.sample.events)
@@ -55,16 +55,16 @@ class Engine:
     @property
     def fields(self) -> tuple[FieldUse, ...]:
         """Empty during the warm-up."""
-        return self._watch.fields
+        return self._stepper.fields
 
     @property
     def partition(self) -> Partition | None:
         """The one that is serving, or None during the warm-up."""
-        return self._watch.partition
+        return self._stepper.partition
 
     @property
     def partition_number(self) -> int:
-        return self._watch.partition_number
+        return self._stepper.partition_number
 
     @property
     def wanted(self) -> frozenset[str] | None:
@@ -78,24 +78,24 @@ class Engine:
 
     @property
     def baseline_events(self) -> int:
-        return len(self._watch.baseline.sample)
+        return len(self._stepper.baseline.sample)
 
     @property
     def firing(self) -> list[Alert]:
-        return self._watch.alerts.firing
+        return self._stepper.alerts.firing
 
     def feed(
         self, events: Events, times: Floats | None = None, counts: Ints | None = None
-    ) -> Outcome:
+    ) -> Results:
         """Score events and take them in. Without `times` they arrive at the latest tick."""
-        outcome = Outcome()
+        results = Results()
         if times is None:
             if self._now is None and self.settings.needs_time and len(events):
                 raise UserError("spans are durations, but events have no time; set fields.time")
             times = np.full(len(events), np.nan if self._now is None else self._now)
         if len(events):
             self._last_heard = self._now
-            outcome.alerts += self._watch.alerts.update(SILENT, [], self._now)
+            results.alerts += self._stepper.alerts.update(SILENT, [], self._now)
         seq = np.arange(self.seq, self.seq + len(events))
         rest = Sample(
             events, seq, np.clip(times, EARLIEST, LATEST), sampling_keys(seq, self.settings.seed)
@@ -107,35 +107,37 @@ class Engine:
                 rest, conformed = rest.conformed(self.fields), True
             room = self._steps.room(rest.time)
             part, rest = rest.take(slice(room)), rest.take(slice(room, None))
-            outcome.scores.append(self._score(part.events))
+            results.scores.append(self._score(part.events))
             self._steps.add(part, None if counts is None else counts[part.seq - seq[0]])
             self.seq += room
-            self._close_due(outcome)
-        return self._complete(outcome)
+            self._close_due(results)
+        return self._complete(results)
 
-    def tick(self, now: float) -> Outcome:
+    def tick(self, now: float) -> Results:
         """Tell the engine the time on the wall clock."""
-        outcome, silence = Outcome(), self.settings.bounds.silence
+        results, silence = Results(), self.settings.bounds.silence
         self._now = now
         self._last_heard = now if self._last_heard is None else self._last_heard
         if now - self._last_heard >= silence.amount:
-            outcome.alerts += self._watch.alerts.update(SILENT, [({}, silence_notes(silence))], now)
-        self._close_due(outcome)
-        return self._complete(outcome)
+            results.alerts += self._stepper.alerts.update(
+                SILENT, [({}, silence_notes(silence))], now
+            )
+        self._close_due(results)
+        return self._complete(results)
 
-    def finish(self) -> Outcome:
+    def finish(self) -> Results:
         """The stream has ended: judge the steps that are still open."""
-        outcome = Outcome()
+        results = Results()
         if self.partition is None and self.seq:
-            outcome.notices.append(
+            results.notices.append(
                 f"The events ended {min(self.warmup_progress, 0.99):.0%} into the warm-up, so "
                 "none was judged. A shorter baseline.warmup would judge some."
             )
         elif self.partition is not None:
             while pane := self._steps.close_early():
                 whole = any(later.count for later in self._steps.open_panes())
-                self._watch.step(pane, outcome, whole)
-        return self._complete(outcome)
+                self._stepper.step(pane, results, whole)
+        return self._complete(results)
 
     def _notice_unread(self, events: Events) -> None:
         for field, notice in unread_numbers(events, self.fields).items():
@@ -149,7 +151,7 @@ class Engine:
         states, weights = self.partition.states(events), self.partition.state_weights
         return Scores(self.seq, len(events), self.partition_number, states, weights)
 
-    def _close_due(self, outcome: Outcome) -> None:
+    def _close_due(self, results: Results) -> None:
         arrival = None if self.settings.fields.time else self._now
         while pane := self._steps.close_due(arrival):
             if self._steps.strays.rewound:
@@ -157,37 +159,37 @@ class Engine:
             if self.partition is None:
                 self._learn(pane)
             else:
-                self._watch.step(pane, outcome)
+                self._stepper.step(pane, results)
 
     def _learn(self, pane: Pane) -> None:
         """One step of the warm-up."""
         if span := self._warmup.note(pane):
-            self._watch.volume.learn(*span)
-        self._watch.baseline.admit(pane)
+            self._stepper.volume.learn(*span)
+        self._stepper.baseline.admit(pane)
         if self._warmup.is_over(pane):
-            self._watch.baseline.seal()
-            self._begin(self._watch.baseline.sample.events)
+            self._stepper.baseline.seal()
+            self._begin(self._stepper.baseline.sample.events)
 
     def _begin(self, sample: Events) -> None:
         fields = choose_fields(sample, self.settings)
         self._notices += notices_on(fields, sample, self.settings)
-        self._watch.use(fields)
+        self._stepper.use(fields)
 
     def _rewind(self, pane: Pane) -> None:
         self._steps.strays.rewound = False
-        self._watch.window.panes = []
+        self._stepper.window.panes = []
         self._notices.append(
             f"Time has gone back to {rfc3339(pane.end or 0.0)}; the window starts afresh."
         )
 
-    def _complete(self, outcome: Outcome) -> Outcome:
+    def _complete(self, results: Results) -> Results:
         strays = self._steps.strays
-        outcome.late, outcome.ahead = strays.late, strays.ahead
+        results.late, results.ahead = strays.late, strays.ahead
         self._steps.strays = Strays(rewound=strays.rewound)
-        outcome.notices[:0] = self._notices
-        self.report = outcome.steps[-1].window if outcome.steps else self.report
+        results.notices[:0] = self._notices
+        self.report = results.steps[-1].window if results.steps else self.report
         self._notices = []
-        return outcome
+        return results
 
     def _new_steps(self) -> Steps:
         window, warmup = self.settings.window, self.settings.baseline.learning
@@ -203,23 +205,23 @@ class Engine:
             "steps": self._steps.snapshot(),
             "rewound": self._steps.strays.rewound,
             "warmup": self._warmup.snapshot(),
-            **self._watch.snapshot(),
+            **self._stepper.snapshot(),
         }
 
     @staticmethod
     def restore(settings: EngineSettings, saved: Snapshot) -> Engine:
         """Carry on from a snapshot. Raises UserError if the settings no longer fit its events."""
         engine = Engine(settings)
-        engine.seq, watch = saved["seq"], engine._watch
-        watch.restore(saved)
+        engine.seq, stepper = saved["seq"], engine._stepper
+        stepper.restore(saved)
         if (
-            fields := fields_after_change(saved["settings"], settings, watch.fields)
-        ) != watch.fields:
-            watch.use(fields)
+            fields := fields_after_change(saved["settings"], settings, stepper.fields)
+        ) != stepper.fields:
+            stepper.use(fields)
         engine._warmup.restore(saved["warmup"])
         engine._steps = engine._new_steps()
         if steps_changed(saved["settings"], settings):
-            watch.window.panes, watch.volume = [], Volume(settings, engine._calendar)
+            stepper.window.panes, stepper.volume = [], Volume(settings, engine._calendar)
             engine._notices.append(
                 "The window's settings changed: it starts afresh, and the baseline is kept."
             )

@@ -9,9 +9,9 @@ from monitor.engine.settings import EngineSettings
 from monitor.errors import UserError
 from monitor.events.columns import Categories, Events, Numbers
 from monitor.events.conditions import describe, select
-from monitor.events.inference import NEVER_SEEN, NO_NUMBERS, NOT_WANTED, infer_fields
 from monitor.events.schema import FieldUse, conform
-from monitor.partition.edges import choose_edges
+from monitor.fields.inference import NEVER_SEEN, NO_NUMBERS, NOT_WANTED, infer_fields
+from monitor.subgroups.edges import choose_edges
 
 _FEWEST_UNREAD = 20
 

@@ -158,7 +158,7 @@ class Step:
 
 
 @dataclass
-class Outcome:
+class Results:
     """All that one call to the engine brought about, in order."""
 
     scores: list[Scores] = field(default_factory=list)

@@ -11,8 +11,8 @@ from pydantic import AfterValidator, Field, model_validator
 from monitor.events.conditions import Conditions, parse_subgroup
 from monitor.events.settings import FieldSettings
 from monitor.partition.settings import PartitionSettings
-from monitor.partition.significance import evidence_for
 from monitor.settings import DAY, MINUTE, WEEK, DurationSetting, Section, Span, SpanSetting
+from monitor.subgroups.gtest import evidence_for
 
 STEPS_PER_WINDOW = 5
 HORIZON_WINDOWS = 50

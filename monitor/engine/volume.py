@@ -9,8 +9,8 @@ import numpy as np
 
 from monitor.arrays import Floats, Snapshot
 from monitor.detection.finding import Direction
-from monitor.engine.calendar import Calendar
 from monitor.engine.settings import HORIZON_WINDOWS, EngineSettings
+from monitor.engine.time.calendar import Calendar
 from monitor.settings import HOUR
 
 _MOST_RATES = 20_000

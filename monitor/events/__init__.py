@@ -1,1 +1,1 @@
-"""Events as typed columns: decoding, the kinds of fields, and conditions on them."""
+"""Events as typed columns, in batches, and conditions on them."""

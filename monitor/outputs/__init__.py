@@ -1,1 +1,1 @@
-"""Where results go: records, metrics, hooks, the status page and the report."""
+"""Where results go: records, metrics and the log."""

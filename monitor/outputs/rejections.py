@@ -37,12 +37,12 @@ class RejectionWatch:
             self._count(batch, now)
         hopeless = not self._ever_accepted and now - self._first_rejected >= PATIENCE
         if hopeless or self._accepted + self._reasons.total() >= ENOUGH_TO_JUDGE:
-            self._judge(now)
+            self._detectors(now)
 
     def finish(self, now: float) -> None:
         """The source has ended, perhaps before there was enough to judge."""
         if not self._ever_accepted:
-            self._judge(now)
+            self._detectors(now)
 
     def _count(self, batch: Batch, now: float) -> None:
         self._first_rejected = min(self._first_rejected, now)
@@ -54,7 +54,7 @@ class RejectionWatch:
             self._reasons[reason] += count
             self._metrics.add(catalog.REJECTED, count, reason)
 
-    def _judge(self, now: float) -> None:
+    def _detectors(self, now: float) -> None:
         rejected = self._reasons.total()
         if not (seen := rejected + self._accepted):
             return

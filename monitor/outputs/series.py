@@ -5,23 +5,23 @@ from typing import get_args
 
 from monitor.detection.finding import Direction
 from monitor.detection.violation import Side
-from monitor.engine.records import Alert, Audit, Outcome, WindowReport
+from monitor.engine.records import Alert, Audit, Results, WindowReport
+from monitor.hooks.settings import AlertName
 from monitor.outputs import catalog
 from monitor.outputs.catalog import Metric
 from monitor.outputs.metrics import Metrics, Series
-from monitor.outputs.settings import AlertName
 
 MOST_SUBGROUPS = 250
 """With eight series each, subgroups make 2,000 series at most."""
 
 
-def count_outcome(metrics: Metrics, outcome: Outcome) -> None:
-    for run in outcome.scores:
+def count_outcome(metrics: Metrics, results: Results) -> None:
+    for run in results.scores:
         if run.states is not None and run.weights is not None:
             metrics.observe_scores(run.weights, run.states)
-    metrics.add(catalog.LATE, outcome.late)
-    metrics.add(catalog.AHEAD, outcome.ahead)
-    for step in outcome.steps:
+    metrics.add(catalog.LATE, results.late)
+    metrics.add(catalog.AHEAD, results.ahead)
+    for step in results.steps:
         if step.window.skipped:
             metrics.add(catalog.SKIPPED, 1, step.window.skipped.replace(" ", "_"))
         else:

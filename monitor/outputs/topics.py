@@ -3,12 +3,12 @@
 import json
 
 from monitor.errors import UserError
+from monitor.kafka.admin import TopicPlan, ensure_topics
+from monitor.kafka.client import KafkaFault
+from monitor.kafka.publisher import Publisher
+from monitor.kafka.settings import KafkaSourceSettings
 from monitor.outputs.records import json_lines
 from monitor.outputs.sink import Delayed, Sink
-from monitor.sources.kafka.admin import TopicPlan, ensure_topics
-from monitor.sources.kafka.client import KafkaFault
-from monitor.sources.kafka.publisher import Publisher
-from monitor.sources.kafka.settings import KafkaSourceSettings
 
 LARGEST_RECORD = 900_000
 """Bytes. By default brokers refuse more than 1 MB, and one such record would stop every start."""

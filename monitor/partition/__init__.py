@@ -1,1 +1,1 @@
-"""The paper: bins, the weak learner, Split and Merge, the branching program, the sandwich."""
+"""The paper's algorithm: the weak learner, Split and Merge, the program, the sandwich."""

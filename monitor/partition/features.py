@@ -15,8 +15,8 @@ import numpy as np
 
 from monitor.arrays import Floats, Ints
 from monitor.events.columns import Column, Events, Numbers
-from monitor.partition.edges import sorted_sample
-from monitor.partition.significance import evidence
+from monitor.subgroups.edges import sorted_sample
+from monitor.subgroups.gtest import evidence
 
 DERIVED = NOVELTY, ODDITY = "\0novelty", "\0oddity"
 """Column names that no field has."""

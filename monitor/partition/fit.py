@@ -13,13 +13,13 @@ from monitor.events.columns import Column, Events, Numbers
 from monitor.events.conditions import Conditions, parse_subgroup
 from monitor.events.schema import FieldUse, conform
 from monitor.events.tables import as_events
-from monitor.partition.bins import Binned, bin_events
 from monitor.partition.learner import HistogramLearner
 from monitor.partition.multicalibrate import Multicalibration, State
 from monitor.partition.partition import Partition, require_same_fields
 from monitor.partition.program import Program
 from monitor.partition.settings import PartitionSettings
 from monitor.partition.weights import final_weights, grade_weights
+from monitor.subgroups.bins import Binned, bin_events
 
 _DEFAULTS = PartitionSettings()
 _MOSTLY = 0.9

@@ -13,8 +13,10 @@ import numpy as np
 from monitor.arrays import Floats, Ints, Mask
 from monitor.events.columns import Events
 from monitor.events.conditions import Conditions, select
-from monitor.partition.bins import Binned, NumericBins, bin_events
-from monitor.partition.cuts import (
+from monitor.partition.features import ODDITY, Features, fit_features
+from monitor.partition.hyperplanes import Hyperplane, best_hyperplane
+from monitor.subgroups.bins import Binned, NumericBins, bin_events
+from monitor.subgroups.cuts import (
     THRESHOLD_COST,
     Cut,
     Cuts,
@@ -25,10 +27,8 @@ from monitor.partition.cuts import (
     search_cost,
     within,
 )
-from monitor.partition.features import ODDITY, Features, fit_features
-from monitor.partition.pairs import Pairs, pivots
-from monitor.partition.significance import evidence
-from monitor.partition.slants import Slant, best_slant
+from monitor.subgroups.gtest import evidence
+from monitor.subgroups.pairs import Pairs, pivots
 
 _SPLIT_EVIDENCE = 3.5
 """The nats that a split needs once its search is paid for. Scores can bear a looser test than
@@ -48,7 +48,7 @@ _FEWEST_ODD = 4
 class Test:
     """A member of the class, and which of a state's events meet it."""
 
-    question: Conditions | Slant
+    question: Conditions | Hyperplane
     baseline: Mask
     current: Mask
 
@@ -76,7 +76,7 @@ class WeakLearner(Protocol):
 
 
 class HistogramLearner:
-    """Searches cuts of one field or feature, pairs of them, a slant, and the given subgroups."""
+    """Searches cuts of a field or feature, pairs of them, a hyperplane and the given subgroups."""
 
     def __init__(
         self,
@@ -122,9 +122,12 @@ class HistogramLearner:
                 points if len(rows) == points.shape[1] else points.take(rows, axis=1)
                 for points, rows in zip(self._points, (baseline_rows, current_rows), strict=True)
             )
-            if slant := best_slant(p, r):
+            if hyperplane := best_hyperplane(p, r):
                 options.append(
-                    (Test(slant, slant.holds(p), slant.holds(r)), THRESHOLD_COST + len(p))
+                    (
+                        Test(hyperplane, hyperplane.holds(p), hyperplane.holds(r)),
+                        THRESHOLD_COST + len(p),
+                    )
                 )
         for whole in self._subgroups:
             test = Test(whole.question, whole.baseline[baseline_rows], whole.current[current_rows])

@@ -15,6 +15,7 @@ from monitor.errors import UserError
 from monitor.events.columns import Events
 from monitor.events.conditions import parse_subgroup, select
 from monitor.events.tables import as_events
+from monitor.partition import storage
 from monitor.partition.program import Program
 from monitor.partition.sandwich import UNSEEN, Sandwich, measure_sandwich
 
@@ -128,16 +129,12 @@ class Partition:
         return 2 * loss / current_share + exceptional, 3 * loss / current_share
 
     def to_json(self) -> str:
-        from monitor.partition.storage import encode
-
-        return encode(self)
+        return storage.encode(vars(self))
 
     @staticmethod
     def from_json(text: str | bytes) -> Partition:
         """Read what `to_json` wrote. The text is data, and is checked in full."""
-        from monitor.partition.storage import decode
-
-        return decode(text)
+        return Partition(**storage.decode(text))
 
     def save(self, path: str | Path) -> None:
         Path(path).write_text(self.to_json(), encoding="utf-8")

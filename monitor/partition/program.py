@@ -10,7 +10,7 @@ from monitor.arrays import Floats, Ints
 from monitor.events.columns import Events
 from monitor.events.conditions import Conditions
 from monitor.partition.features import DERIVED, Features
-from monitor.partition.slants import Slant
+from monitor.partition.hyperplanes import Hyperplane
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Split:
     """Events in node `source` go to `inside` if the answer is yes, else to `outside`."""
 
     source: int
-    question: Conditions | Slant
+    question: Conditions | Hyperplane
     inside: int
     outside: int
 
@@ -42,7 +42,9 @@ class Program:
     @property
     def needs_features(self) -> bool:
         questions = (move.question for move in self.moves if isinstance(move, Split))
-        return any(isinstance(q, Slant) or any(c.field in DERIVED for c in q) for q in questions)
+        return any(
+            isinstance(q, Hyperplane) or any(c.field in DERIVED for c in q) for q in questions
+        )
 
     def run(self, events: Events) -> Ints:
         """The state of each event."""
@@ -56,7 +58,7 @@ class Program:
                 if parts := [rows.pop(node) for node in move.sources if node in rows]:
                     rows[move.target] = np.concatenate(parts)
             elif (here := rows.pop(move.source, None)) is not None:
-                if isinstance(move.question, Slant):
+                if isinstance(move.question, Hyperplane):
                     meets = move.question.holds(points.take(here, axis=1))
                 else:
                     meets = np.ones(len(here), bool)

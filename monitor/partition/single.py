@@ -11,9 +11,9 @@ from monitor.events.columns import Events, Numbers
 from monitor.events.conditions import Condition, Conditions
 from monitor.events.values import number_of
 from monitor.partition.features import DERIVED, Features
+from monitor.partition.hyperplanes import Hyperplane
 from monitor.partition.partition import Partition
 from monitor.partition.program import Merge
-from monitor.partition.slants import Slant
 
 Value = str | float | None
 """A category, a finite number, or None where the value is missing."""
@@ -38,8 +38,8 @@ class _Event:
         self._values = values
         self._features = features
 
-    def answers(self, question: Conditions | Slant) -> bool:
-        if isinstance(question, Slant):
+    def answers(self, question: Conditions | Hyperplane) -> bool:
+        if isinstance(question, Hyperplane):
             return bool(question.holds(self._point)[0])
         return all(
             _holds(c, (self._derived if c.field in DERIVED else self._values).get(c.field))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import msgspec
@@ -10,9 +11,8 @@ import numpy as np
 from monitor.errors import UserError
 from monitor.events.conditions import Condition, Conditions
 from monitor.partition.features import Features
-from monitor.partition.partition import Partition
+from monitor.partition.hyperplanes import Hyperplane
 from monitor.partition.program import Merge, Program, Split
-from monitor.partition.slants import Slant
 
 FORMAT = 1
 
@@ -25,7 +25,7 @@ class _Version(msgspec.Struct):
 
 class _Split(msgspec.Struct, tag="split"):
     source: int
-    question: list[dict[str, Any]] | Slant
+    question: list[dict[str, Any]] | Hyperplane
     inside: int
     outside: int
 
@@ -56,8 +56,9 @@ class _Partition(_Version):
     fields: tuple[str, ...]
 
 
-def encode(partition: Partition) -> str:
-    program = partition._program
+def encode(parts: Mapping[str, Any]) -> str:
+    """`parts` are the attributes of a partition."""
+    program = parts["_program"]
     moves = [
         _Merge(move.sources, move.target)
         if isinstance(move, Merge)
@@ -69,22 +70,23 @@ def encode(partition: Partition) -> str:
         "moves": moves,
         "ends": program.ends,
         "features": program.features,
-        "weights": partition.state_weights,
-        "baseline_mass": partition.baseline_mass,
-        "t0": partition.t0,
-        "t1": partition.t1,
-        "calibration_error": partition.calibration_error,
-        "converged": partition.converged,
-        "fields": partition._fields,
+        "weights": parts["state_weights"],
+        "baseline_mass": parts["baseline_mass"],
+        "t0": parts["t0"],
+        "t1": parts["t1"],
+        "calibration_error": parts["calibration_error"],
+        "converged": parts["converged"],
+        "fields": parts["_fields"],
     }
     return msgspec.json.encode(saved, enc_hook=lambda array: array.tolist()).decode()
 
 
-def _saved(question: Conditions | Slant) -> list[dict[str, Any]] | Slant:
-    return question if isinstance(question, Slant) else [c.record() for c in question]
+def _saved(question: Conditions | Hyperplane) -> list[dict[str, Any]] | Hyperplane:
+    return question if isinstance(question, Hyperplane) else [c.record() for c in question]
 
 
-def decode(text: str | bytes) -> Partition:
+def decode(text: str | bytes) -> dict[str, Any]:
+    """The attributes of the partition that `encode` wrote."""
     try:
         version = msgspec.json.decode(text, type=_Version).format
         if version != FORMAT:
@@ -97,17 +99,16 @@ def decode(text: str | bytes) -> Partition:
         program = Program(_moves(saved), saved.ends, _features(saved.features))
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
         raise UserError(f"this is not a saved partition: {error}") from None
-    weights, mass = np.array(saved.weights), np.array(saved.baseline_mass)
-    return Partition(
-        program,
-        weights,
-        mass,
-        saved.t0,
-        saved.t1,
-        saved.calibration_error,
-        saved.converged,
-        saved.fields,
-    )
+    return {
+        "_program": program,
+        "state_weights": np.array(saved.weights),
+        "baseline_mass": np.array(saved.baseline_mass),
+        "t0": saved.t0,
+        "t1": saved.t1,
+        "calibration_error": saved.calibration_error,
+        "converged": saved.converged,
+        "_fields": saved.fields,
+    }
 
 
 def _moves(saved: _Partition) -> tuple[Split | Merge, ...]:
@@ -129,11 +130,11 @@ def _moves(saved: _Partition) -> tuple[Split | Merge, ...]:
     return tuple(moves)
 
 
-def _question(move: _Split, saved: _Partition) -> Conditions | Slant:
-    if not isinstance(move.question, Slant):
+def _question(move: _Split, saved: _Partition) -> Conditions | Hyperplane:
+    if not isinstance(move.question, Hyperplane):
         return tuple(map(Condition.from_record, move.question))
     if saved.features is None or len(move.question.direction) != len(saved.features.fields):
-        raise ValueError("a slant does not match its fields")
+        raise ValueError("a hyperplane does not match its fields")
     return move.question
 
 

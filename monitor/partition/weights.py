@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.arrays import Floats, Ints
-from monitor.partition.significance import evidence
+from monitor.subgroups.gtest import evidence
 
 _PSEUDO_EVENTS = 4.0
 """Events of weight 1 added to each piece of a state. A cut is placed just beside an event that it

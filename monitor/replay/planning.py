@@ -11,7 +11,7 @@ from monitor.arrays import Floats
 from monitor.config import Config
 from monitor.errors import UserError
 from monitor.events.batch import Batch
-from monitor.events.time_formats import likely_time_field
+from monitor.fields.time_inference import likely_time_field
 from monitor.settings import DAY, Span
 from monitor.sources.files import read_file
 

@@ -9,18 +9,18 @@ from typing import BinaryIO
 from monitor.config import Config
 from monitor.engine.engine import Engine
 from monitor.engine.fields import require_usable
-from monitor.engine.records import Outcome
+from monitor.engine.records import Results
 from monitor.errors import UserError
 from monitor.events.batch import Batch
+from monitor.formats.compression import open_bytes
 from monitor.outputs.records import json_lines, rejection_record
 from monitor.outputs.scores import score_lines
-from monitor.outputs.web.board import Board
-from monitor.outputs.web.pages import report_page
 from monitor.replay import planning
 from monitor.replay.ordering import OutOfOrder, checked_for_order, in_time_order
 from monitor.replay.tally import Tally
 from monitor.sources.files import read_file
-from monitor.sources.files.packing import open_bytes
+from monitor.web.board import Board
+from monitor.web.pages import report_page
 
 RECORDS = ("scores", "windows", "alerts", "rejected")
 REPORT = "report.html"
@@ -118,11 +118,11 @@ class _Replay:
         notices += [*decoder.take_notices(), *tally.notices()]
         return engine
 
-    def _write(self, outcome: Outcome, batch: Batch, engine: Engine, result: Result) -> None:
-        self._files["scores"].write(score_lines(outcome.scores, batch))
-        self._files["windows"].write(json_lines(step.window.record() for step in outcome.steps))
-        self._files["alerts"].write(json_lines(alert.record() for alert in outcome.alerts))
-        result.board.update(outcome, engine)
-        result.judged += sum(not step.window.skipped for step in outcome.steps)
-        result.late += outcome.late + outcome.ahead
-        result.notices += outcome.notices
+    def _write(self, results: Results, batch: Batch, engine: Engine, result: Result) -> None:
+        self._files["scores"].write(score_lines(results.scores, batch))
+        self._files["windows"].write(json_lines(step.window.record() for step in results.steps))
+        self._files["alerts"].write(json_lines(alert.record() for alert in results.alerts))
+        result.board.update(results, engine)
+        result.judged += sum(not step.window.skipped for step in results.steps)
+        result.late += results.late + results.ahead
+        result.notices += results.notices

@@ -1,6 +1,6 @@
 """From the `source` section to the source."""
 
-from monitor.events.decoding import Decoder
+from monitor.formats.decoding import Decoder
 from monitor.sources.base import Source
 from monitor.sources.files.source import file_source
 from monitor.sources.settings import SourceSettings

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field
 
+from monitor.kafka.settings import KafkaSourceSettings
 from monitor.settings import Section
-from monitor.sources.kafka.settings import KafkaSourceSettings
 
 
 class SimulatedSourceSettings(Section):

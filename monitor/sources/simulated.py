@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.arrays import Snapshot
 from monitor.events.batch import Batch
-from monitor.events.decoding import Decoder
+from monitor.formats.decoding import Decoder
 from monitor.sources.base import Source
 from monitor.sources.settings import SimulatedSourceSettings
 from monitor.sources.traffic import BLOCK, draw_block

@@ -7,10 +7,10 @@ import threading
 from monitor.arrays import Snapshot
 from monitor.errors import UserError
 from monitor.events.batch import Batch
-from monitor.events.decoding import Decoder
+from monitor.formats.compression import BLOCK_BYTES, read_block, unpack_stream
+from monitor.formats.decoding import Decoder
+from monitor.formats.text import TextParser
 from monitor.sources.base import Source
-from monitor.sources.files.packing import BLOCK_BYTES, read_block, unpack_stream
-from monitor.sources.files.text import TextParser
 
 NAME = "standard input"
 MOST_WAITING_BLOCKS = 16

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from monitor import fit_partition
-from monitor.cluster.edition import Edition
+from monitor.cluster.partition_message import PartitionMessage
 from monitor.events.schema import FieldUse
 
 BASELINE = {"region": ["eu"] * 50 + ["us"] * 450}
@@ -15,11 +15,11 @@ CURRENT = {"region": ["eu"] * 250 + ["us"] * 250}
 @pytest.fixture(scope="module")
 def edition():
     fields = (FieldUse("region", "categorical", "its values are text"),)
-    return Edition(7, 1.7e9, fields, fit_partition(BASELINE, CURRENT))
+    return PartitionMessage(7, 1.7e9, fields, fit_partition(BASELINE, CURRENT))
 
 
 def test_a_scorer_gets_the_partition_that_the_fitter_fitted(edition):
-    received = Edition.from_message(edition.to_message())
+    received = PartitionMessage.from_message(edition.to_message())
     assert (received.number, received.fitted_at, received.fields) == (7, 1.7e9, edition.fields)
     weights = received.partition.weights(CURRENT)
     assert weights.max() > 2
@@ -36,4 +36,4 @@ def test_anything_else_is_refused(edition):
     ]
     for message in [b"", pickle.dumps(sound), *(json.dumps(sound | c).encode() for c in changes)]:
         with pytest.raises(ValueError):
-            Edition.from_message(message)
+            PartitionMessage.from_message(message)

@@ -4,10 +4,10 @@ import msgspec
 import numpy as np
 import pytest
 
-from monitor.cluster import parcel as parcels
+from monitor.cluster import sample_message as parcels
+from monitor.cluster.accumulator import Accumulator
 from monitor.cluster.collector import Collector
-from monitor.cluster.packer import Packer
-from monitor.cluster.parcel import Parcel
+from monitor.cluster.sample_message import SampleMessage
 from monitor.cluster.sampling import SamplingRate, draws
 from tests.sources.kafka.support import A, B, run_of, seconds_of
 
@@ -17,7 +17,7 @@ READ = {A: False, B: False}
 
 def scored(lane, start, stop, rate=1.0, every=None):
     """The messages of a scorer that read these offsets. Each tenth event is rejected."""
-    packer, messages = Packer(), []
+    packer, messages = Accumulator(), []
     for first in range(start, stop, every or stop):
         last = min(stop, first + (every or stop))
         packer.follow({lane: first})
@@ -29,7 +29,7 @@ def scored(lane, start, stop, rate=1.0, every=None):
 
 def collect(collector, lane, messages, first=0):
     for offset, message in enumerate(messages, first):
-        collector.add(lane, Parcel.from_message(message), offset, 0)
+        collector.add(lane, SampleMessage.from_message(message), offset, 0)
 
 
 def accepted(stop):
@@ -104,7 +104,7 @@ def test_the_offsets_of_a_recreated_topic_are_not_taken_for_repeats():
 
 
 def test_a_new_share_is_announced_and_a_lost_one_is_sent_to_its_end():
-    packer = Packer()
+    packer = Accumulator()
     packer.follow({A: 7})
     assert [(lane, parcel.start, parcel.stop) for lane, parcel in packer.take()] == [(A, 7, 7)]
     assert packer.take() == []
@@ -130,7 +130,7 @@ def test_a_damaged_parcel_is_refused_or_harmless():
         damaged = bytearray(message)
         damaged[rng.integers(len(message))] = rng.integers(256)
         try:
-            parcel = Parcel.from_message(bytes(damaged))
+            parcel = SampleMessage.from_message(bytes(damaged))
         except ValueError:
             refused += 1
         else:
@@ -138,7 +138,9 @@ def test_a_damaged_parcel_is_refused_or_harmless():
             assert all(parcel.events.row(row) for row in range(len(parcel.offsets)))
     assert refused > 100
     with pytest.raises(ValueError, match="format"):
-        Parcel.from_message(msgspec.msgpack.encode(msgspec.msgpack.decode(message) | {"format": 2}))
+        SampleMessage.from_message(
+            msgspec.msgpack.encode(msgspec.msgpack.decode(message) | {"format": 2})
+        )
 
 
 @pytest.mark.parametrize("per_second", [0, 500, 1_000, 50_000, 10_000_000])

@@ -17,7 +17,7 @@ from monitor.daemon.loop import run_loop
 from monitor.daemon.service import serving
 from monitor.daemon.worker import EngineWorker
 from monitor.events.batch import Batch
-from monitor.events.decoding import Decoder
+from monitor.formats.decoding import Decoder
 from monitor.sources.base import Source, SourceHealth
 from tests.outputs.support import PATIENCE, Scrape, get, wait_for
 

@@ -8,10 +8,10 @@ import pytest
 from monitor.checkpoint.folder import Folder
 from monitor.daemon import schedule
 from monitor.errors import UserError
-from monitor.outputs import health
 from monitor.outputs.files import FileSink
 from monitor.outputs.sink import Delayed
 from monitor.sources.base import SourceHealth
+from monitor.web import health
 from tests.daemon.support import WARMUP, Tap, changes, read_records
 from tests.outputs.support import PATIENCE, get, wait_for
 

@@ -13,7 +13,7 @@ import pytest
 from monitor.checkpoint.format import FORMAT
 from monitor.config import load_config
 from monitor.daemon import run
-from monitor.outputs.hooks import courier
+from monitor.hooks import sender as sender
 from tests.daemon.support import Traffic, changes, read_records, write_config
 from tests.outputs.support import HookServer
 
@@ -46,7 +46,7 @@ def run_in(folder, hook, steps):
 def test_a_checkpoint_from_the_middle_of_an_incident_carries_on(
     number, tmp_path, caplog, monkeypatch
 ):
-    monkeypatch.setattr(courier, "GIVE_UP_AFTER", math.inf)
+    monkeypatch.setattr(sender, "GIVE_UP_AFTER", math.inf)
     (tmp_path / "state").mkdir()
     (tmp_path / "state/checkpoint").write_bytes(gzip.decompress(fixture_path(number).read_bytes()))
     with HookServer() as hook:

@@ -40,22 +40,22 @@ def stream():
 def transcript(settings, stream, cuts, restart=False):
     """Everything that the engine says when the stream is cut into batches at these places."""
     events, times = stream
-    engine, outcomes = make_engine(**settings, subgroups={"each": ["plan"]}), []
+    engine, results = make_engine(**settings, subgroups={"each": ["plan"]}), []
     for rows in map(slice, [0, *cuts], [*cuts, None]):
-        outcomes.append(
+        results.append(
             engine.feed(events.take(rows), times[rows] if "fields" in settings else None)
         )
         if restart:
             engine = Engine.restore(engine.settings, decode(encode(engine.snapshot())))
-    outcomes.append(engine.finish())
+    results.append(engine.finish())
     scores = [
         (s.first_seq + i, s.partition, None if s.states is None else s.weights[s.states[i]])
-        for outcome in outcomes
-        for s in outcome.scores
+        for results in results
+        for s in results.scores
         for i in range(s.count)
     ]
-    steps = [step for outcome in outcomes for step in outcome.steps]
-    return scores, steps, sum(o.late for o in outcomes), sum(o.ahead for o in outcomes)
+    steps = [step for results in results for step in results.steps]
+    return scores, steps, sum(o.late for o in results), sum(o.ahead for o in results)
 
 
 @pytest.mark.parametrize("settings", [COUNTED, TIMED], ids=["counted", "timed and sampled"])
@@ -125,7 +125,7 @@ def test_a_refit_that_raises_leaves_the_old_partition_serving(monkeypatch):
     rng, engine = np.random.default_rng(0), make_engine(**COUNTED)
     engine.feed(regions(rng, 6_500))
     serving = engine.partition
-    monkeypatch.setattr("monitor.engine.watch.fit_events", lambda *_: 1 / 0)
+    monkeypatch.setattr("monitor.engine.step.fit_events", lambda *_: 1 / 0)
     (step,) = engine.feed(regions(rng, 1_000, eu=0.6)).steps
     assert engine.partition is serving
     assert "ZeroDivisionError" in step.window.refit_error

@@ -14,8 +14,8 @@ def play(shares, **settings):
     rng = np.random.default_rng(0)
     engine = make_engine(**{"window": {"size": WINDOW, "step": WINDOW}} | settings)
     engine.feed(regions(rng, 50_000))
-    outcomes = [engine.feed(regions(rng, WINDOW, eu=share)) for share in shares]
-    return [step for o in outcomes for step in o.steps], [n for o in outcomes for n in o.notices]
+    results = [engine.feed(regions(rng, WINDOW, eu=share)) for share in shares]
+    return [step for o in results for step in o.steps], [n for o in results for n in o.notices]
 
 
 def test_the_audit_goes_through_its_four_phases():

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from monitor.engine.calendar import Calendar
+from monitor.engine.time.calendar import Calendar
 from monitor.events.columns import Events
 from monitor.settings import DAY, HOUR, MINUTE, WEEK
 from tests.engine.driving import MONDAY, changes, make_engine, regions
@@ -31,23 +31,23 @@ def minutes(*counts, start=0):
 
 
 def play(rng, engine, times):
-    outcome, end = engine.feed(regions(rng, len(times)), times), engine.finish()
-    assert sum(scores.count for scores in outcome.scores) == len(times)
-    outcome.steps += end.steps
-    outcome.ahead += end.ahead
-    return outcome
+    results, end = engine.feed(regions(rng, len(times)), times), engine.finish()
+    assert sum(scores.count for scores in results.scores) == len(times)
+    results.steps += end.steps
+    results.ahead += end.ahead
+    return results
 
 
-def counts(outcome):
-    return [step.window.events for step in outcome.steps]
+def counts(results):
+    return [step.window.events for step in results.steps]
 
 
 def test_windows_line_up_with_the_clock_and_slide(rng):
-    outcome = play(rng, timed_engine("3m", "1m"), minutes(*[100] * 15)[30:])
-    spans = [((s.window.start - MONDAY) / 60, (s.window.end - MONDAY) / 60) for s in outcome.steps]
+    results = play(rng, timed_engine("3m", "1m"), minutes(*[100] * 15)[30:])
+    spans = [((s.window.start - MONDAY) / 60, (s.window.end - MONDAY) / 60) for s in results.steps]
     assert spans == [(10, 11), (10, 12), (10, 13), (11, 14), (12, 15)]
-    assert counts(outcome) == [100, 200, 300, 300, 300]
-    assert (outcome.steps[-1].window.first_seq, outcome.steps[-1].window.last_seq) == (1_170, 1_469)
+    assert counts(results) == [100, 200, 300, 300, 300]
+    assert (results.steps[-1].window.first_seq, results.steps[-1].window.last_seq) == (1_170, 1_469)
 
 
 @pytest.mark.parametrize("step", [15 * MINUTE, HOUR, 2 * HOUR, 3 * HOUR, 12 * HOUR, DAY, WEEK])
@@ -102,28 +102,28 @@ def test_a_daily_rhythm_is_normal_through_a_clock_change(rng, size, step):
 
 def test_disorder_within_the_grace_changes_no_count(rng):
     times = minutes(*[600] * 14)
-    outcome = play(rng, timed_engine(), times[np.argsort(times + rng.uniform(0, 5, len(times)))])
-    assert (counts(outcome), outcome.late) == ([600] * 4, 0)
+    results = play(rng, timed_engine(), times[np.argsort(times + rng.uniform(0, 5, len(times)))])
+    assert (counts(results), results.late) == ([600] * 4, 0)
 
 
 def test_a_late_event_is_scored_and_counted_but_joins_no_window(rng):
     times = np.insert(minutes(*[100] * 14), 1_350, MONDAY + 11.5 * MINUTE)
-    outcome = play(rng, timed_engine(), times)
-    assert (counts(outcome), outcome.late) == ([100] * 4, 1)
+    results = play(rng, timed_engine(), times)
+    assert (counts(results), results.late) == ([100] * 4, 1)
 
 
 @pytest.mark.parametrize("place", [0, 5, 500, 1_150, 1_400])
 @pytest.mark.parametrize("absurd", [0.0, 4e9, 1e18])
 def test_one_absurd_timestamp_moves_nothing(rng, place, absurd):
-    outcome = play(rng, timed_engine(), np.insert(minutes(*[100] * 14), place, absurd))
-    assert (counts(outcome), outcome.late + outcome.ahead) == ([100] * 4, 1)
+    results = play(rng, timed_engine(), np.insert(minutes(*[100] * 14), place, absurd))
+    assert (counts(results), results.late + results.ahead) == ([100] * 4, 1)
 
 
 def test_a_host_with_a_wrong_clock_moves_nothing(rng):
     times = minutes(*[100] * 14)
     times[::10] += 365 * DAY
-    outcome = play(rng, timed_engine(), times)
-    assert (counts(outcome), outcome.ahead) == ([90] * 4, 140)
+    results = play(rng, timed_engine(), times)
+    assert (counts(results), results.ahead) == ([90] * 4, 140)
 
 
 @pytest.mark.parametrize("skew", [HOUR, 365 * DAY])
@@ -131,8 +131,8 @@ def test_wrong_dates_that_come_in_batches_move_nothing(rng, skew):
     times = minutes(*[1_000] * 14)
     times[(np.arange(len(times)) % 1_000) // 50 == 8] += skew
     times[:1_000] = minutes(1_000)
-    outcome = play(rng, timed_engine(), times)
-    assert (counts(outcome)[:4], outcome.late) == ([950] * 4, 0)
+    results = play(rng, timed_engine(), times)
+    assert (counts(results)[:4], results.late) == ([950] * 4, 0)
 
 
 def test_a_change_at_the_same_hours_of_every_day_is_accepted_after_a_week(rng):
@@ -146,18 +146,18 @@ def test_a_change_at_the_same_hours_of_every_day_is_accepted_after_a_week(rng):
 
 def test_time_comes_back_after_a_burst_from_the_future(rng):
     times = np.concatenate([minutes(*[500] * 12), np.full(400, 4e9), minutes(*[500] * 6, start=12)])
-    outcome = play(rng, timed_engine(), times)
-    assert counts(outcome)[-3:] == [500] * 3
-    assert outcome.steps[-1].window.end == MONDAY + 18 * MINUTE
-    assert any("Time has gone back" in notice for notice in outcome.notices)
+    results = play(rng, timed_engine(), times)
+    assert counts(results)[-3:] == [500] * 3
+    assert results.steps[-1].window.end == MONDAY + 18 * MINUTE
+    assert any("Time has gone back" in notice for notice in results.notices)
 
 
 def test_a_gap_gives_windows_that_say_so_and_a_volume_alert(rng):
-    outcome = play(rng, timed_engine(), minutes(*[200] * 11, 0, 5, 0, 200, 200))
-    skipped = [step.window.record().get("skipped") for step in outcome.steps]
+    results = play(rng, timed_engine(), minutes(*[200] * 11, 0, 5, 0, 200, 200))
+    skipped = [step.window.record().get("skipped") for step in results.steps]
     assert skipped == [None, *["too few events"] * 3, None, None]
-    assert changes(outcome.steps, "VolumeShift") == [(1, "firing", "drop"), (4, "resolved", "drop")]
-    assert changes(outcome.steps) == []
+    assert changes(results.steps, "VolumeShift") == [(1, "firing", "drop"), (4, "resolved", "drop")]
+    assert changes(results.steps) == []
 
 
 def test_a_gap_far_longer_than_the_horizon_is_skipped_and_keeps_the_baseline(rng):
@@ -170,8 +170,8 @@ def test_a_gap_far_longer_than_the_horizon_is_skipped_and_keeps_the_baseline(rng
 
 
 def test_a_surge_in_volume_fires_once_and_a_wobble_never(rng):
-    outcome = play(rng, timed_engine(), minutes(*[200] * 10, 300, 130, 900, 390, 800, 210, 200))
-    assert changes(outcome.steps, "VolumeShift") == [
+    results = play(rng, timed_engine(), minutes(*[200] * 10, 300, 130, 900, 390, 800, 210, 200))
+    assert changes(results.steps, "VolumeShift") == [
         (2, "firing", "surge"),
         (5, "resolved", "surge"),
     ]
@@ -195,5 +195,5 @@ def test_without_a_time_field_the_clock_closes_the_steps(rng):
     ("size", "step", "events"), [(250, "1m", 250), ("150s", "1m", 250), ("2m", 100, 200)]
 )
 def test_size_and_step_may_differ_in_unit_and_need_not_divide(rng, size, step, events):
-    outcome = play(rng, timed_engine(size, step), minutes(*[100] * 18))
-    assert counts(outcome)[-3:] == pytest.approx([events] * 3, abs=1)
+    results = play(rng, timed_engine(size, step), minutes(*[100] * 18))
+    assert counts(results)[-3:] == pytest.approx([events] * 3, abs=1)

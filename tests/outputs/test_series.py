@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.engine.records import Audit, Outcome, Scores, Step, WindowReport
+from monitor.engine.records import Audit, Results, Scores, Step, WindowReport
 from monitor.outputs import catalog
 from monitor.outputs.metrics import Metrics
 from monitor.outputs.series import MOST_SUBGROUPS, count_outcome, step_series
@@ -80,7 +80,7 @@ def test_an_outcome_is_counted():
     metrics = Metrics("shop")
     scores = [Scores(0, 5), Scores(5, 4, 1, np.array([0, 0, 1, 2]), np.array([1.0, 2.0, 500.0]))]
     windows = [window(), window(skipped="too few events"), window(refit_error="boom")]
-    count_outcome(metrics, Outcome(scores, [Step(w, ()) for w in windows], late=2, ahead=3))
+    count_outcome(metrics, Results(scores, [Step(w, ()) for w in windows], late=2, ahead=3))
     value = Scrape(metrics.exposition())
 
     buckets = [value("event_score_bucket", le=le) for le in ("0.8", "1.25", "2.0", "100.0", "+Inf")]

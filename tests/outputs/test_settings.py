@@ -1,7 +1,9 @@
 import pytest
 from pydantic import ValidationError
 
-from monitor.outputs.settings import Destination, HookSettings, ServerSettings
+from monitor.hooks.settings import HookSettings
+from monitor.outputs.settings import Destination
+from monitor.web.settings import ServerSettings
 
 
 def complaint(model, **settings):

@@ -131,7 +131,7 @@ def test_a_partition_of_format_1_opens():
         ({"weights": [1]}, "one weight"),
         ({"ends": [2, 7, 6]}, "do not end"),
         ({"t0": 9}, "exceptional"),
-        ({"features": None}, "slant"),
+        ({"features": None}, "hyperplane"),
         ({"moves": [{"type": "merge", "sources": [4], "target": 1}]}, "wrong nodes"),
     ],
 )

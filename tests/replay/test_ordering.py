@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from monitor.replay.ordering import OutOfOrder, checked_for_order, in_time_order
-from tests.events.support import categories, decoder
+from tests.formats.support import categories, decoder
 
 
 def batches_of(times, size):

@@ -12,9 +12,9 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from tests.outputs.web.scripted import AWKWARD
 from tests.services.processes import get, installed, wait_for
 from tests.services.staged import MONITOR, WARMUP, WINDOW, Requests, StagedDaemon
+from tests.web.scripted import AWKWARD
 
 pytestmark = pytest.mark.services
 

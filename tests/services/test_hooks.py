@@ -5,9 +5,9 @@ from contextlib import ExitStack
 
 import pytest
 
-from monitor.outputs.hooks.outbox import receivers
-from monitor.outputs.hooks.receiver import Notification
-from monitor.outputs.settings import HookSettings
+from monitor.hooks.outbox import receivers
+from monitor.hooks.receiver import Notification
+from monitor.hooks.settings import HookSettings
 from monitor.outputs.text import printable
 from tests.daemon.support import STEP, WARMUP, Process, Traffic, changes, write_config
 from tests.outputs.support import HOSTILE, HookServer, make_alert

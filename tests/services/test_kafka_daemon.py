@@ -29,7 +29,7 @@ KILLS, OUTAGE = 20, 30
 SLOW_REFIT = """
 import pathlib, sys, time
 from monitor.cli import main
-from monitor.engine import watch
+from monitor.engine import step as watch
 
 def slowly(*arguments, fit=watch.fit_events):
     hold = pathlib.Path(sys.argv[2]).with_name("hold")

@@ -6,9 +6,9 @@ from contextlib import closing
 import pytest
 
 from monitor.errors import UserError
+from monitor.kafka.settings import KafkaSourceSettings
 from monitor.outputs.records import json_lines
 from monitor.outputs.topics import TopicSink, reach
-from monitor.sources.kafka.settings import KafkaSourceSettings
 from tests.services.monitors import records_in, source_of
 
 pytestmark = pytest.mark.services

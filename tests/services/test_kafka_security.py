@@ -6,10 +6,10 @@ from contextlib import closing
 
 import pytest
 
-from monitor.events.decoding import Decoder
 from monitor.events.settings import FieldSettings
+from monitor.formats.decoding import Decoder
+from monitor.kafka.settings import KafkaSourceSettings
 from monitor.outputs.topics import TopicSink
-from monitor.sources.kafka.settings import KafkaSourceSettings
 from monitor.sources.kafka.source import KafkaSource, reach
 from tests.services.broker import PASSWORD, USERNAME
 from tests.services.monitors import source_of

@@ -10,11 +10,12 @@ import pytest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import NewPartitions
 
-from monitor.events.decoding import Decoder
 from monitor.events.settings import FieldSettings
-from monitor.sources.kafka import merge, python_batches
-from monitor.sources.kafka.libraries import open_consumer
-from monitor.sources.kafka.settings import KafkaSourceSettings
+from monitor.formats.decoding import Decoder
+from monitor.kafka import python_batches
+from monitor.kafka.libraries import open_consumer
+from monitor.kafka.settings import KafkaSourceSettings
+from monitor.sources.kafka import merge
 from monitor.sources.kafka.source import KafkaSource
 from monitor.sources.opening import make_source
 from tests.services.monitors import CLIENTS, source_of

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from monitor.checkpoint.format import Checkpoint
-from monitor.cluster.seat import Seat
+from monitor.cluster.leadership import Leadership
 from monitor.cluster.state import CHUNK, TopicStore
 from monitor.cluster.topics import Topics
 from monitor.errors import UserError
-from monitor.sources.kafka.publisher import Publisher
-from monitor.sources.kafka.settings import KafkaSourceSettings
+from monitor.kafka.publisher import Publisher
+from monitor.kafka.settings import KafkaSourceSettings
 from tests.services.monitors import source_of
 from tests.services.processes import wait_for
 
@@ -26,7 +26,7 @@ def checkpoint(number):
 def test_the_last_whole_checkpoint_is_loaded(broker, monkeypatch):
     topic = broker.new_topic()
     topics = Topics(KafkaSourceSettings(**source_of(broker, topic)), topic)
-    with closing(Seat(topics)) as seat, closing(Publisher(topics.source)) as publisher:
+    with closing(Leadership(topics)) as seat, closing(Publisher(topics.source)) as publisher:
         seat.group.start()
         wait_for(seat.offered, "the seat")
         store = TopicStore(topics, seat, publisher)

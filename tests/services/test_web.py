@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from monitor.outputs.web.pages import report_page, status_page
-from tests.outputs.web.scripted import AWKWARD, Script
+from monitor.web.pages import report_page, status_page
 from tests.services.processes import free_port, get, installed
 from tests.services.staged import MONITOR, SETTINGS, WARMUP, WINDOW, Requests, StagedDaemon
+from tests.web.scripted import AWKWARD, Script
 
 pytestmark = pytest.mark.services
 

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 
-from monitor.events.decoding import Decoder
 from monitor.events.settings import FieldSettings
+from monitor.formats.decoding import Decoder
 from monitor.sources.base import Source
 
 EVENTS = 3_000

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from monitor.sources.stdin import StdinSource
-from tests.events.support import decoder
+from tests.formats.support import decoder
 from tests.sources.contract import read_rows
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from monitor.arrays import Snapshot
 from monitor.errors import UserError
 from monitor.events.batch import Batch
-from monitor.events.decoding import Decoder
-from monitor.sources.files.packing import BLOCK_BYTES, is_text, open_bytes, read_block
-from monitor.sources.files.text import TextParser
+from monitor.formats.compression import BLOCK_BYTES, is_text, open_bytes, read_block
+from monitor.formats.decoding import Decoder
+from monitor.formats.text import TextParser
 
 TAIL_BYTES = 1_024
 """A file is known by these bytes before the cursor. Inodes are reused, and first lines recur."""

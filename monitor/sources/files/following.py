@@ -6,10 +6,10 @@ from pathlib import Path
 from monitor.arrays import Snapshot
 from monitor.errors import UserError
 from monitor.events.batch import Batch
-from monitor.events.decoding import Decoder
+from monitor.formats.compression import is_text
+from monitor.formats.decoding import Decoder
 from monitor.sources.base import Source, SourceHealth
 from monitor.sources.files.cursor import Cursor
-from monitor.sources.files.packing import is_text
 from monitor.sources.files.rotation import find_again, successor
 
 POLL_SECONDS = 0.05

@@ -9,7 +9,7 @@ from monitor.arrays import Snapshot
 from monitor.errors import UserError
 from monitor.events.batch import Batch
 from monitor.events.cells import Cells
-from monitor.events.decoding import Decoder
+from monitor.formats.decoding import Decoder
 from monitor.sources.base import Source
 
 BATCH_ROWS = 10_000

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from monitor.arrays import Snapshot
 from monitor.errors import UserError
-from monitor.events.decoding import Decoder
+from monitor.formats.decoding import Decoder
 from monitor.sources.files.cursor import Cursor
 
 

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from monitor.arrays import Snapshot
 from monitor.events.batch import Batch
-from monitor.events.decoding import Decoder
 from monitor.events.settings import FieldSettings
-from monitor.events.time_formats import settle_time_format
+from monitor.fields.time_inference import settle_time_format
+from monitor.formats.compression import is_parquet
+from monitor.formats.decoding import Decoder
 from monitor.sources.base import Source
 from monitor.sources.files.cursor import Cursor
 from monitor.sources.files.following import FollowedFile
-from monitor.sources.files.packing import is_parquet
 from monitor.sources.files.parquet import ParquetSource
 
 

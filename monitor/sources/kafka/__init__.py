@@ -1,1 +1,1 @@
-"""Events from Kafka. No client library is imported until a connection is made."""
+"""Events from Kafka: fetched, decoded, and merged by time."""

@@ -4,11 +4,11 @@ import logging
 import time
 from collections.abc import Collection
 
+from monitor.kafka.client import Fetched, Positions, TopicPartition
+from monitor.kafka.diagnosis import missing_topics
+from monitor.kafka.group import Group
+from monitor.kafka.reader import Reader
 from monitor.sources.base import SourceHealth
-from monitor.sources.kafka.client import Fetched, Positions, TopicPartition
-from monitor.sources.kafka.diagnosis import missing_topics
-from monitor.sources.kafka.group import Group
-from monitor.sources.kafka.reader import Reader
 
 log = logging.getLogger(__name__)
 

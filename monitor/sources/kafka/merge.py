@@ -13,8 +13,8 @@ import numpy as np
 from monitor.arrays import Ints
 from monitor.events.batch import Batch, Offsets, Rejection
 from monitor.events.columns import Events
-from monitor.sources.kafka.client import Positions, TopicPartition
-from monitor.sources.kafka.lane import NEVER, Lane, Piece, Run
+from monitor.kafka.client import Positions, TopicPartition
+from monitor.sources.kafka.buffer import NEVER, Buffer, Piece, Run
 
 BUDGET = 2**26
 """Bytes held before the lanes with more than their share are paused."""
@@ -32,7 +32,7 @@ class Merge:
     """Has no clock: all times are arguments, from one monotonic clock."""
 
     def __init__(self) -> None:
-        self.lanes: dict[TopicPartition, Lane] = {}
+        self.lanes: dict[TopicPartition, Buffer] = {}
 
     def add(self, topic_partition: TopicPartition, run: Run, now: float) -> None:
         self._lane(topic_partition, now).add(run, now)
@@ -74,16 +74,16 @@ class Merge:
         turns = np.concatenate([np.empty(0), *(turns for _, turns in released.values())])
         return _reordered(batch, np.argsort(turns, kind="stable"))
 
-    def _lane(self, topic_partition: TopicPartition, now: float) -> Lane:
+    def _lane(self, topic_partition: TopicPartition, now: float) -> Buffer:
         if topic_partition not in self.lanes:
-            self.lanes[topic_partition] = Lane(now)
+            self.lanes[topic_partition] = Buffer(now)
         return self.lanes[topic_partition]
 
     def _latest_by(self, arrival: float) -> np.complex128:
         return max(lane.latest_by(arrival) for lane in self.lanes.values())
 
 
-def _wait_for(lane: Lane, now: float) -> float:
+def _wait_for(lane: Buffer, now: float) -> float:
     """How long the events of other lanes wait for this one."""
     if now - lane.heard >= (STALLED_AFTER if lane.behind else IDLE_AFTER):
         return LINGER

@@ -11,16 +11,16 @@ import numpy as np
 from monitor.arrays import Snapshot
 from monitor.errors import UserError
 from monitor.events.batch import Batch
-from monitor.events.decoding import Decoder
+from monitor.formats.decoding import Decoder
+from monitor.kafka.client import Fetched, KafkaFault, Positions, from_rows, to_rows
+from monitor.kafka.diagnosis import missing_topics
+from monitor.kafka.group import Group
+from monitor.kafka.libraries import open_consumer
+from monitor.kafka.settings import KafkaSourceSettings
 from monitor.sources.base import Source, SourceHealth
-from monitor.sources.kafka.client import Fetched, KafkaFault, Positions, from_rows, to_rows
-from monitor.sources.kafka.diagnosis import missing_topics
+from monitor.sources.kafka.buffer import Run
 from monitor.sources.kafka.feed import REPEAT_EVERY, Feed
-from monitor.sources.kafka.group import Group
-from monitor.sources.kafka.lane import Run
-from monitor.sources.kafka.libraries import open_consumer
 from monitor.sources.kafka.merge import Merge
-from monitor.sources.kafka.settings import KafkaSourceSettings
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ import pytest
 
 from monitor.errors import UserError
 from monitor.sources.files.source import file_source
-from tests.events.support import categories, decoder, reasons
+from tests.formats.support import categories, decoder, reasons
 
 
 class Follower:

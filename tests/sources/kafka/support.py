@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 
-from monitor.events.decoding import Decoder
 from monitor.events.settings import FieldSettings
-from monitor.sources.kafka.client import Fetched
+from monitor.formats.decoding import Decoder
+from monitor.kafka.client import Fetched
 from monitor.sources.kafka.source import decode
 
 A, B, C = ("events", 0), ("events", 1), ("other", 0)

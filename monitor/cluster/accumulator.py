@@ -1,0 +1,88 @@
+"""Gather a scorer's sample into parcels, one open for each topic partition."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from monitor.arrays import Ints, Mask
+from monitor.cluster.sample_message import SampleMessage, spans_of
+from monitor.cluster.sampling import draws
+from monitor.events.columns import Events
+from monitor.kafka.client import Positions, TopicPartition
+from monitor.sources.kafka.buffer import Run
+
+
+@dataclass
+class _Open:
+    start: int
+    stop: int
+    announced: bool = False
+    """Whether the fitter has been told of this topic partition, be it with an empty parcel."""
+    parts: list[SampleMessage] = field(default_factory=list)
+
+
+class Accumulator:
+    """Parcels follow each other without a gap, so that the fitter can tell a repeat or a loss."""
+
+    def __init__(self) -> None:
+        self._open: dict[TopicPartition, _Open] = {}
+        self._closed: list[tuple[TopicPartition, SampleMessage]] = []
+
+    def follow(self, positions: Positions) -> None:
+        """Call before each fetch, with the positions that it starts from."""
+        for each, parcel in list(self._open.items()):
+            if positions.get(each, -1) < parcel.stop:  # it went to another scorer, or started over
+                self._close(each)
+                del self._open[each]
+        for each, position in positions.items():
+            self._open.setdefault(each, _Open(position, position)).stop = position
+
+    def add(self, topic_partition: TopicPartition, run: Run, stop: int, rate: float) -> None:
+        parcel = self._open[topic_partition]
+        if len(run.offsets):
+            batch, spans = run.batch, spans_of(run.offsets)
+            whole = SampleMessage(
+                parcel.stop, stop, rate, spans, batch.events, run.offsets, run.stamps, batch.times
+            )
+            parcel.parts.append(whole.take(_chosen(topic_partition, run.offsets, rate)))
+        parcel.stop = stop
+
+    def take(self) -> list[tuple[TopicPartition, SampleMessage]]:
+        """Close the parcels that hold news."""
+        for each in self._open:
+            self._close(each)
+        closed, self._closed = self._closed, []
+        return closed
+
+    def _close(self, topic_partition: TopicPartition) -> None:
+        parcel = self._open[topic_partition]
+        if parcel.stop > parcel.start or not parcel.announced:
+            joined = _joined(parcel)
+            joined = joined.take(_chosen(topic_partition, joined.offsets, joined.rate))
+            self._closed.append((topic_partition, joined))
+            self._open[topic_partition] = _Open(parcel.stop, parcel.stop, announced=True)
+
+
+def _chosen(topic_partition: TopicPartition, offsets: Ints, rate: float) -> Mask:
+    chosen = draws(topic_partition, offsets) < rate
+    chosen[-1:] = True
+    return chosen
+
+
+def _joined(parcel: _Open) -> SampleMessage:
+    none, parts = np.empty(0, np.int64), parcel.parts
+    empty = SampleMessage(
+        parcel.start, parcel.stop, 1.0, spans_of(none), Events({}, 0), none, none, None
+    )
+    if not parts:
+        return empty
+    times = [part.times for part in parts if part.times is not None]
+    return replace(
+        empty,
+        rate=min(part.rate for part in parts),
+        spans=np.concatenate([part.spans for part in parts]),
+        events=Events.concat([part.events for part in parts]),
+        offsets=np.concatenate([part.offsets for part in parts]),
+        stamps=np.concatenate([part.stamps for part in parts]),
+        times=np.concatenate(times) if times else None,
+    )

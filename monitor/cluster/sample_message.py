@@ -1,0 +1,163 @@
+"""What a scorer sends to the fitter, and its bytes: MessagePack, checked when it is read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
+
+import msgspec
+import numpy as np
+
+from monitor.arrays import Floats, Ints, Rows
+from monitor.events.columns import Categories, Column, Events, Numbers
+
+PARCEL_SIZE = 2**19
+"""Bytes beyond which a parcel is sent in halves."""
+
+
+@dataclass(frozen=True)
+class SampleMessage:
+    """A sample of offsets `start` to `stop` (excluded) of one input topic partition."""
+
+    start: int
+    stop: int
+    rate: float
+    spans: Ints
+    """(n, 2): the half-open ranges of offsets that held accepted events, sampled or not."""
+    events: Events
+    """Those drawn below `rate`, and the last, which shows how far the scorer has come."""
+    offsets: Ints
+    stamps: Ints
+    times: Floats | None
+
+    def take(self, rows: Rows) -> SampleMessage:
+        return replace(
+            self,
+            events=self.events.take(rows),
+            offsets=self.offsets[rows],
+            stamps=self.stamps[rows],
+            times=None if self.times is None else self.times[rows],
+        )
+
+    def between(self, start: int, stop: int) -> SampleMessage:
+        spans = self.spans.clip(start, stop)
+        part = self.take(slice(*np.searchsorted(self.offsets, [start, stop])))
+        return replace(part, start=start, stop=stop, spans=spans[spans[:, 0] < spans[:, 1]])
+
+    def counts(self) -> Ints:
+        """How many accepted events each stands for: itself, and those since the one before."""
+        starts, stops = self.spans.T
+        span = np.searchsorted(stops, self.offsets, "right")
+        ranks = np.cumsum(stops - starts)[span] - (stops[span] - self.offsets - 1)
+        counts: Ints = np.diff(ranks, prepend=0)
+        return counts
+
+    def to_messages(self) -> list[bytes]:
+        message = msgspec.msgpack.encode(_to_wire(self))
+        if len(message) <= PARCEL_SIZE or len(self.offsets) < 2:
+            return [message]
+        middle = int(self.offsets[len(self.offsets) // 2 - 1]) + 1
+        halves = self.between(self.start, middle), self.between(middle, self.stop)
+        return [message for half in halves for message in half.to_messages()]
+
+    @staticmethod
+    def from_message(message: bytes) -> SampleMessage:
+        """Raises ValueError."""
+        try:
+            parcel = _from_wire(msgspec.msgpack.decode(message, type=_Wire))
+        except (msgspec.DecodeError, RecursionError) as error:
+            raise ValueError(str(error)) from None
+        _check(parcel)
+        return parcel
+
+
+def spans_of(offsets: Ints) -> Ints:
+    """Rising offsets as half-open ranges.
+
+    >>> spans_of(np.array([3, 4, 5, 9])).tolist()
+    [[3, 6], [9, 10]]
+    """
+    breaks = np.flatnonzero(np.diff(offsets) != 1)
+    starts = np.append(offsets[:1], offsets[breaks + 1])
+    return np.column_stack([starts, np.append(offsets[breaks], offsets[-1:]) + 1])
+
+
+_Offset = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
+
+
+class _Wire(msgspec.Struct):
+    format: Literal[1]
+    start: _Offset
+    stop: _Offset
+    rate: Annotated[float, msgspec.Meta(gt=0, le=1)]
+    spans: bytes
+    offsets: bytes
+    stamps: bytes
+    times: bytes | None
+    columns: dict[str, tuple[bytes, list[bytes] | None]]
+    """Numbers, or codes with their names."""
+
+
+def _to_wire(parcel: SampleMessage) -> _Wire:
+    columns: dict[str, tuple[bytes, list[bytes] | None]] = {}
+    for field, column in parcel.events.columns.items():
+        if isinstance(column, Numbers):
+            columns[field] = _pack(column.values, "<f8"), None
+        else:
+            used = column.compact()
+            names = [name.encode(errors="surrogatepass") for name in used.names]
+            columns[field] = _pack(used.codes, "<i4"), names
+    spans, offsets, stamps = (
+        _pack(x, "<i8") for x in (parcel.spans, parcel.offsets, parcel.stamps)
+    )
+    times = None if parcel.times is None else _pack(parcel.times, "<f8")
+    return _Wire(1, parcel.start, parcel.stop, parcel.rate, spans, offsets, stamps, times, columns)
+
+
+def _from_wire(wire: _Wire) -> SampleMessage:
+    size = len(wire.offsets) // 8
+    columns: dict[str, Column] = {}
+    for field, (data, names) in wire.columns.items():
+        if names is None:
+            values = _unpack(data, "<f8", size)
+            columns[field] = Numbers(np.where(np.isinf(values), np.nan, values))
+        else:
+            codes = _unpack(data, "<i4", size)
+            if ((codes < -1) | (codes >= len(names))).any() or len(set(names)) < len(names):
+                raise ValueError(f"the categories of {field!r} do not match their names")
+            decoded = tuple(name.decode(errors="surrogatepass") for name in names)
+            columns[field] = Categories(codes, decoded)
+    return SampleMessage(
+        wire.start,
+        wire.stop,
+        wire.rate,
+        np.frombuffer(wire.spans, "<i8").reshape(-1, 2),
+        Events(columns, size),
+        _unpack(wire.offsets, "<i8", size),
+        _unpack(wire.stamps, "<i8", size),
+        None if wire.times is None else _unpack(wire.times, "<f8", size),
+    )
+
+
+def _check(parcel: SampleMessage) -> None:
+    edges, offsets = (
+        np.concatenate([[parcel.start], parcel.spans.ravel(), [parcel.stop]]),
+        parcel.offsets,
+    )
+    if (edges[1:] < edges[:-1]).any() or (offsets[1:] <= offsets[:-1]).any():
+        raise ValueError("its offsets are out of order")
+    if not (np.searchsorted(parcel.spans.ravel(), offsets, "right") % 2).all():
+        raise ValueError("an event lies outside its spans")
+    if parcel.times is not None and not np.isfinite(parcel.times).all():
+        raise ValueError("an event has no time")
+
+
+def _pack(array: Any, dtype: str) -> bytes:
+    return np.asarray(array, dtype).tobytes()
+
+
+def _unpack(data: bytes, dtype: str, size: int) -> Any:
+    array = np.frombuffer(data, dtype)
+    if len(array) != size:
+        raise ValueError("its columns differ in length")
+    return array

@@ -1,0 +1,136 @@
+"""Subgroups under consideration: counting them, extending them, and telling which are real."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.detection.shift import Rule
+from monitor.events.conditions import Conditions
+from monitor.subgroups.bins import Binned
+from monitor.subgroups.cuts import (
+    Candidates,
+    Cut,
+    Cuts,
+    Merit,
+    all_hold,
+    best_cuts,
+    candidate_cuts,
+    conditions_of,
+    search_cost,
+    within,
+)
+
+MOST_FIELDS = 3
+BEAM = 4
+_THRESHOLD_PRICE = 2.5
+"""In nats. Where both fit, a name says more than a threshold: `dest=SFO`, not `distance>2460`."""
+_BREVITY = 0.92
+"""However strong the evidence, a description must keep this share of it to lose a condition."""
+_SHORT_LIST = 3
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """A subgroup with `p` baseline and `r` current events."""
+
+    cuts: Cuts
+    p: int
+    r: int
+    evidence: float
+    cost: float
+    """What the search for it costs in evidence."""
+
+    def without(self, cut: Cut) -> Cuts:
+        return tuple(other for other in self.cuts if other != cut)
+
+
+class Hypotheses:
+    """Makes each hypothesis once. `needed` is the evidence that a finding needs past its cost."""
+
+    def __init__(
+        self,
+        binned: Binned,
+        rule: Rule,
+        needed: float,
+        overdispersion: Callable[[Conditions], float],
+    ) -> None:
+        self.binned, self.rule, self._overdispersion = binned, rule, overdispersion
+        self.needed = needed + math.log(MOST_FIELDS)
+        self._candidates: dict[Cuts, list[Candidates]] = {}
+        self._hypotheses: dict[Cuts, Hypothesis] = {}
+
+    def of(self, cuts: Cuts) -> Hypothesis:
+        cuts = tuple(sorted(cuts, key=lambda cut: cut.field))
+        if cuts not in self._hypotheses:
+            p, r = self.count(cuts)
+            cost = search_cost(cuts, len(self.binned.fields))
+            self._hypotheses[cuts] = Hypothesis(cuts, p, r, float(self.rule.evidence(p, r)), cost)
+        return self._hypotheses[cuts]
+
+    def count(self, cuts: Cuts) -> tuple[int, int]:
+        p, r = all_hold(cuts, self.binned.baseline), all_hold(cuts, self.binned.current)
+        return int(np.count_nonzero(p)), int(np.count_nonzero(r))
+
+    def candidates(self, given: Cuts = ()) -> list[Candidates]:
+        if given not in self._candidates:
+            scale = self.rule.n / self.rule.m
+            self._candidates[given] = candidate_cuts(within(given, self.binned), scale)
+        return self._candidates[given]
+
+    def extensions(self, cuts: Cuts, merit: Merit, count: int) -> list[Hypothesis]:
+        """`cuts` with one more, in each of the `count` best other fields."""
+        if len(cuts) == MOST_FIELDS:
+            return []
+        best = best_cuts(self.candidates(cuts), merit, count, skip=(cut.field for cut in cuts))
+        return [self.of((*cuts, cut)) for net, cut in best if net > 0]
+
+    def neighbours(
+        self, hypothesis: Hypothesis, merit: Merit, fixed: Cut | None = None
+    ) -> list[Hypothesis]:
+        """The best ways to add, drop or replace one cut."""
+        found = self.extensions(hypothesis.cuts, merit, 2)
+        for others in (hypothesis.without(cut) for cut in hypothesis.cuts if cut != fixed):
+            found += [self.of(others)] if others else []
+            found += self.extensions(others, merit, BEAM)
+        return found
+
+    def noise(self, hypothesis: Hypothesis) -> float:
+        return self._overdispersion(conditions_of(hypothesis.cuts, self.binned))
+
+    def clears(self, hypothesis: Hypothesis, hurdle: float) -> bool:
+        return (
+            hypothesis.evidence > hurdle and hypothesis.evidence / self.noise(hypothesis) > hurdle
+        )
+
+    def is_real(self, hypothesis: Hypothesis) -> bool:
+        """Whether it is a shift, and significant given the search and its own history."""
+        is_shift = hypothesis.evidence > self.needed and self.rule.is_shift(
+            hypothesis.p, hypothesis.r
+        )
+        return bool(is_shift) and self.clears(hypothesis, hypothesis.cost + self.needed)
+
+    def best_real(self, hypotheses: Iterable[Hypothesis]) -> Hypothesis | None:
+        return next(filter(self.is_real, ranked(hypotheses, self.rule.merit)), None)
+
+
+def ranked(hypotheses: Iterable[Hypothesis], merit: Merit) -> list[Hypothesis]:
+    """Those that explain most for their length first. Ties keep their order."""
+    hypotheses = list(dict.fromkeys(hypotheses))
+    p, r = (
+        np.array([(hypothesis.p, hypothesis.r) for hypothesis in hypotheses], int).reshape(-1, 2).T
+    )
+    values = list(map(_value, hypotheses, merit(p, r).tolist()))
+    return [hypotheses[i] for i in np.argsort(np.negative(values), kind="stable")]
+
+
+def _value(hypothesis: Hypothesis, merit: float) -> float:
+    thresholds = sum(isinstance(cut.bins, range) for cut in hypothesis.cuts)
+    long_lists = sum(
+        isinstance(c.bins, tuple) and len(c.bins) > _SHORT_LIST for c in hypothesis.cuts
+    )
+    brevity = _BREVITY ** (len(hypothesis.cuts) + long_lists)
+    return merit * brevity - hypothesis.cost - _THRESHOLD_PRICE * thresholds

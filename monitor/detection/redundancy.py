@@ -1,0 +1,80 @@
+"""When two shifted subgroups are one cause seen twice."""
+
+from collections.abc import Sequence
+
+from monitor.detection.finding import Shift
+from monitor.detection.two_samples import TwoSamples
+from monitor.events.conditions import Conditions
+
+_MOSTLY = 0.7
+_BALANCED = 0.25
+
+
+def same_cause(samples: TwoSamples, first: Shift, second: Shift) -> bool:
+    return (
+        _one_number_moved(samples, first, second)
+        or _one_number_moved(samples, second, first)
+        or _changed_places(samples, first, second)
+    )
+
+
+def moved_into_surges(samples: TwoSamples, drop: Shift, others: Sequence[Shift]) -> bool:
+    """Whether a wider subgroup is as common as ever, since the drop's events are in the surges."""
+    fields = _fields(drop)
+    if drop.direction != "drop" or len(fields) < 2:
+        return False
+    lost = -samples.excess(drop.conditions)
+    surges = [other.conditions for other in others if other.direction == "surge"]
+    for field in fields:
+        wider = _without(field, drop)
+        moved = sum(samples.excess(wider + surge) for surge in surges)
+        if abs(samples.excess(wider)) < lost / 2 < moved:
+            return True
+    return False
+
+
+def _one_number_moved(samples: TwoSamples, first: Shift, second: Shift) -> bool:
+    """Whether `second` is more of what `first` shows: a number that rose, or fell, in a subgroup.
+
+    A region that gets slower has more slow events at every threshold, and fewer fast ones.
+    """
+    for field in _fields(first) & _fields(second):
+        one, other = _way(field, first), _way(field, second)
+        # The far tail thins out only where the number moved, so more conditions mean more causes.
+        alike = first.direction == second.direction or _fields(second) <= _fields(first)
+        if alike and one is not None and other is not None and one * other >= 0:
+            inside = samples.excess(second.conditions + _without(field, first))
+            whole = samples.excess(second.conditions)
+            if inside * whole >= _MOSTLY * whole**2:
+                return True
+    return False
+
+
+def _way(field: str, shift: Shift) -> int | None:
+    """1 if the field's values rose, -1 if they fell, 0 for an interval, None for categories."""
+    ops = {condition.op for condition in _on(field, shift)}
+    if not ops <= {"gt", "le"}:
+        return None
+    return (("gt" in ops) - ("le" in ops)) * (1 if shift.direction == "surge" else -1)
+
+
+def _changed_places(samples: TwoSamples, first: Shift, second: Shift) -> bool:
+    """Whether what one gained the other lost, and they differ in one field: a new release, say."""
+    fields = _fields(first)
+    if fields != _fields(second):
+        return False
+    apart = sum(samples.overlap(_on(f, first), _on(f, second))[1] < _MOSTLY for f in fields)
+    gained, lost = samples.excess(first.conditions), samples.excess(second.conditions)
+    return apart == 1 and abs(gained + lost) < _BALANCED * max(abs(gained), abs(lost))
+
+
+def _fields(shift: Shift) -> set[str]:
+    return {condition.field for condition in shift.conditions}
+
+
+def _on(field: str, shift: Shift) -> Conditions:
+    return tuple(condition for condition in shift.conditions if condition.field == field)
+
+
+def _without(field: str, shift: Shift) -> Conditions:
+    return tuple(condition for condition in shift.conditions if condition.field != field)

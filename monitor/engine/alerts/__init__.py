@@ -1,0 +1,1 @@
+"""From findings to alerts: when they fire and end, and what they say."""

@@ -1,0 +1,116 @@
+"""Work out from its first rows how a CSV file is laid out."""
+
+import csv
+import math
+import re
+import statistics
+from collections import Counter
+from dataclasses import dataclass
+
+from monitor.errors import UserError
+from monitor.events.values import number_of
+from monitor.formats.csv_numbers import Mark, decimal_marks
+
+DELIMITERS = "\t;|,"
+"""In order of preference, as commas also turn up in numbers and in prose."""
+_LOG_LINE = re.compile(r"\d\d:\d\d:\d\d.* .* ")
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    header_ends: int
+    """The lines up to here hold the header, and any title above it."""
+    headings: list[str]
+    marks: list[Mark | None]
+    """The decimal mark of each column; None for a column of text."""
+    pads_short_rows: bool
+    """Whether the file's writer leaves off empty cells at the end of a row."""
+
+
+def find_layout(name: str, lines: list[str], decimal: Mark | None) -> Layout | None:
+    """None if all the lines are blank."""
+    stated = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
+    lines = ["\n", *lines[1:]] if stated else lines
+    readings = {mark: _rows(lines, mark) for mark in (stated[1] if stated else DELIMITERS)}
+    delimiter = max(readings, key=lambda mark: _evenness(list(readings[mark].values())))
+    if not _evenness(list(readings[delimiter].values())):
+        delimiter = delimiter if stated else ","
+    rows = readings[delimiter]
+    if not rows:
+        return None
+    header_ends = _header_line(rows)
+    header = rows[header_ends]
+    body = [row for line, row in rows.items() if line > header_ends and row != header]
+    header = header[: max(map(used_width, [header, *(r for r in body if len(r) == len(header))]))]
+    columns = [[row[i].strip() for row in body if i < len(row)] for i in range(len(header))]
+    if len(header) == 1 and _LOG_LINE.search(header[0]):
+        raise UserError(f"{name} looks like a plain log; give JSON Lines, or CSV with a header")
+    if _is_data(header, columns):
+        raise UserError(f"{name} has no header; put a line with the columns' names at its top")
+    headings = _distinct(header)
+    short = [row for row in body if len(row) < len(header)]
+    never_ends_empty = all(row[-1] for row in body)
+    return Layout(
+        delimiter,
+        header_ends,
+        headings,
+        decimal_marks(name, dict(zip(headings, columns, strict=True)), delimiter, decimal),
+        pads_short_rows=never_ends_empty and len(short) > max(2, len(body) / 50),
+    )
+
+
+def used_width(row: list[str]) -> int:
+    """The number of cells, not counting empty ones at the end."""
+    return next((i + 1 for i in reversed(range(len(row))) if row[i].strip()), 0)
+
+
+def _rows(lines: list[str], delimiter: str) -> dict[int, list[str]]:
+    """The rows that are not blank, by the line on which they end."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows = {}
+    while reader.line_num < len(lines):
+        try:
+            row = next(reader)
+        except csv.Error:
+            continue
+        if used_width(row):
+            rows[reader.line_num] = row
+    return rows
+
+
+def _evenness(rows: list[list[str]]) -> int:
+    """How many rows share one number of cells, if most rows are split at all."""
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    return max(widths.values()) if 2 * widths.total() >= len(rows) > 0 else 0
+
+
+def _header_line(rows: dict[int, list[str]]) -> int:
+    """A title or a comment is narrower than the table under it, or mostly empty."""
+    usual = statistics.median_high(map(used_width, rows.values()))
+    for line, row in rows.items():
+        filled = sum(bool(cell.strip()) for cell in row)
+        is_comment = row[0].startswith("# ") and len(row) != usual
+        if used_width(row) >= usual and 2 * filled >= usual and not is_comment:
+            return line
+    return next(iter(rows))
+
+
+def _is_data(header: list[str], columns: list[list[str]]) -> bool:
+    """Whether the supposed header holds numbers like those below it, and no mere numbering."""
+    cells = [cell.strip() for cell in header]
+    numbers = [number for cell in cells if not math.isnan(number := number_of(cell))]
+    recurring = sum(cell in column for cell, column in zip(cells, columns, strict=True) if cell)
+    if len(numbers) > 1 and numbers == [numbers[0] + i for i in range(len(numbers))]:
+        return False
+    return any(not number.is_integer() for number in numbers) or 2 * recurring > len(cells)
+
+
+def _distinct(header: list[str]) -> list[str]:
+    headings: dict[str, None] = {}
+    for number, cell in enumerate(header, 1):
+        heading = " ".join(cell.replace("\ufeff", "").split()) or f"column_{number}"
+        while heading in headings:
+            heading = f"{heading}_{number}"
+        headings[heading] = None
+    return list(headings)

@@ -1,0 +1,74 @@
+"""What every text format does: cut whole events off the front of the text that has arrived."""
+
+import io
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+
+from monitor.arrays import Snapshot
+from monitor.events import limits
+from monitor.events.batch import Batch
+from monitor.formats.assembly import rejection
+from monitor.formats.decoding import Decoder
+from monitor.formats.encodings import from_windows, is_utf8
+
+
+class Framing(ABC):
+    """`state` holds JSON values, and is all that is needed to carry on after a restart."""
+
+    def __init__(self, name: str, decoder: Decoder, state: Snapshot) -> None:
+        self.name = name
+        self.decoder = decoder
+        self.state: Snapshot = {"line": 1, "skipping": 0} | state
+
+    @abstractmethod
+    def cut(self, text: bytes, final: bool) -> tuple[Batch, bytes]:
+        """The whole events in `text`, and the rest. If `final`, nothing more will come."""
+
+    def as_utf8(self, parts: list[bytes]) -> list[bytes]:
+        if all(map(bytes.isascii, parts)) or is_utf8(b"".join(parts)):
+            return parts
+        self.decoder.notify(
+            f"{self.name} is not all UTF-8, and the rest is read as Windows-1252. "
+            "If letters look wrong, set fields.encoding."
+        )
+        return list(map(from_windows, parts))
+
+    def oversize(self, text: bytes) -> Batch:
+        """Reject an event before its end has come, so that it need not be held in memory."""
+        return located(
+            Batch(rejected=[rejection(limits.too_large(), text, 0)]), [self.state["line"]]
+        )
+
+
+class LineFraming(Framing):
+    """A format in which every event ends with a line."""
+
+    def cut(self, text: bytes, final: bool) -> tuple[Batch, bytes]:
+        # BytesIO is three times as fast, but knows only one kind of line end.
+        lines = text.splitlines(keepends=True) if b"\r" in text else io.BytesIO(text).readlines()
+        rest = lines.pop() if lines and not final and not lines[-1].endswith(b"\n") else b""
+        if self.state["skipping"]:
+            if not lines:
+                return Batch(), rest[-1:]
+            del lines[0]
+            self.state |= {"skipping": 0, "line": self.state["line"] + 1}
+        if not lines and len(rest) > limits.MOST_EVENT_BYTES:
+            self.state["skipping"] = 1
+            return self.oversize(rest), rest[-1:]
+        batch, used = self.take(lines, final)
+        self.state["line"] += used
+        return batch, b"".join([*lines[used:], rest])
+
+    @abstractmethod
+    def take(self, lines: list[bytes], final: bool) -> tuple[Batch, int]:
+        """The events in these lines, and how many of the lines they use."""
+
+
+def located(batch: Batch, lines: Sequence[int]) -> Batch:
+    """Give each rejection the line on which its event began."""
+    rejected = [
+        replace(bad, raw=bad.raw.rstrip(b"\r\n"), origin={"line": lines[bad.row]})
+        for bad in batch.rejected
+    ]
+    return replace(batch, rejected=rejected)

@@ -1,0 +1,78 @@
+"""What every kind of hook has in common."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from monitor.arrays import Snapshot
+from monitor.engine.records import Alert
+from monitor.hooks.calls import CallFailed, call
+from monitor.hooks.settings import HookSettings, Severity
+
+
+@dataclass(frozen=True)
+class Notification:
+    """The alerts of one step, for one hook."""
+
+    alerts: tuple[Alert, ...]
+    queued_at: float
+
+    @property
+    def id(self) -> str:
+        """The same on every attempt and after a crash, so that a receiver can drop repeats."""
+        identity = [(a.fingerprint, a.status, a.starts_at, a.ends_at) for a in self.alerts]
+        return "msg_" + hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:32]
+
+    def snapshot(self) -> Snapshot:
+        alerts = [
+            vars(alert) | {"labels": dict(alert.labels), "annotations": dict(alert.annotations)}
+            for alert in self.alerts
+        ]
+        return {"alerts": alerts, "queued_at": self.queued_at}
+
+    @staticmethod
+    def restore(saved: Snapshot) -> Notification:
+        return Notification(tuple(Alert(**alert) for alert in saved["alerts"]), saved["queued_at"])
+
+
+class Receiver(ABC):
+    """Speaks to one hook. Its calls block, and raise CallFailed."""
+
+    default_severity: Severity = "info"
+
+    def __init__(self, name: str, settings: HookSettings, page_url: str) -> None:
+        self.name = name
+        self.settings = settings
+        self.page_url = page_url.rstrip("/") + "/"
+
+    def choose(self, alerts: Iterable[Alert]) -> tuple[Alert, ...]:
+        names = self.settings.alerts
+        least = self.settings.severity or ("info" if names else self.default_severity)
+        return tuple(
+            alert
+            for alert in alerts
+            if (not names or alert.labels["alertname"] in names)
+            and (least == "info" or alert.labels["severity"] == least)
+        )
+
+    def link(self, alert: Alert) -> str:
+        return f"{self.page_url}#{alert.fingerprint}"
+
+    @abstractmethod
+    def deliver(self, notification: Notification, now: float) -> None: ...
+
+    def remind(self, firing: Sequence[Alert], now: float) -> bool:
+        """Called each idle second, for a hook that forgets alerts. Says whether it made a call."""
+        return False
+
+    def probe(self) -> None:
+        """Find out whether the hook can be reached, without sending an alert."""
+        try:
+            call(self.settings, None)
+        except CallFailed as failure:
+            if failure.status is None:
+                raise

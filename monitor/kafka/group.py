@@ -1,0 +1,190 @@
+"""Membership of a consumer group, on a thread of its own.
+
+Messages are fetched by another consumer, which never joins. So a slow refit cannot hold up a
+rebalance, a rebalance cannot move a position, and the main loop never waits for a commit.
+"""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+from monitor.errors import UserError
+from monitor.kafka import client
+from monitor.kafka.client import Consumer, KafkaFault, Positions, TopicPartition
+from monitor.kafka.libraries import open_consumer
+from monitor.kafka.settings import KafkaSourceSettings
+from monitor.settings import Span
+
+log = logging.getLogger(__name__)
+
+SURVEY_INTERVAL = 0.25
+LISTING_INTERVAL = 2.0
+RETRY_INTERVAL = 1.0
+STALE_AFTER = 3 * client.CALL_TIMEOUT
+"""Seconds without a survey that count as an outage, as some calls have no timeout."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What the brokers said at one moment."""
+
+    taken: float = -math.inf
+    """When they were asked, by the monotonic clock."""
+    ends: Positions = field(default_factory=dict)
+    starts: Positions = field(default_factory=dict)
+    """The topic partitions to read, and where each begins unless a checkpoint knows better."""
+    owned: frozenset[TopicPartition] | None = None
+    """This member's share, or None while it has no place in the group."""
+    shared_since: float = math.inf
+    """When it was last given a share that left the rest to other members."""
+
+    @property
+    def shared(self) -> bool:
+        """Whether those others are alive. One that was killed while joining gets a share too."""
+        return self.taken - self.shared_since > client.SESSION_TIMEOUT + 3 * client.HEARTBEAT
+
+
+class Group:
+    """A member of `settings.group_id`.
+
+    It offers every topic partition for reading, or with `share` only those assigned to it.
+    It also surveys the ends of the `watched` topics.
+    """
+
+    def __init__(
+        self, settings: KafkaSourceSettings, share: bool = False, watched: Sequence[str] = ()
+    ) -> None:
+        self.settings = settings
+        self.survey = Survey()
+        self.share = share
+        self._topics = [*settings.topics, *watched]
+        self._consumer: Consumer | None = None
+        self._joined = False
+        self._known: list[TopicPartition] = []
+        self._original: set[TopicPartition] | None = None
+        self._listed = -math.inf
+        self._fault: Exception | None = None
+        self._to_commit: Positions = {}
+        self._lock = threading.Lock()
+        self._tried = threading.Event()
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="kafka-group", daemon=True)
+
+    def start(self) -> None:
+        """Wait for the first attempt, and raise UserError if it shows a fault in the settings."""
+        self._thread.start()
+        self._tried.wait(STALE_AFTER)
+        if isinstance(self._fault, client.Refused | UserError):
+            self.close()
+            raise UserError(str(self._fault))
+
+    @property
+    def outage(self) -> str | None:
+        if fault := self._fault:
+            return str(fault)
+        if time.monotonic() - self.survey.taken > STALE_AFTER:
+            return f"Kafka at {', '.join(self.settings.bootstrap_servers)} does not answer."
+        return None
+
+    def commit(self, positions: Positions) -> None:
+        """Commit these soon, as far as they are this member's."""
+        with self._lock:
+            self._to_commit = self._to_commit | positions
+
+    def close(self) -> None:
+        self._stopping.set()
+        if self._thread.is_alive():
+            self._thread.join(RETRY_INTERVAL if self._fault else client.CALL_TIMEOUT)
+
+    def _run(self) -> None:
+        last = False
+        while not last:
+            last = self._stopping.is_set()
+            try:
+                self._take_part(attend=not last)
+            except Exception as fault:  # nothing may end this thread, or it would fail in silence
+                if not isinstance(fault, KafkaFault | UserError):
+                    log.exception("The Kafka client failed, and is started anew.")
+                    fault = KafkaFault(f"The Kafka client failed with {fault!r}.")
+                self._fault, self._listed = fault, -math.inf
+                self._tried.set()
+                if not isinstance(fault, client.Unreachable):
+                    self._disconnect()
+                last = self._stopping.wait(RETRY_INTERVAL)
+        self._disconnect()
+
+    def _take_part(self, attend: bool) -> None:
+        if self._consumer is None:
+            self._consumer = open_consumer(self.settings, self.settings.group_id)
+        consumer = self._consumer
+        self.survey = self._take_survey(consumer)
+        self._commit(consumer)
+        self._fault = None
+        self._tried.set()
+        if attend:
+            if not self._joined and self._readable():
+                consumer.join(self.settings.topics)
+                self._joined = True
+            if self._joined:
+                consumer.attend(SURVEY_INTERVAL)
+            else:
+                self._stopping.wait(SURVEY_INTERVAL)
+
+    def _take_survey(self, consumer: Consumer) -> Survey:
+        before, owned, taken = self.survey, consumer.owned, time.monotonic()
+        shared_since = before.shared_since
+        if owned is not before.owned:
+            # Before listing anew, so that a new topic partition is not taken for another's.
+            shared_since = math.inf if owned is None or owned >= self._readable() else taken
+        if taken - self._listed > LISTING_INTERVAL:
+            self._known = [each for topic in self._topics for each in consumer.partitions(topic)]
+            self._listed = taken
+        if self._original is None:
+            self._original = self._readable()
+        ends = consumer.offsets(self._known, client.LATEST)
+        wanted: Collection[TopicPartition] = self._readable()
+        if self.share:
+            wanted = before.starts if owned is None else owned
+        starts = {each: before.starts[each] for each in wanted if each in before.starts}
+        if new := [each for each in wanted if each not in starts]:
+            starts |= self._find_starts(consumer, new, self._original)
+        return Survey(taken, ends, starts, owned, shared_since)
+
+    def _readable(self) -> set[TopicPartition]:
+        return {each for each in self._known if each[0] in self.settings.topics}
+
+    def _find_starts(
+        self, consumer: Consumer, new: list[TopicPartition], original: set[TopicPartition]
+    ) -> Positions:
+        committed = consumer.committed(new)
+        begun = set() if self.share else {topic for topic, _ in committed}
+        # A topic partition added since the monitor first started holds nothing but news.
+        old = [each for each in new if each in original and each[0] not in begun]
+        starts = consumer.offsets(new, client.EARLIEST)
+        if (start := self.settings.start) != "earliest":
+            starts |= consumer.offsets(old, client.LATEST)
+        if isinstance(start, Span):
+            starts |= consumer.offsets(old, max(0, client.milliseconds(time.time() - start.amount)))
+        if self.share:
+            # At once, or `latest` would mean a later offset to the next owner.
+            self.commit({each: at for each, at in starts.items() if each not in committed})
+        return starts | committed
+
+    def _commit(self, consumer: Consumer) -> None:
+        asked, owned = self._to_commit, consumer.owned
+        if owned is None:
+            return
+        own = {each: offset for each, offset in asked.items() if each in owned}
+        if not own or consumer.commit(own):
+            # Without `share`, the rest is read here too, and may yet be assigned here.
+            done = asked if self.share else own
+            with self._lock:
+                self._to_commit = dict(self._to_commit.items() - done.items())
+
+    def _disconnect(self) -> None:
+        consumer, self._consumer, self._joined = self._consumer, None, False
+        if consumer:
+            consumer.close()

@@ -1,0 +1,92 @@
+"""Send messages in order, and lose none while Kafka is away."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Sequence
+
+from monitor.errors import UserError
+from monitor.kafka.admin import TopicPlan, ensure_topics
+from monitor.kafka.client import KafkaFault, Producer, Unreachable
+from monitor.kafka.libraries import open_producer
+from monitor.kafka.settings import KafkaSourceSettings
+
+MOST_UNDER_WAY = 200_000
+"""Messages. Beyond this, `send` waits."""
+LONGEST_WAIT = 600.0
+FLUSH_WAIT = 4.0
+RETRY_INTERVAL = 1.0
+
+
+class Publisher:
+    """Connects when it can. Raises UserError once Kafka has refused a message for good."""
+
+    def __init__(self, settings: KafkaSourceSettings) -> None:
+        self._settings = settings
+        self._producer: Producer | None = None
+        self._plans: dict[str, TopicPlan] = {}
+        self._to_create: list[TopicPlan] = []
+        self._queue: deque[tuple[str, Sequence[bytes], int | None, bytes | None]] = deque()
+        self._failed = -math.inf
+
+    def require(self, *plans: TopicPlan) -> None:
+        """Create these topics, now or else before anything more is sent."""
+        self._to_create += [plan for plan in plans if self._plans.get(plan.name) != plan]
+        self._plans |= {plan.name: plan for plan in plans}
+        self._push(0)
+
+    def send(
+        self,
+        topic: str,
+        values: Sequence[bytes],
+        partition: int | None = None,
+        key: bytes | None = None,
+    ) -> None:
+        self._queue.append((topic, values, partition, key))
+        if not self._settle(MOST_UNDER_WAY, LONGEST_WAIT):
+            raise UserError(
+                f"Kafka has taken no messages for {topic} in {LONGEST_WAIT:.0f} s; "
+                "mend the topic, and start the monitor again"
+            )
+
+    def flush(self) -> bool:
+        """Whether Kafka has acknowledged all that was sent, after a few seconds at most."""
+        return self._settle(0, FLUSH_WAIT)
+
+    def close(self) -> None:
+        if self._producer:
+            self._producer.close()
+
+    def _settle(self, most: int, seconds: float) -> bool:
+        deadline, wait = time.monotonic() + seconds, 0.0
+        while self._push(wait) > most:
+            if time.monotonic() > deadline:
+                return False
+            wait = 0.05
+        return True
+
+    def _push(self, wait: float) -> int:
+        """Hand the queue to the producer, and count what is not yet acknowledged."""
+        try:
+            if (
+                self._queue or self._to_create
+            ) and time.monotonic() - self._failed > RETRY_INTERVAL:
+                self._hand_over()
+            count = self._producer.unacknowledged(wait) if self._producer else 0
+        except KafkaFault as fault:
+            raise UserError(f"cannot write to {', '.join(self._plans)}: {fault}") from None
+        if self._queue:
+            time.sleep(wait)
+        return count + sum(len(values) for _, values, _, _ in self._queue)
+
+    def _hand_over(self) -> None:
+        try:
+            if self._to_create:
+                ensure_topics(self._settings, self._to_create)
+                self._to_create = []
+            while self._queue:
+                self._producer = self._producer or open_producer(self._settings)
+                self._producer.send(*self._queue[0])
+                self._queue.popleft()
+        except Unreachable:
+            self._failed = time.monotonic()

@@ -1,1 +1,0 @@
-"""The status page and the reports: what they remember, and the one page that draws it."""

@@ -1,0 +1,146 @@
+"""The decoded events of one topic partition that wait their turn in the merge."""
+
+from __future__ import annotations
+
+import sys
+from collections import deque
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.arrays import Floats, Ints
+from monitor.events.batch import Batch
+from monitor.events.columns import Categories
+
+Moments: TypeAlias = NDArray[np.complex128]
+"""Times to merge by. Numpy orders complex numbers by the real part and then the imaginary, so
+Kafka's timestamp can break the ties among events whose own time is in whole seconds."""
+
+NEVER = np.complex128(-np.inf)
+TAIL = 16
+"""How many of a lane's newest events say how far it has come."""
+CELLS_PER_EVENT = 8
+"""Numbers kept beside an event's fields: its offset, its times and its turn."""
+BYTES_PER_OBJECT, BYTES_PER_COLUMN = 64, 400
+
+
+@dataclass(frozen=True)
+class Run:
+    """Consecutive events of one topic partition."""
+
+    batch: Batch
+    offsets: Ints
+    stamps: Ints
+
+    @cached_property
+    def size(self) -> int:
+        """About how many bytes it takes."""
+        batch, columns = self.batch, self.batch.events.columns.values()
+        names = [column.names for column in columns if isinstance(column, Categories)]
+        texts = [*names, [each.raw for each in batch.rejected]]
+        in_texts = sum(sum(map(len, text)) + BYTES_PER_OBJECT * len(text) for text in texts)
+        in_ids = sum(map(sys.getsizeof, batch.ids or ()))
+        cells = len(self.offsets) * (len(columns) + CELLS_PER_EVENT)
+        return 8 * cells + in_texts + in_ids + BYTES_PER_COLUMN * (len(columns) + 1)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Some rows of a run, with the rejected events that stood among them."""
+
+    run: Run
+    rows: slice
+
+
+def moments(times: Floats | None, stamps: Ints) -> Moments:
+    joined = np.empty(len(stamps), np.complex128)
+    joined.real, joined.imag = stamps if times is None else times, stamps
+    return joined
+
+
+def turns(times: Moments) -> Moments:
+    """When each event is due: never before the one ahead of it, and never at an absurd time.
+
+    >>> turns(np.array([1, 2, 9e9, 4, 5, -9e9, 7, 8], complex)).real
+    array([1., 2., 4., 4., 5., 5., 7., 8.])
+    """
+    # An event dated past most of the next three is out of line. Near the end fewer are known.
+    padded = np.append(times, np.repeat(times[-1:], 3))
+    a, b, c = padded[1:-2], padded[2:-1], padded[3:]
+    median = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+    due = np.maximum.accumulate(np.minimum(times, median))
+    # Even a long run of absurd times holds the lane up only until sane ones follow.
+    capped: Moments = np.minimum(due, times[-TAIL:].max())
+    return capped
+
+
+class Buffer:
+    def __init__(self, now: float) -> None:
+        self.heard = now
+        """When it last got messages, or was found to have some coming."""
+        self.behind = True
+        self.size = 0
+        self.last_offset = -1
+        """Of the last event that was released."""
+        self._runs: deque[Run] = deque()
+        self._taken = 0
+        """Rows of the first run that have been released."""
+        self._times: Moments = np.empty(0, np.complex128)
+        self._turns: Moments = self._times
+        self._arrivals: Floats = np.empty(0)
+
+    @property
+    def first_offset(self) -> int | None:
+        """The offset of the first event that is held, accepted or rejected."""
+        if not self._runs:
+            return None
+        run = self._runs[0]
+        if self._taken:
+            return int(run.offsets[self._taken])
+        rejected = [each.origin["offset"] for each in run.batch.rejected[:1]]
+        return min([*rejected, *run.offsets[:1].tolist()], default=None)
+
+    @property
+    def frontier(self) -> np.complex128:
+        """No event still to come is due before this.
+
+        While more are on their way, the last one's time is not believed until they bear it out.
+        """
+        trusted = self._turns[:-1] if self.behind else self._turns
+        return trusted[-1] if len(trusted) else NEVER
+
+    def latest_by(self, arrival: float) -> np.complex128:
+        """The turn of the last held event that had arrived by then."""
+        count = np.searchsorted(self._arrivals, arrival, "right")
+        return self._turns[count - 1] if count else NEVER
+
+    def add(self, run: Run, now: float) -> None:
+        self.heard = now
+        if len(run.offsets) or run.batch.rejected:
+            self.size += run.size
+            self._runs.append(run)
+        if len(run.offsets):
+            self._times = np.append(self._times, moments(run.batch.times, run.stamps))
+            self._turns = turns(self._times)
+            self._arrivals = np.append(self._arrivals, np.full(len(run.offsets), now))
+
+    def release(self, until: np.complex128) -> tuple[list[Piece], Moments]:
+        """Give up the events that are due by then, with their turns, and any run without events."""
+        left = int(np.searchsorted(self._turns, until, "right"))
+        due, self._turns = self._turns[:left], self._turns[left:]
+        self._times, self._arrivals = self._times[left:], self._arrivals[left:]
+        pieces = []
+        while self._runs and (left or not len(self._runs[0].offsets)):
+            run = self._runs[0]
+            count = min(left, len(run.offsets) - self._taken)
+            pieces.append(Piece(run, slice(self._taken, self._taken + count)))
+            left, self._taken = left - count, self._taken + count
+            if count:
+                self.last_offset = int(run.offsets[self._taken - 1])
+            if self._taken == len(run.offsets):
+                self.size -= self._runs.popleft().size
+                self._taken = 0
+        return pieces, due

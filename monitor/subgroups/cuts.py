@@ -1,0 +1,233 @@
+"""Tests of one binned field: thresholds, intervals, sets of categories and "is missing"."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints, Mask
+from monitor.events.conditions import Condition, Conditions
+from monitor.subgroups.bins import BINS, MISSING, OTHER, Binned, CategoryBins, NumericBins
+
+_THRESHOLDS = 50
+"""What the choice of a threshold is charged as. Neighbouring ones are nearly the same test: the
+best of them all is as extreme as the best of about this many independent ones."""
+THRESHOLD_COST = math.log(_THRESHOLDS)
+INTERVAL_COST = 2 * THRESHOLD_COST
+_SLOPES = np.array([1.1, 2.0, 6.0, 1 / 1.1, 1 / 2.0, 1 / 6.0])[:, None, None]
+_SIGNS = np.sign(np.log(_SLOPES))
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The events whose bin in one field is among `bins`."""
+
+    field: int
+    bins: range | tuple[int, ...]
+    cost: float
+    """The log of how many such cuts the field offers."""
+
+    def holds(self, codes: Ints) -> Mask:
+        column = codes[self.field]
+        if len(self.bins) == 1:
+            return np.asarray(column == np.uint8(self.bins[0]))
+        if isinstance(self.bins, range):  # codes below the start wrap around to high values
+            return np.asarray(column - np.uint8(self.bins.start) <= np.uint8(len(self.bins) - 1))
+        if len(self.bins) <= 16:
+            return np.asarray(np.any([column == np.uint8(code) for code in self.bins], axis=0))
+        member = np.zeros(BINS, bool)
+        member[list(self.bins)] = True
+        return np.asarray(member.take(column))
+
+    def conditions(self, binned: Binned) -> Conditions:
+        bins = binned.fields[self.field]
+        first, last = self.bins[0], self.bins[-1]
+        if first == MISSING:
+            return (Condition(bins.field, "missing"),)
+        if len(self.bins) == len(bins) - 1:
+            return (Condition(bins.field, "present"),)
+        if isinstance(bins, CategoryBins):
+            if first == OTHER:
+                named = (name for i, name in enumerate(bins.names) if i + 2 not in self.bins)
+                return (Condition(bins.field, "not_in", tuple(named)),)
+            return (Condition(bins.field, "in", tuple(bins.names[i - 2] for i in self.bins)),)
+        conditions = []
+        if first > 1:
+            conditions.append(Condition(bins.field, "gt", threshold=float(bins.edges[first - 2])))
+        if last <= len(bins.edges):
+            conditions.append(Condition(bins.field, "le", threshold=float(bins.edges[last - 1])))
+        return tuple(conditions)
+
+
+Cuts: TypeAlias = tuple[Cut, ...]
+"""A conjunction, with at most one cut for each field."""
+
+
+def all_hold(cuts: Iterable[Cut], codes: Ints) -> Mask:
+    mask = np.ones(codes.shape[1], bool)
+    for cut in cuts:
+        mask &= cut.holds(codes)
+    return mask
+
+
+def within(cuts: Cuts, binned: Binned) -> Binned:
+    """The events that meet every cut."""
+    if not cuts:
+        return binned
+    masks = all_hold(cuts, binned.baseline), all_hold(cuts, binned.current)
+    return binned.take(*map(np.flatnonzero, masks))
+
+
+def conditions_of(cuts: Cuts, binned: Binned) -> Conditions:
+    """Categories first, as in `region=eu & latency_ms>200`."""
+    ordered = sorted(cuts, key=lambda c: (isinstance(binned.fields[c.field], NumericBins), c.field))
+    return tuple(condition for cut in ordered for condition in cut.conditions(binned))
+
+
+def search_cost(cuts: Cuts, fields: int) -> float:
+    """The log of how many conjunctions like this one a search could have come up with."""
+    return sum(cut.cost for cut in cuts) + math.log(math.comb(fields, len(cuts)))
+
+
+def category_cost(bins: CategoryBins, size: int = 1) -> float:
+    """The cost of a set of `size` values. Each size gets a share of the chance of error."""
+    choices = bins.distinct + 2
+    ways = math.lgamma(choices + 1) - math.lgamma(size + 1) - math.lgamma(choices - size + 1)
+    return ways + math.log(size * (size + 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Cuts of one shape. The arrays are (fields, cuts of each); `bins` decodes a place in them."""
+
+    shape: Literal["above", "below", "interval", "value", "set", "missing"]
+    fields: Sequence[int]
+    baseline: Ints
+    current: Ints
+    cost: Floats
+    """Infinite where the place holds no cut."""
+    bins: Callable[[int, int], range | tuple[int, ...]]
+
+    def cut(self, row: int, column: int) -> Cut:
+        return Cut(self.fields[row], self.bins(row, column), float(self.cost[row, column]))
+
+
+def candidate_cuts(binned: Binned, scale: float) -> list[Candidates]:
+    """Every threshold and single value, and the intervals and sets that could be the best.
+
+    `scale` is how many current events one baseline event predicts.
+    """
+    numeric = [i for i, bins in enumerate(binned.fields) if isinstance(bins, NumericBins)]
+    categorical = [i for i, bins in enumerate(binned.fields) if isinstance(bins, CategoryBins)]
+    candidates = []
+    if categorical:
+        candidates += _category_cuts(binned, categorical, scale)
+    if numeric:
+        candidates += _numeric_cuts(binned, numeric, scale)
+    return [*candidates, _missing_cuts(binned)] if binned.fields else []
+
+
+def _missing_cuts(binned: Binned) -> Candidates:
+    p, r = (np.column_stack([h[:, MISSING], h[:, 1:].sum(axis=1)]) for h in binned.histograms)
+    # A little dearer than a category: `cancelled=true` says more than `delay is missing`.
+    cost = np.where((p + r > 0).all(axis=1, keepdims=True), np.full(p.shape, 2.5), np.inf)
+    return Candidates(
+        "missing",
+        range(len(p)),
+        p,
+        r,
+        cost,
+        lambda i, present: range(1, len(binned.fields[i])) if present else range(1),
+    )
+
+
+def _numeric_cuts(binned: Binned, fields: list[int], scale: float) -> list[Candidates]:
+    sizes = np.array([len(binned.fields[i]) for i in fields])
+    # Entry j counts bins 1 to j.
+    p, r = (h[fields, : sizes.max()].cumsum(axis=1) - h[fields, :1] for h in binned.histograms)
+    useful = (np.diff(p + r, axis=1, prepend=0) > 0) & (p + r < (p + r)[:, -1:])
+    choices = np.minimum(2 * useful.sum(axis=1, keepdims=True), _THRESHOLDS) + 2
+    cost = np.where(useful, np.log(choices), np.inf)
+    below = Candidates("below", fields, p, r, cost, lambda _, j: range(1, j + 1))
+    above = Candidates(
+        "above", fields, p[:, -1:] - p, r[:, -1:] - r, cost, lambda i, j: range(j + 1, sizes[i])
+    )
+
+    # For a fixed ratio the likelihood adds up over bins, so the best interval is the run with
+    # the largest sum. A few ratios stand in for all.
+    running = _SIGNS * (r - _SLOPES * scale * p)
+    lowest = np.minimum.accumulate(running, axis=2)
+    stop = (running - lowest).argmax(axis=2)
+    start = (running == np.take_along_axis(lowest, stop[..., None], 2)).argmax(axis=2).T
+    stop, row = stop.T, np.arange(len(fields))[:, None]
+    intervals = Candidates(
+        "interval",
+        fields,
+        p[row, stop] - p[row, start],
+        r[row, stop] - r[row, start],
+        np.where(stop > start, 2 * np.log(choices), np.inf),
+        lambda i, j: range(start[i, j] + 1, stop[i, j] + 1),
+    )
+    return [above, below, intervals]
+
+
+def _category_cuts(binned: Binned, fields: list[int], scale: float) -> list[Candidates]:
+    kinds = [bins for i in fields if isinstance(bins := binned.fields[i], CategoryBins)]
+    p, r = (h[fields, OTHER : max(map(len, kinds))] for h in binned.histograms)
+    # The other values are a fair test only if the named ones were not picked for their change.
+    usable = p + r > 0
+    usable[:, 0] &= np.array([0 < bins.distinct == len(bins.names) for bins in kinds])
+    size = np.arange(1, p.shape[1] + 1)
+    choices = np.array([[bins.distinct + 2] for bins in kinds])
+    ways = np.log(np.maximum(choices - size + 1, 1) / size).cumsum(axis=1)
+    set_cost = ways + np.log(size * (size + 1))  # category_cost, for every size at once
+    single_cost = np.where(usable, set_cost[:, :1], np.inf)
+    candidates = [Candidates("value", fields, p, r, single_cost, lambda _, j: (j + OTHER,))]
+
+    usable[:, 0] = False
+    surprise = (r - scale * p) / np.sqrt(p + r + 1)
+    cost = np.where(size <= usable.sum(axis=1, keepdims=True), set_cost, np.inf)
+    for sign in (1, -1):
+        order = np.argsort(np.where(usable, -sign * surprise, np.inf), axis=1, kind="stable")
+
+        def members(i: int, j: int, order: Ints = order) -> tuple[int, ...]:
+            return tuple(sorted((order[i, : j + 1] + OTHER).tolist()))
+
+        sums = (np.take_along_axis(counts, order, 1).cumsum(axis=1) for counts in (p, r))
+        candidates.append(Candidates("set", fields, next(sums), next(sums), cost, members))
+    return candidates
+
+
+Merit: TypeAlias = Callable[[Ints, Ints], Floats]
+"""Rates subgroups by their baseline and current counts, in nats."""
+
+
+def best_cuts(
+    candidates: Sequence[Candidates], merit: Merit, count: int = 1, skip: Iterable[int] = ()
+) -> list[tuple[float, Cut]]:
+    """The best cut of each of the best `count` fields, best first, with its merit less its cost."""
+    if not candidates:
+        return []
+    p = np.concatenate([group.baseline.ravel() for group in candidates])
+    r = np.concatenate([group.current.ravel() for group in candidates])
+    net = -np.concatenate([group.cost.ravel() for group in candidates])
+    real = np.flatnonzero(net > -np.inf)
+    net[real] += merit(p[real], r[real])
+
+    best: dict[int, tuple[float, Candidates, int, int]] = {}
+    start = 0
+    for group in candidates:
+        values = net[start : start + group.cost.size].reshape(group.cost.shape)
+        start += group.cost.size
+        places = zip(values.max(axis=1).tolist(), values.argmax(axis=1).tolist(), strict=True)
+        for row, (value, column) in enumerate(places):
+            if value > best.get(group.fields[row], (-math.inf,))[0]:
+                best[group.fields[row]] = (value, group, row, column)
+    for field in skip:
+        best.pop(field, None)
+    ranked = sorted(best.values(), key=lambda entry: -entry[0])[:count]
+    return [(value, group.cut(row, column)) for value, group, row, column in ranked]

@@ -1,0 +1,84 @@
+"""The status page and the reports. Each is one file, with its data, styles and scripts inside."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import html
+import json
+from importlib import metadata
+from pathlib import Path
+from string import Template
+from typing import TYPE_CHECKING
+
+from monitor.engine.settings import EngineSettings
+from monitor.web import views
+from monitor.web.board import Board
+
+if TYPE_CHECKING:
+    from monitor.engine.compare import Comparison
+
+_ASSETS = Path(__file__).with_name("assets")
+_UPLOT = Path(str(metadata.distribution("youplot").locate_file("youplot/vendor")))
+_SCRIPTS = ("text", "dom", "axes", "charts", "finding", "sandwich", "alerts", "sections", "main")
+"""They become one script, and each uses only those before it."""
+
+
+def _joined(*paths: Path) -> str:
+    return "\n".join(path.read_text(encoding="utf-8") for path in paths)
+
+
+def _hash_source(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+
+
+_LIBRARY = _joined(_UPLOT / "uplot.iife.min.js")
+_SCRIPT = _joined(*(_ASSETS / f"{name}.js" for name in _SCRIPTS))
+_STYLE = _joined(_UPLOT / "uplot.min.css", _ASSETS / "page.css", _ASSETS / "figures.css")
+
+CONTENT_SECURITY_POLICY = (
+    f"default-src 'none'; script-src {_hash_source(_LIBRARY)} {_hash_source(_SCRIPT)}; "
+    f"style-src {_hash_source(_STYLE)}; img-src data:; connect-src 'self'; "
+    "base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'"
+)
+"""Only the page's own code runs, and the browser refuses to parse any string as markup."""
+
+
+def status_page(board: Board, problem: str | None = None) -> str:
+    status = board.status(problem)
+    return _page("status", status["name"], status)
+
+
+def report_page(board: Board, title: str) -> str:
+    return _page("report", title, board.status())
+
+
+def comparison_page(
+    settings: EngineSettings, comparison: Comparison, title: str, examples: bool = True
+) -> str:
+    window = comparison.report
+    data = views.settings_view(settings) | {
+        "fields": views.fields_view(comparison.fields),
+        "window": window.record(),
+        "findings": [
+            views.finding_view(finding, window.evidence.get(finding.subgroup), examples)
+            for finding in window.findings
+        ],
+        "subgroups": [views.audit_view(audit) for audit in window.audits],
+        "notices": list(comparison.notices),
+    }
+    return _page("comparison", title, data)
+
+
+def _page(view: str, title: str, data: views.Record) -> str:
+    return Template(_joined(_ASSETS / "page.html")).substitute(
+        view=view,
+        # A file's name can hold bytes that are not text.
+        title=html.escape(title.encode(errors="replace").decode()),
+        policy=CONTENT_SECURITY_POLICY,
+        style=_STYLE,
+        library=_LIBRARY,
+        script=_SCRIPT,
+        # Without a "<", no value can end the element that holds the data.
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+    )

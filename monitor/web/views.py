@@ -1,0 +1,107 @@
+"""The engine's records in the form that the pages draw."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+from monitor.detection.finding import Finding
+from monitor.engine.records import Audit, Evidence, WindowReport
+from monitor.engine.settings import EngineSettings
+from monitor.events.schema import FieldUse
+from monitor.web.trace import Point
+
+Record: TypeAlias = dict[str, Any]
+
+AUDIT_COLUMNS = ("ratio", "lower", "mean_score", "upper")
+VOLUME_COLUMNS = ("events", "usual", "per_second")
+
+LONGEST_EXAMPLE_VALUE = 200
+"""Characters. A page keeps many examples, and a value can be a whole stack trace."""
+
+SMALLEST_RATIO = 1e-6
+"""Stands in for a ratio of zero, which has no logarithm."""
+
+
+def shown(value: float | None) -> float | None:
+    """Four significant digits, which is more than a chart can show. JSON has no NaN."""
+    return float(f"{value:.4g}") if value is not None and math.isfinite(value) else None
+
+
+def settings_view(settings: EngineSettings) -> Record:
+    return {
+        "name": settings.name,
+        "timezone": settings.timezone,
+        "bounds": {"ratio": settings.bounds.ratio, "sandwich": settings.bounds.sandwich},
+    }
+
+
+def fields_view(fields: Iterable[FieldUse]) -> list[Record]:
+    return [{"name": use.name, "kind": use.kind, "reason": use.reason} for use in fields]
+
+
+def finding_view(finding: Finding, evidence: Evidence | None, examples: bool) -> Record:
+    evidence = evidence or Evidence(finding.subgroup, (), (), ())
+    return finding.record() | {
+        "summary": evidence.summary,
+        "baseline_ratios": list(map(shown, evidence.history)),
+        "histograms": [
+            {
+                "field": histogram.field,
+                "labels": list(histogram.labels),
+                "baseline": list(map(shown, histogram.baseline)),
+                "window": list(map(shown, histogram.window)),
+                "selected": list(map(bool, histogram.selected)),
+            }
+            for histogram in evidence.histograms
+        ],
+        "examples": [
+            {field: _example_value(value) for field, value in event.items()}
+            for event in (evidence.examples if examples else ())
+        ],
+    }
+
+
+def audit_view(audit: Audit) -> Record:
+    return {
+        "subgroup": audit.subgroup,
+        "declared": audit.declared,
+        "shift": audit.shift,
+        "violation": audit.violation,
+    } | dict(zip(AUDIT_COLUMNS, map(shown, _audit_values(audit)), strict=True))
+
+
+def audit_point(window: WindowReport, audit: Audit) -> Point:
+    return _point(window, _audit_values(audit), _departure(audit.ratio))
+
+
+def divergence_point(window: WindowReport) -> Point:
+    return _point(window, (window.kl,), window.kl or 0.0)
+
+
+def volume_point(window: WindowReport, timed: bool) -> Point:
+    """A timed window varies in its number of events, a counted one in how fast they came."""
+    if timed:
+        ratio = window.volume_ratio
+        usual = window.events / ratio if ratio else None
+        return _point(window, (window.events, usual, None), _departure(ratio))
+    seconds = 0.0 if window.start is None or window.end is None else window.end - window.start
+    return _point(window, (window.events, None, window.events / seconds if seconds else None), 0.0)
+
+
+def _point(window: WindowReport, values: Iterable[float | None], interest: float) -> Point:
+    return Point(window.end, window.last_seq, tuple(map(shown, values)), shown(interest) or 0.0)
+
+
+def _audit_values(audit: Audit) -> tuple[float | None, ...]:
+    sandwich = audit.sandwich
+    return audit.ratio, sandwich.lower, sandwich.mean_score, sandwich.upper
+
+
+def _departure(ratio: float | None) -> float:
+    return 0.0 if ratio is None else abs(math.log(max(ratio, SMALLEST_RATIO)))
+
+
+def _example_value(value: str | float | None) -> str | float | None:
+    if isinstance(value, str):
+        return value[:LONGEST_EXAMPLE_VALUE] + "…" * (len(value) > LONGEST_EXAMPLE_VALUE)
+    return float(value) if value is not None and math.isfinite(value) else None

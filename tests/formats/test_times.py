@@ -1,0 +1,123 @@
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from monitor.errors import UserError
+from monitor.events.tables import as_events
+from monitor.fields.time_inference import likely_time_field, settle_time_format
+from tests.formats.support import decoder
+
+MOMENT = datetime(2026, 3, 4, 13, 5, 6, tzinfo=UTC).timestamp()
+"""14:05:06 in Oslo."""
+
+
+def read(values, **fields):
+    return decoder("Europe/Oslo", time="t", **fields).decode_rows([{"t": v} for v in values])
+
+
+@pytest.mark.parametrize(
+    ("value", "time_format"),
+    [
+        *((int(MOMENT) * 10**digits, None) for digits in (0, 3, 6, 9)),
+        (str(int(MOMENT) * 10**9), None),
+        (MOMENT, None),
+        (datetime.fromtimestamp(MOMENT, UTC), None),
+        ("2026-03-04T13:05:06Z", None),
+        ("2026-03-04T13:05:06.000000000Z", None),
+        ("2026-03-04T08:05:06-05:00", None),
+        ("2026-03-04T18:35:06+0530", None),
+        ("2026-03-04T14:05:06", None),
+        ("2026-03-04T14:05:06+01:00[Europe/Oslo]", None),
+        ("20260304T130506Z", None),
+        ("2026-03-04 14:05:06,000", None),
+        ("2026-03-04 13:05:06+00", None),
+        ("2026-03-04 13:05:06 UTC", None),
+        ("2026-03-04 14:05:06 CET", None),
+        ("2026-03-04 13:05:06 +0000 UTC", None),
+        ("2026/3/4 14:05:06", None),
+        ("[04/Mar/2026:06:05:06 -0700]", None),
+        ("Wed, 04 Mar 2026 13:05:06 GMT", None),
+        ("Wed Mar  4 14:05:06 2026", None),
+        ("Wed Mar 04 13:05:06 +0000 2026", None),
+        ("Wed Mar 04 2026 14:05:06 GMT+0100 (Central European Standard Time)", None),
+        ("March 4th, 2026 at 2:05:06 PM", None),
+        ("Mar 4, 2026 @ 14:05:06.000", None),
+        ("4-Mar-26 14:05:06", None),
+        ("04.03.2026 14:05:06", None),
+        ("04/03/2026 14:05:06", "day_first"),
+        ("3/4/26 2:05:06 p.m.", "month_first"),
+        (46085 + (14 * 3600 + 306) / 86400, "spreadsheet"),
+        (20260304140506, "%Y%m%d%H%M%S"),
+        ("063 2026 14h05m06", "%j %Y %Hh%Mm%S"),
+    ],
+)
+def test_each_spelling_reads_the_same_alone_and_among_others(value, time_format):
+    assert read([value], time_format=time_format).times.tolist() == [MOMENT]
+    assert read([value, "soon"], time_format=time_format).times.tolist() == [MOMENT]
+
+
+def test_a_stated_unit_settles_small_numbers():
+    assert read([1_500]).times.tolist() == [1_500]
+    assert read([1_500], time_format="ms").times.tolist() == [1.5]
+    assert read(["1500"], time_format="ms").times.tolist() == [1.5]
+
+
+def test_twelve_on_the_clock():
+    midnight, noon = read(["4 Mar 2026 12:00 AM", "4 Mar 2026 12:00 PM"]).times
+    assert (midnight, noon - midnight) == (read(["2026-03-04"]).times[0], 12 * 3600)
+
+
+def test_a_zone_name_tells_the_two_halves_of_a_repeated_hour_apart():
+    summer, winter = read(["2026-10-25 02:30 CEST", "2026-10-25 02:30 CET"]).times
+    assert winter - summer == 3600
+
+
+@pytest.mark.parametrize(
+    ("value", "cure"),
+    [
+        ("03/04/2026", "set fields.time_format to day_first or month_first"),
+        ("25/04/2026 10:00", "set fields.time_format to day_first or month_first"),
+        ("Mar  4 14:05:06", "with a year"),
+        ("2026-03-04 14:05:06 IST", "set timezone"),
+        ("0001-01-01T00:00:00Z", "between the years"),
+        (1e300, "between the years"),
+        ("2026-02-30", "no known form"),
+        (True, "no known form"),
+        (None, "'t' is missing"),
+    ],
+)
+def test_a_doubtful_time_is_rejected_with_the_cure(value, cure):
+    (rejection,) = read([value]).rejected
+    assert rejection.reason == "bad_time"
+    assert cure in rejection.detail
+
+
+@pytest.mark.parametrize(
+    ("batches", "expected"),
+    [
+        ([["03/04/2026"], [], ["04/13/2026"]], "month_first"),
+        ([["46085.5", "46086"]], "spreadsheet"),
+        ([["20260304", "20260305"]], "%Y%m%d"),
+        ([["20260304140506"]], "%Y%m%d%H%M%S"),
+        ([["1772629506"]], None),
+        ([["0", "46085", "90000"]], None),
+        ([["2026-03-04"]], None),
+    ],
+)
+def test_a_whole_file_settles_what_one_value_cannot(batches, expected):
+    assert settle_time_format("t", batches) == expected
+
+
+@pytest.mark.parametrize("texts", [["03/04/2026", "04/04/2026"], ["13/04/2026", "04/13/2026"]])
+def test_dates_that_stay_ambiguous_name_the_setting(texts):
+    with pytest.raises(UserError, match=r"set fields\.time_format to day_first or month_first"):
+        settle_time_format("t", [texts])
+
+
+def test_the_time_field_is_the_one_that_follows_the_file_and_no_birthday():
+    days = np.random.default_rng(0).integers(1, 28, 100)
+    table = {"born": [f"1990-01-{day:02}" for day in days], "bytes": 1.7e9 + np.arange(100)}
+    assert likely_time_field(as_events(table)) is None
+    table["sent"] = [f"2026-03-{day:02}" for day in sorted(days, reverse=True)]
+    assert likely_time_field(as_events(table)) == "sent"

@@ -1,0 +1,132 @@
+"""Steps made to order, for runs that would take a real engine too long to produce."""
+
+from dataclasses import replace
+
+from monitor.detection.finding import Finding
+from monitor.engine.records import Alert, Audit, Evidence, Histogram, Results, Step, WindowReport
+from monitor.engine.settings import EngineSettings
+from monitor.events.conditions import Condition
+from monitor.events.schema import FieldUse
+from monitor.partition.sandwich import Sandwich
+from monitor.web.board import Board
+
+START = 1_767_225_600  # 2026-01-01T00:00:00Z
+STEP_SECONDS = 60
+STEP_EVENTS = 1_000
+EXPECTED = 50
+AWKWARD = "</script><img src=x onerror=alert(1)>\"'&amp;\n\x1b[31m$title"
+"""A category with markup, quotes, a newline, an escape code and a template's placeholder."""
+
+
+class Script:
+    """Plays the engine's part for a board, one step at a time."""
+
+    fields = (FieldUse("region", "categorical", "few values"), FieldUse("id", "ignored", "an ID"))
+    warmup_progress = 1.0
+
+    def __init__(self, timed=True, timezone="UTC", window_steps=1, **board_options):
+        self.settings = EngineSettings(timezone=timezone)
+        self.board = Board(self.settings, **board_options)
+        self.timed = timed
+        self.window_steps = window_steps
+        self.seq = 0
+        self.firing = []
+
+    @property
+    def now(self):
+        return START + self.seq // STEP_EVENTS * STEP_SECONDS if self.timed else None
+
+    def idle(self):
+        self.board.update(Results(), self)
+
+    def quiet(self, steps=1):
+        for _ in range(steps):
+            self.step({})
+
+    def step(self, ratios, violated=()):
+        """The regions in `ratios` have shifted by that much, and all others are back to normal."""
+        self.seq += STEP_EVENTS
+        before = {alert.fingerprint: alert for alert in self.firing}
+        wanted = [self._shift(region, ratio) for region, ratio in ratios.items()]
+        wanted += [self._violation(region) for region in violated]
+        now = {alert.fingerprint: alert for alert in wanted}
+        for key in now.keys() & before.keys():
+            now[key] = replace(now[key], starts_at=before[key].starts_at)
+        self.firing = list(now.values())
+        alerts = [alert for key, alert in now.items() if key not in before]
+        alerts += [
+            replace(alert, status="resolved", ends_at=self.now, annotations={"summary": "Over."})
+            for key, alert in before.items()
+            if key not in now
+        ]
+        step = Step(self.window(ratios, violated), tuple(alerts))
+        self.board.update(Results(steps=[step], alerts=alerts), self)
+
+    def linger(self, ratios):
+        """A step without findings, through which the alerts go on firing."""
+        self.seq += STEP_EVENTS
+        step = Step(replace(self.window(ratios), findings=()), ())
+        self.board.update(Results(steps=[step]), self)
+
+    def window(self, ratios, violated=()):
+        findings = tuple(_finding(region, ratio) for region, ratio in ratios.items())
+        audits = tuple(
+            _audit(region, ratios.get(region, 1.0), region in violated)
+            for region in dict.fromkeys(["eu", *ratios, *violated])
+        )
+        return WindowReport(
+            start=self.now and self.now - self.window_steps * STEP_SECONDS,
+            end=self.now,
+            first_seq=self.seq - self.window_steps * STEP_EVENTS,
+            last_seq=self.seq - 1,
+            events=self.window_steps * STEP_EVENTS,
+            kl=0.001 + sum(ratios.values()) / 100,
+            findings=findings,
+            audits=audits,
+            evidence={f"region={name}": self._evidence(name, ratios[name]) for name in ratios},
+        )
+
+    def _shift(self, region, ratio):
+        labels = {"alertname": "SubgroupShift", "severity": "warning"}
+        return self._alert(region, _summary(region, ratio), labels, direction=_direction(ratio))
+
+    def _violation(self, region):
+        labels = {"alertname": "SandwichViolation", "severity": "info"}
+        return self._alert(region, f"Scores are too low in {region}.", labels, side="lower")
+
+    def _alert(self, region, summary, labels, **more):
+        labels = labels | {"monitor": "default", "subgroup": f"region={region}"} | more
+        return Alert("firing", labels, {"summary": summary}, self.now)
+
+    def _evidence(self, region, ratio):
+        usual = EXPECTED / STEP_EVENTS
+        share = min(usual * ratio, 1)
+        shares = (usual, 1 - usual), (share, 1 - share)
+        return Evidence(
+            summary=_summary(region, ratio),
+            histograms=(Histogram("region", (region, "other"), *shares, (True, False)),),
+            examples=({"region": region, "ms": 12.5, "user": None, "path": "/private"},),
+            history=(0.9, 1.2, 1.0),
+        )
+
+
+def _summary(region, ratio):
+    return f"Events from {region} are {ratio:g} times as common as usual."
+
+
+def _direction(ratio):
+    return "surge" if ratio > 1 else "drop"
+
+
+def _finding(region, ratio):
+    conditions = (Condition("region", "in", (region,)),)
+    numbers = ratio, ratio / 1.2, ratio * 1.2, round(EXPECTED * ratio), EXPECTED
+    return Finding(f"region={region}", _direction(ratio), conditions, *numbers)
+
+
+def _audit(region, ratio, violated):
+    mean_score = None if ratio == 0 else ratio / 4 if violated else ratio
+    sandwich = Sandwich(ratio, mean_score, ratio * 1.1, round(EXPECTED * ratio), EXPECTED)
+    violation = "lower" if violated else None
+    shift = None if ratio == 1 else _direction(ratio)
+    return Audit(f"region={region}", region == "eu", ratio, sandwich, violation, shift)
