@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from monitor.arrays import Snapshot
+from monitor.checkpoint.upgrade import upgraded
 from monitor.errors import UserError
 
 FORMAT = 1
@@ -85,8 +86,8 @@ class Checkpoint:
             return np.frombuffer(arrays, dtype, math.prod(shape), offset).reshape(shape).copy()
 
         try:
-            return Checkpoint(**json.loads(bytes(text), object_hook=put_back))
-        except (ValueError, TypeError) as error:
+            return Checkpoint(**upgraded(json.loads(bytes(text), object_hook=put_back), version))
+        except (ValueError, TypeError, KeyError) as error:
             raise Damaged(f"its contents make no sense: {error}") from error
 
 

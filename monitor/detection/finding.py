@@ -1,4 +1,4 @@
-"""A subgroup that shifted."""
+"""The three kinds of news: a subgroup that shifted, a harm, and one actor's flood."""
 
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
@@ -6,6 +6,10 @@ from typing import Any, Literal, TypeAlias
 from monitor.events.conditions import Conditions
 
 Direction: TypeAlias = Literal["surge", "drop"]
+OutcomeKind: TypeAlias = Literal["rate", "rises", "falls"]
+
+EVERYWHERE = "all"
+"""The name of the subgroup that has no conditions."""
 
 
 def rounded(value: float) -> float:
@@ -35,6 +39,12 @@ class Finding(Shift):
     """A 95% interval that allows for the subgroup's overdispersion."""
     observed: int
     expected: float
+    shown_as: str | None = None
+    """The key of the harm, flood or other finding that tells the same story, so people see one."""
+
+    @property
+    def key(self) -> str:
+        return self.subgroup
 
     def record(self) -> dict[str, Any]:
         return {
@@ -47,3 +57,61 @@ class Finding(Shift):
             "observed": self.observed,
             "expected": rounded(self.expected),
         }
+
+
+@dataclass(frozen=True)
+class Level:
+    """An outcome among some events, beside what events like them used to do."""
+
+    outcome: str
+    kind: OutcomeKind
+    events: int
+    observed: float
+    expected: float
+    """These two count bad events for a rate, and are medians for a number."""
+    ratio: float
+
+
+@dataclass(frozen=True)
+class Harm(Level):
+    """A subgroup in which an outcome is worse than expected."""
+
+    subgroup: str
+    """Its identity: the name that it had when first found. `conditions` may sharpen later."""
+    conditions: Conditions
+    """Where. None for the whole stream, and never the outcome's own."""
+    bad: Conditions
+    """What makes an event there one of the bad ones."""
+    actors: int | None
+    """How many actors had a bad event, where there is an actor field."""
+
+    @property
+    def key(self) -> str:
+        return f"{self.outcome}: {self.subgroup}"
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "outcome": self.outcome,
+            "subgroup": self.subgroup,
+            "conditions": [condition.record() for condition in self.conditions],
+            "events": self.events,
+            "observed": round(self.observed) if self.kind == "rate" else rounded(self.observed),
+            "expected": rounded(self.expected),
+            "ratio": rounded(self.ratio),
+        }
+
+
+@dataclass(frozen=True)
+class Flood:
+    """An actor who sends far more than the heaviest of earlier windows."""
+
+    subgroup: str
+    conditions: Conditions
+    observed: int
+    expected: float
+    """The most that one actor used to send in a window."""
+    ratio: float
+
+    @property
+    def key(self) -> str:
+        return f"actor: {self.subgroup}"

@@ -7,12 +7,23 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 from monitor.arrays import Floats, Ints
-from monitor.detection.finding import Direction, Finding, rounded
+from monitor.detection.finding import Direction, Finding, Flood, Harm, Level, rounded
 from monitor.detection.violation import Side
 from monitor.partition.sandwich import Sandwich
+
+AlertName: TypeAlias = Literal[
+    "OutcomeShift",
+    "HeavyActor",
+    "SubgroupShift",
+    "SandwichViolation",
+    "VolumeShift",
+    "StreamSilent",
+]
+Resolution: TypeAlias = Literal["recovered", "accepted", "settings", "no_data"]
+"""Why an alert ended. A resolved alert has it as the annotation `resolution`."""
 
 NO_TIME = "0001-01-01T00:00:00Z"
 """How Alertmanager writes a time that is not set."""
@@ -87,9 +98,14 @@ class WindowReport:
     kl: float | None = None
     """KL(R || P) in nats, as the partition fitted to this window sees it."""
     findings: tuple[Finding, ...] = ()
+    outcomes: tuple[Harm, ...] = ()
+    """The likeliest cause first."""
+    levels: tuple[Level, ...] = ()
+    """One for each outcome, harmed or not."""
+    floods: tuple[Flood, ...] = ()
     audits: tuple[Audit, ...] = ()
     evidence: Mapping[str, Evidence] = field(default_factory=dict)
-    """By `Finding.subgroup`."""
+    """By the `key` of a finding, a harm or a flood."""
     skipped: str | None = None
     """Why the window was not judged: 'too few events', 'too few baseline events'."""
     volume_ratio: float | None = None
@@ -105,6 +121,7 @@ class WindowReport:
             "last_seq": self.last_seq,
             "events": self.events,
             "kl": None if self.kl is None else rounded(self.kl),
+            "outcomes": [harm.record() for harm in self.outcomes],
             "findings": [finding.record() for finding in self.findings],
             "violations": [
                 {

@@ -41,6 +41,12 @@ class FieldSettings(Section):
     """The field that holds the event's time. Without it, time is the moment of arrival."""
     id: str | None = None
     """A field to copy to each score record."""
+    actor: str | None = None
+    """The field that says who sent an event. It is inferred when unset, and `none` means none."""
+    count: str | None = None
+    """The field that says how many events a row stands for."""
+    sample_rate: str | None = None
+    """The field that says that an event was kept one time in this many."""
     categorical: tuple[str, ...] = ()
     """Fields whose values are names."""
     numeric: tuple[str, ...] = ()

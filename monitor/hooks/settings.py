@@ -4,10 +4,10 @@ from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import AfterValidator, SecretStr, model_validator
 
+from monitor.engine.records import AlertName
 from monitor.hooks.signing import signing_key
 from monitor.settings import VISIBLE_ASCII, DurationSetting, Secret, Section, Span, valid_url
 
-AlertName: TypeAlias = Literal["SubgroupShift", "SandwichViolation", "VolumeShift", "StreamSilent"]
 Severity: TypeAlias = Literal["warning", "info"]
 
 

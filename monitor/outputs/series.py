@@ -5,8 +5,7 @@ from typing import get_args
 
 from monitor.detection.finding import Direction
 from monitor.detection.violation import Side
-from monitor.engine.records import Alert, Audit, Results, WindowReport
-from monitor.hooks.settings import AlertName
+from monitor.engine.records import Alert, AlertName, Audit, Results, WindowReport
 from monitor.outputs import catalog
 from monitor.outputs.catalog import Metric
 from monitor.outputs.metrics import Metrics, Series
