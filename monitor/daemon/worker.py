@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from monitor.arrays import Snapshot
 from monitor.engine.engine import Engine
 from monitor.engine.records import Results
+from monitor.engine.samples.origins import Origins
 from monitor.engine.settings import EngineSettings
 from monitor.events.batch import Batch
 from monitor.formats.decoding import Decoder
@@ -56,7 +57,8 @@ class EngineWorker(Worker):
     def process(self, batch: Batch, now: float) -> Results:
         results = self.engine.tick(now)
         if len(batch.events):
-            results = _joined(results, self.engine.feed(batch.events, batch.times, batch.counts))
+            fed = self.engine.feed(batch.events, batch.times, batch.counts, Origins.of(batch))
+            results = _joined(results, fed)
         return self._keep_up(results)
 
     def finish(self) -> Results:

@@ -105,7 +105,7 @@ class Detectors:
             self.incidents.note(finding, notes, pane)
             findings.append(finding)
             evidence[finding.subgroup] = gather_evidence(
-                samples, finding.conditions, notes["summary"]
+                samples.baseline, view.sample, finding.conditions, notes["summary"], samples.history
             )
         known = {name: watched.shift for name, watched in self._watched.items()}
         known |= {i.shift.subgroup: i.shift for i in self.incidents.open}

@@ -12,6 +12,7 @@ from monitor.engine.alerts.sentences import silence_notes
 from monitor.engine.changes import defining_settings, fields_after_change, steps_changed
 from monitor.engine.fields import choose_fields, notices_on, unread_numbers
 from monitor.engine.records import Alert, Results, Scores, WindowReport, rfc3339
+from monitor.engine.samples.origins import Origins
 from monitor.engine.samples.pane import Pane
 from monitor.engine.samples.recording import block_ids, pool
 from monitor.engine.samples.sample import Sample, sampling_keys
@@ -85,7 +86,11 @@ class Engine:
         return self._stepper.alerts.firing
 
     def feed(
-        self, events: Events, times: Floats | None = None, counts: Ints | None = None
+        self,
+        events: Events,
+        times: Floats | None = None,
+        counts: Ints | None = None,
+        origins: Origins | None = None,
     ) -> Results:
         """Score events and take them in. Without `times` they arrive at the latest tick."""
         results = Results()
@@ -97,9 +102,8 @@ class Engine:
             self._last_heard = self._now
             results.alerts += self._stepper.alerts.update(SILENT, [], self._now)
         seq = np.arange(self.seq, self.seq + len(events))
-        rest = Sample(
-            events, seq, np.clip(times, EARLIEST, LATEST), sampling_keys(seq, self.settings.seed)
-        )
+        keys = sampling_keys(seq, self.settings.seed)
+        rest = Sample(events, seq, np.clip(times, EARLIEST, LATEST), keys, origins)
         conformed = False
         while len(rest):
             if self.partition is not None and not conformed:

@@ -85,6 +85,8 @@ class Evidence:
     """A few of the window's events in the subgroup."""
     history: tuple[float, ...]
     """Its ratio in earlier blocks of the baseline, oldest first."""
+    origins: tuple[Mapping[str, Any], ...] = ()
+    """For each example, what is known of its `time`, `id`, and `line` or place in Kafka."""
 
 
 @dataclass(frozen=True)

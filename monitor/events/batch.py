@@ -46,3 +46,5 @@ class Batch:
     counts: Ints | None = None
     """How many events each one stands for, where the batch is a sample of the stream."""
     rejected: Sequence[Rejection] = ()
+    lines: Ints | None = None
+    """The line of its file on which each one began."""

@@ -10,6 +10,7 @@ from monitor.config import Config
 from monitor.engine.engine import Engine
 from monitor.engine.fields import require_usable
 from monitor.engine.records import Results
+from monitor.engine.samples.origins import Origins
 from monitor.errors import UserError
 from monitor.events.batch import Batch
 from monitor.formats.compression import open_bytes
@@ -89,7 +90,8 @@ class _Replay:
             )
             engine = self._engine(config, result.notices)
             for batch in batches:
-                self._write(engine.feed(batch.events, batch.times), batch, engine, result)
+                results = engine.feed(batch.events, batch.times, origins=Origins.of(batch))
+                self._write(results, batch, engine, result)
                 self._decoder.watch(engine.fields)
                 if sort:
                     self._on_progress(0.5 + 0.5 * engine.seq / self._tally.accepted)

@@ -1,14 +1,16 @@
 """What a person wants to see of a finding: its fields before and now, and a few of its events."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from monitor.arrays import Mask
-from monitor.detection.two_samples import TwoSamples
+from monitor.detection.history import History
 from monitor.engine.records import Evidence, Histogram
-from monitor.events.columns import Categories, Column, Numbers
-from monitor.events.conditions import Condition, Conditions
+from monitor.engine.samples.sample import Sample
+from monitor.events.columns import Categories, Column, Events, Numbers
+from monitor.events.conditions import Condition, Conditions, select
 from monitor.events.values import category_of
 from monitor.subgroups.edges import roundest_between
 
@@ -18,30 +20,49 @@ _HISTORY = 30
 _MOST_ROWS = 10_000
 
 
-def gather_evidence(samples: TwoSamples, conditions: Conditions, summary: str) -> Evidence:
-    members = samples.members(conditions)
-    rows = np.flatnonzero(members.window)
-    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _EXAMPLES), dtype=int)]
-    usual = max(members.counts[0], 0.5) / len(samples.baseline)
+def gather_evidence(
+    baseline: Events,
+    window: Sample,
+    conditions: Conditions,
+    summary: str,
+    history: History | None = None,
+) -> Evidence:
+    """The examples are events that meet `conditions`: for a harm, where and then what is bad."""
+    rows = np.flatnonzero(select(conditions, window.events))
+    examples = rows[np.linspace(0, len(rows) - 1, min(len(rows), _EXAMPLES), dtype=int)].tolist()
     fields = dict.fromkeys(condition.field for condition in conditions)
     return Evidence(
         summary,
-        tuple(_histogram(samples, conditions, field) for field in fields),
-        tuple(samples.window.row(row) for row in rows.tolist()),
-        tuple((samples.history.shares(conditions)[-_HISTORY:] / usual).tolist()),
+        tuple(_histogram(baseline, window.events, conditions, field) for field in fields),
+        tuple(window.events.row(row) for row in examples),
+        () if history is None else _earlier_ratios(baseline, history, conditions),
+        tuple(_origin(window, row) for row in examples),
     )
 
 
-def _histogram(samples: TwoSamples, conditions: Conditions, field: str) -> Histogram:
+def _origin(window: Sample, row: int) -> dict[str, Any]:
+    time = float(window.time[row])
+    place = window.origins.row(row) if window.origins else {}
+    return place if np.isnan(time) else {"time": time, **place}
+
+
+def _earlier_ratios(
+    baseline: Events, history: History, conditions: Conditions
+) -> tuple[float, ...]:
+    usual = max(np.count_nonzero(select(conditions, baseline)), 0.5) / len(baseline)
+    return tuple((history.shares(conditions)[-_HISTORY:] / usual).tolist())
+
+
+def _histogram(baseline: Events, window: Events, conditions: Conditions, field: str) -> Histogram:
     """Shares are of all events, so that a subgroup's growth shows in each of its histograms."""
     own = [condition for condition in conditions if condition.field == field]
-    others = samples.members(tuple(c for c in conditions if c.field != field))
+    others = [condition for condition in conditions if condition.field != field]
     columns, scales = [], []
-    for events, mask in ((samples.baseline, others.baseline), (samples.window, others.window)):
-        rows = np.flatnonzero(mask)
+    for events in (baseline, window):
+        rows = np.flatnonzero(select(others, events))
         some = rows[:: 1 + len(rows) // _MOST_ROWS]
         columns.append(events[field].take(some))
-        scales.append(len(rows) / max(len(some), 1) / len(events))
+        scales.append(len(rows) / max(len(some), 1) / max(len(events), 1))
     first, second = columns
     if isinstance(first, Numbers):
         bars = _numeric_bars(field, own, first, second.as_numbers())

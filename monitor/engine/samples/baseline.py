@@ -83,7 +83,7 @@ class Baseline:
         """Start from the events of a file."""
         kept = np.unique(block_ids, return_counts=True)[1]
         self._blocks = [Block(int(count), 0, None) for count in kept]
-        self._rebuild(sample.take(np.argsort(block_ids, kind="stable")), set())
+        self._rebuild(sample.without_origins().take(np.argsort(block_ids, kind="stable")), set())
 
     def conform(self, fields: Iterable[FieldUse]) -> None:
         for pane in self._forming:
@@ -147,7 +147,7 @@ class Baseline:
         last = self._forming[-1]
         held = any(pane.held for pane in self._forming)
         pooled = Pane(self._capacity, end_seq=last.end_seq, end=last.end, held=held)
-        pooled.sample = Sample.concat([pane.sample for pane in self._forming])
+        pooled.sample = Sample.concat([pane.sample.without_origins() for pane in self._forming])
         pooled.thin(min(pane.limit for pane in self._forming))
         return pooled
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from monitor.arrays import Ints
+from monitor.engine.samples.origins import Origins
 from monitor.engine.samples.pane import Pane
 from monitor.engine.samples.sample import Sample, sampling_keys
 from monitor.engine.time.calendar import EARLIEST, LATEST, Calendar
@@ -19,7 +20,9 @@ def pool(batches: Iterable[Batch], cap: int, seed: int) -> Pane:
         seq = np.arange(pane.count, pane.count + len(batch.events))
         times = np.full(len(seq), np.nan) if batch.times is None else batch.times
         keys = sampling_keys(-1 - seq, seed)
-        pane.add(Sample(batch.events, seq, np.clip(times, EARLIEST, LATEST), keys))
+        pane.add(
+            Sample(batch.events, seq, np.clip(times, EARLIEST, LATEST), keys, Origins.of(batch))
+        )
     return pane
 
 

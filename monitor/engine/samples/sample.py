@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.arrays import Floats, Ints, Rows, Snapshot
+from monitor.engine.samples.origins import Origins
 from monitor.events.columns import Events
 from monitor.events.schema import FieldUse, conform
 
@@ -38,6 +39,8 @@ class Sample:
     seq: Ints
     time: Floats
     key: Floats
+    origins: Origins | None = None
+    """Where each came from. The baseline does without, as it gives no examples."""
 
     def __len__(self) -> int:
         return len(self.seq)
@@ -47,21 +50,29 @@ class Sample:
             if rows.all():
                 return self
             rows = np.flatnonzero(rows)
-        return Sample(self.events.take(rows), self.seq[rows], self.time[rows], self.key[rows])
+        origins = self.origins and self.origins.take(rows)
+        return Sample(
+            self.events.take(rows), self.seq[rows], self.time[rows], self.key[rows], origins
+        )
 
     def conformed(self, fields: Iterable[FieldUse]) -> Sample:
         return replace(self, events=conform(self.events, fields))
+
+    def without_origins(self) -> Sample:
+        return replace(self, origins=None)
 
     @staticmethod
     def concat(parts: Sequence[Sample]) -> Sample:
         parts = [part for part in parts if len(part)]
         if len(parts) < 2:
             return parts[0] if parts else EMPTY
+        origins = [part.origins or Origins.unknown(len(part)) for part in parts]
         return Sample(
             Events.concat([part.events for part in parts]),
             np.concatenate([part.seq for part in parts]),
             np.concatenate([part.time for part in parts]),
             np.concatenate([part.key for part in parts]),
+            Origins.concat(origins) if any(part.origins for part in parts) else None,
         )
 
     def snapshot(self) -> Snapshot:
@@ -70,11 +81,14 @@ class Sample:
             "seq": self.seq,
             "time": self.time,
             "key": self.key,
-        }
+        } | ({"origins": self.origins.snapshot()} if self.origins else {})
 
     @staticmethod
     def restore(saved: Snapshot) -> Sample:
-        return Sample(Events.restore(saved["events"]), saved["seq"], saved["time"], saved["key"])
+        origins = Origins.restore(saved["origins"]) if "origins" in saved else None
+        return Sample(
+            Events.restore(saved["events"]), saved["seq"], saved["time"], saved["key"], origins
+        )
 
 
 EMPTY = Sample(Events({}, 0), np.empty(0, np.int64), np.empty(0), np.empty(0))
