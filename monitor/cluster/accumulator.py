@@ -1,4 +1,4 @@
-"""Gather a scorer's sample into parcels, one open for each topic partition."""
+"""Gather a scorer's sample into messages, one open for each topic partition."""
 
 from dataclasses import dataclass, field, replace
 
@@ -13,54 +13,54 @@ from monitor.sources.kafka.buffer import Run
 
 
 @dataclass
-class _Open:
+class _Pending:
     start: int
     stop: int
     announced: bool = False
-    """Whether the fitter has been told of this topic partition, be it with an empty parcel."""
+    """Whether the fitter has been told of this topic partition, be it with an empty message."""
     parts: list[SampleMessage] = field(default_factory=list)
 
 
 class Accumulator:
-    """Parcels follow each other without a gap, so that the fitter can tell a repeat or a loss."""
+    """Messages follow each other without a gap, so that the fitter can tell a repeat or a loss."""
 
     def __init__(self) -> None:
-        self._open: dict[TopicPartition, _Open] = {}
+        self._pending: dict[TopicPartition, _Pending] = {}
         self._closed: list[tuple[TopicPartition, SampleMessage]] = []
 
     def follow(self, positions: Positions) -> None:
         """Call before each fetch, with the positions that it starts from."""
-        for each, parcel in list(self._open.items()):
-            if positions.get(each, -1) < parcel.stop:  # it went to another scorer, or started over
+        for each, pending in list(self._pending.items()):
+            if positions.get(each, -1) < pending.stop:  # it went to another scorer, or started over
                 self._close(each)
-                del self._open[each]
+                del self._pending[each]
         for each, position in positions.items():
-            self._open.setdefault(each, _Open(position, position)).stop = position
+            self._pending.setdefault(each, _Pending(position, position)).stop = position
 
     def add(self, topic_partition: TopicPartition, run: Run, stop: int, rate: float) -> None:
-        parcel = self._open[topic_partition]
+        pending = self._pending[topic_partition]
         if len(run.offsets):
             batch, spans = run.batch, spans_of(run.offsets)
             whole = SampleMessage(
-                parcel.stop, stop, rate, spans, batch.events, run.offsets, run.stamps, batch.times
+                pending.stop, stop, rate, spans, batch.events, run.offsets, run.stamps, batch.times
             )
-            parcel.parts.append(whole.take(_chosen(topic_partition, run.offsets, rate)))
-        parcel.stop = stop
+            pending.parts.append(whole.take(_chosen(topic_partition, run.offsets, rate)))
+        pending.stop = stop
 
     def take(self) -> list[tuple[TopicPartition, SampleMessage]]:
-        """Close the parcels that hold news."""
-        for each in self._open:
+        """Close the messages that hold news."""
+        for each in self._pending:
             self._close(each)
         closed, self._closed = self._closed, []
         return closed
 
     def _close(self, topic_partition: TopicPartition) -> None:
-        parcel = self._open[topic_partition]
-        if parcel.stop > parcel.start or not parcel.announced:
-            joined = _joined(parcel)
+        pending = self._pending[topic_partition]
+        if pending.stop > pending.start or not pending.announced:
+            joined = _joined(pending)
             joined = joined.take(_chosen(topic_partition, joined.offsets, joined.rate))
             self._closed.append((topic_partition, joined))
-            self._open[topic_partition] = _Open(parcel.stop, parcel.stop, announced=True)
+            self._pending[topic_partition] = _Pending(pending.stop, pending.stop, announced=True)
 
 
 def _chosen(topic_partition: TopicPartition, offsets: Ints, rate: float) -> Mask:
@@ -69,10 +69,10 @@ def _chosen(topic_partition: TopicPartition, offsets: Ints, rate: float) -> Mask
     return chosen
 
 
-def _joined(parcel: _Open) -> SampleMessage:
-    none, parts = np.empty(0, np.int64), parcel.parts
+def _joined(pending: _Pending) -> SampleMessage:
+    none, parts = np.empty(0, np.int64), pending.parts
     empty = SampleMessage(
-        parcel.start, parcel.stop, 1.0, spans_of(none), Events({}, 0), none, none, None
+        pending.start, pending.stop, 1.0, spans_of(none), Events({}, 0), none, none, None
     )
     if not parts:
         return empty

@@ -1,4 +1,4 @@
-"""Put the scorers' parcels back together as one stream: no repeats, in time order, evenly thin."""
+"""Put the scorers' samples back together as one stream: no repeats, in time order, evenly thin."""
 
 import logging
 from collections import deque
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class _Held:
-    """A parcel that still has events in the merge."""
+    """A sample message that still has events in the merge."""
 
     message: int
     """Its own offset in the sample topic."""
@@ -30,7 +30,7 @@ class _Held:
 @dataclass
 class _Progress:
     received: int
-    """The input offset up to which parcels have come."""
+    """The input offset up to which samples have come."""
     released: int
     moved: float
     """When `received` last grew."""
@@ -52,37 +52,38 @@ class Collector:
         return {each: progress.released for each, progress in self._progress.items()}
 
     def first_held(self) -> Positions:
-        """For the lanes that hold events, the message to read again from after a restart."""
-        return {each: lane.held[0].message for each, lane in self._progress.items() if lane.held}
+        """For the inputs that hold events, the message to read again from after a restart."""
+        held = {each: progress.held for each, progress in self._progress.items()}
+        return {each: samples[0].message for each, samples in held.items() if samples}
 
     def add(
-        self, topic_partition: TopicPartition, parcel: SampleMessage, message: int, now: float
+        self, topic_partition: TopicPartition, sample: SampleMessage, message: int, now: float
     ) -> None:
-        first = _Progress(parcel.start, parcel.start, now)
+        first = _Progress(sample.start, sample.start, now)
         progress = self._progress.setdefault(topic_partition, first)
-        if parcel.stop <= progress.received:
+        if sample.stop <= progress.received:
             return
-        if parcel.start > progress.received:
-            self.lost += parcel.start - progress.received
+        if sample.start > progress.received:
+            self.lost += sample.start - progress.received
             log.error(
-                f"Offsets {progress.received} to {parcel.start - 1} of {name_of(topic_partition)} "
+                f"Offsets {progress.received} to {sample.start - 1} of {name_of(topic_partition)} "
                 "never reached the fitter: retention removed them or their sample."
             )
-        news = parcel.between(max(parcel.start, progress.received), parcel.stop)
-        progress.received, progress.moved = parcel.stop, now
+        news = sample.between(max(sample.start, progress.received), sample.stop)
+        progress.received, progress.moved = sample.stop, now
         if len(news.offsets):
             progress.held.append(_Held(message, int(news.offsets[-1]), news.rate))
         elif not progress.held:
-            progress.released = parcel.stop
+            progress.released = sample.stop
         batch = Batch(news.events, news.times, counts=news.counts())
         self.merge.add(topic_partition, Run(batch, news.offsets, news.stamps), now)
 
     def release(
         self, unread: Mapping[TopicPartition, bool], ends: Positions, surveyed: float
     ) -> Batch:
-        """`unread` says which lanes have parcels waiting, and `ends` where the input ends.
+        """`unread` says which inputs have samples waiting, and `ends` where the input ends.
 
-        A lane whose input runs on past its parcels is waited for: its scorer may have died.
+        A topic partition that runs on past its samples is waited for: its scorer may have died.
         """
         behind = {}
         for each, waiting in unread.items():
@@ -101,7 +102,7 @@ class Collector:
         progress = self._progress[topic_partition]
         if surveyed > progress.moved and not progress.held:
             del self._progress[topic_partition]
-            self.merge.lanes.pop(topic_partition, None)
+            self.merge.buffers.pop(topic_partition, None)
 
     def _note_released(self) -> None:
         pending = self.merge.first_held()
@@ -110,7 +111,7 @@ class Collector:
                 progress.released = progress.received
                 progress.held.clear()
                 continue
-            progress.released = max(progress.released, self.merge.lanes[each].last_offset + 1)
+            progress.released = max(progress.released, self.merge.buffers[each].last_offset + 1)
             while progress.held[0].last < pending[each]:
                 progress.held.popleft()
 

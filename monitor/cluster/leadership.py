@@ -31,7 +31,7 @@ class Leadership:
 
     @property
     def taken(self) -> bool:
-        """Whether the group has given the seat to another."""
+        """Whether the group has made another fitter the leader."""
         owned = self.group.survey.owned
         return owned is not None and self._first not in owned
 

@@ -45,20 +45,20 @@ def _run_scorer(config: Config, topics: Topics, service: Service) -> None:
     config = config.model_copy(update={"output": output, "alerts": AlertSettings()})
     decoder = config.decoder()
     source = ShareSource(topics, decoder, config.cluster.sample_per_second)
-    with closing(PartitionFollower(topics)) as editions:
-        scorer = Scorer(source, editions, decoder, service.metrics)
+    with closing(PartitionFollower(topics)) as follower:
+        scorer = Scorer(source, follower, decoder, service.metrics)
         run_loop(config, service, source, lambda _: scorer, None)
 
 
 def _run_fitter(config: Config, topics: Topics, service: Service) -> None:
     config = config.model_copy(update={"output": OutputSettings(alerts=config.output.alerts)})
-    with closing(Leadership(topics)) as seat:
-        seat.group.start()
-        while _stand_by(seat, service):
+    with closing(Leadership(topics)) as leadership:
+        leadership.group.start()
+        while _stand_by(leadership, service):
             log.info("This is now the active fitter.")
             service.metrics.set(catalog.FITTER_ACTIVE, 1)
             try:
-                _fit(config, topics, seat, service)
+                _fit(config, topics, leadership, service)
             except LeadershipLost:
                 log.warning("Another fitter has taken over.")
             except KafkaFault as fault:
@@ -66,26 +66,26 @@ def _run_fitter(config: Config, topics: Topics, service: Service) -> None:
                 time.sleep(PAUSE_AFTER_FAULT)
 
 
-def _fit(config: Config, topics: Topics, seat: Leadership, service: Service) -> None:
+def _fit(config: Config, topics: Topics, leadership: Leadership, service: Service) -> None:
     # A publisher for this term alone, so that what it has not sent by the end is never sent.
     with closing(Publisher(topics.source)) as publisher:
-        source = SampleSource(topics, seat, timed=bool(config.fields.time))
+        source = SampleSource(topics, leadership, timed=bool(config.fields.time))
         make_fitter = partial(Fitter, config, publisher, topics.partition)
-        run_loop(config, service, source, make_fitter, TopicStore(topics, seat, publisher))
+        run_loop(config, service, source, make_fitter, TopicStore(topics, leadership, publisher))
 
 
-def _stand_by(seat: Leadership, service: Service) -> bool:
-    """Wait for the seat. False if the process is to stop."""
+def _stand_by(leadership: Leadership, service: Service) -> bool:
+    """Wait to become the leader. False if the process is to stop."""
     service.metrics.set(catalog.FITTER_ACTIVE, 0)
     problems, told = ProblemLog(), False
     while not service.stopping:
-        if seat.offered():
+        if leadership.offered():
             return True
-        if seat.taken and not told:
+        if leadership.taken and not told:
             log.info("Standing by, as another fitter is active.")
             told = True
         service.health.beat()
-        service.health.problem = problem = seat.problem
+        service.health.problem = problem = leadership.problem
         service.metrics.set(catalog.SOURCE_UP, not problem)
         problems.update(problem)
         time.sleep(READ_TIMEOUT)

@@ -11,8 +11,8 @@ import numpy as np
 from monitor.arrays import Floats, Ints, Rows
 from monitor.events.columns import Categories, Column, Events, Numbers
 
-PARCEL_SIZE = 2**19
-"""Bytes beyond which a parcel is sent in halves."""
+SPLIT_ABOVE = 2**19
+"""Bytes beyond which a sample is sent in halves."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class SampleMessage:
 
     def to_messages(self) -> list[bytes]:
         message = msgspec.msgpack.encode(_to_wire(self))
-        if len(message) <= PARCEL_SIZE or len(self.offsets) < 2:
+        if len(message) <= SPLIT_ABOVE or len(self.offsets) < 2:
             return [message]
         middle = int(self.offsets[len(self.offsets) // 2 - 1]) + 1
         halves = self.between(self.start, middle), self.between(middle, self.stop)
@@ -64,11 +64,11 @@ class SampleMessage:
     def from_message(message: bytes) -> SampleMessage:
         """Raises ValueError."""
         try:
-            parcel = _from_wire(msgspec.msgpack.decode(message, type=_Wire))
+            sample = _from_wire(msgspec.msgpack.decode(message, type=_Wire))
         except (msgspec.DecodeError, RecursionError) as error:
             raise ValueError(str(error)) from None
-        _check(parcel)
-        return parcel
+        _check(sample)
+        return sample
 
 
 def spans_of(offsets: Ints) -> Ints:
@@ -98,9 +98,9 @@ class _Wire(msgspec.Struct):
     """Numbers, or codes with their names."""
 
 
-def _to_wire(parcel: SampleMessage) -> _Wire:
+def _to_wire(sample: SampleMessage) -> _Wire:
     columns: dict[str, tuple[bytes, list[bytes] | None]] = {}
-    for field, column in parcel.events.columns.items():
+    for field, column in sample.events.columns.items():
         if isinstance(column, Numbers):
             columns[field] = _pack(column.values, "<f8"), None
         else:
@@ -108,10 +108,10 @@ def _to_wire(parcel: SampleMessage) -> _Wire:
             names = [name.encode(errors="surrogatepass") for name in used.names]
             columns[field] = _pack(used.codes, "<i4"), names
     spans, offsets, stamps = (
-        _pack(x, "<i8") for x in (parcel.spans, parcel.offsets, parcel.stamps)
+        _pack(x, "<i8") for x in (sample.spans, sample.offsets, sample.stamps)
     )
-    times = None if parcel.times is None else _pack(parcel.times, "<f8")
-    return _Wire(1, parcel.start, parcel.stop, parcel.rate, spans, offsets, stamps, times, columns)
+    times = None if sample.times is None else _pack(sample.times, "<f8")
+    return _Wire(1, sample.start, sample.stop, sample.rate, spans, offsets, stamps, times, columns)
 
 
 def _from_wire(wire: _Wire) -> SampleMessage:
@@ -139,16 +139,16 @@ def _from_wire(wire: _Wire) -> SampleMessage:
     )
 
 
-def _check(parcel: SampleMessage) -> None:
+def _check(sample: SampleMessage) -> None:
     edges, offsets = (
-        np.concatenate([[parcel.start], parcel.spans.ravel(), [parcel.stop]]),
-        parcel.offsets,
+        np.concatenate([[sample.start], sample.spans.ravel(), [sample.stop]]),
+        sample.offsets,
     )
     if (edges[1:] < edges[:-1]).any() or (offsets[1:] <= offsets[:-1]).any():
         raise ValueError("its offsets are out of order")
-    if not (np.searchsorted(parcel.spans.ravel(), offsets, "right") % 2).all():
+    if not (np.searchsorted(sample.spans.ravel(), offsets, "right") % 2).all():
         raise ValueError("an event lies outside its spans")
-    if parcel.times is not None and not np.isfinite(parcel.times).all():
+    if sample.times is not None and not np.isfinite(sample.times).all():
         raise ValueError("an event has no time")
 
 

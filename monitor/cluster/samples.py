@@ -24,22 +24,22 @@ RELEASE_EVERY = 0.5
 class SampleSource(Source):
     """`read` raises LeadershipLost once another fitter takes over. `timed` events have times."""
 
-    def __init__(self, topics: Topics, seat: Leadership, timed: bool) -> None:
-        self._topics, self._seat, self._timed = topics, seat, timed
-        self._feed = Feed(seat.group)
+    def __init__(self, topics: Topics, leadership: Leadership, timed: bool) -> None:
+        self._topics, self._leadership, self._timed = topics, leadership, timed
+        self._feed = Feed(leadership.group)
         self._collector = Collector({}, 0, time.monotonic())
         self._released = -math.inf
         self._complained = False
 
     def open(self, position: Snapshot | None) -> None:
         if position:
-            self._feed = Feed(self._seat.group, from_rows(position["samples"]))
+            self._feed = Feed(self._leadership.group, from_rows(position["samples"]))
             released = from_rows(position["offsets"])
             self._collector = Collector(released, position["carry"], time.monotonic())
 
     def read(self, timeout: float) -> Batch:
         feed, collector, input_of = self._feed, self._collector, self._topics.input_of
-        self._seat.check()
+        self._leadership.check()
         feed.follow_group()
         paused = {(self._topics.samples(topic), n) for topic, n in collector.merge.paused()}
         for fetched in feed.fetch(timeout, paused):
@@ -58,7 +58,7 @@ class SampleSource(Source):
         }
 
     def commit(self) -> None:
-        self._seat.group.commit(self._messages_done())
+        self._leadership.group.commit(self._messages_done())
 
     def health(self) -> SourceHealth:
         """The lag is in input events, so it also shows a topic partition that has no scorer."""
@@ -70,11 +70,11 @@ class SampleSource(Source):
         self._feed.close()
 
     def _collect(self, fetched: Fetched) -> None:
-        lane = self._topics.input_of(fetched.topic_partition)
+        source = self._topics.input_of(fetched.topic_partition)
         for message, offset in zip(fetched.values, fetched.offsets.tolist(), strict=True):
             try:
-                parcel = SampleMessage.from_message(message or b"")
-                if len(parcel.offsets) and (parcel.times is not None) != self._timed:
+                sample = SampleMessage.from_message(message or b"")
+                if len(sample.offsets) and (sample.times is not None) != self._timed:
                     raise ValueError("its scorer has another fields.time")
             except ValueError as error:
                 if not self._complained:
@@ -85,7 +85,7 @@ class SampleSource(Source):
                     )
                 self._complained = True
             else:
-                self._collector.add(lane, parcel, offset, time.monotonic())
+                self._collector.add(source, sample, offset, time.monotonic())
 
     def _messages_done(self) -> Positions:
         held = self._collector.first_held().items()

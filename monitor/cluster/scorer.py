@@ -24,8 +24,8 @@ from monitor.sources.kafka.feed import Feed
 from monitor.sources.kafka.merge import joined
 from monitor.sources.kafka.source import decode
 
-PARCEL_EVERY = 0.5
-"""Seconds. The fitter pays for each parcel, and alerts wait for them."""
+SAMPLE_LINGER = 0.5
+"""Seconds. The fitter pays for each sample message, and alerts wait for them."""
 
 
 class ShareSource(Source):
@@ -40,7 +40,7 @@ class ShareSource(Source):
         self._feed = Feed(self.group)
         self._publisher = Publisher(topics.source)
         self.rate = SamplingRate(sample_per_second)
-        self._packer = Accumulator()
+        self._accumulator = Accumulator()
         self._sent = -math.inf
 
     def open(self, position: Snapshot | None) -> None:
@@ -51,15 +51,15 @@ class ShareSource(Source):
         pieces = {}
         for fetched in self._feed.fetch(timeout):
             run = decode(fetched, self._decoder)
-            self._packer.add(fetched.topic_partition, run, fetched.stop, self.rate.value)
+            self._accumulator.add(fetched.topic_partition, run, fetched.stop, self.rate.value)
             pieces[fetched.topic_partition] = [Piece(run, slice(0, len(run.offsets)))]
-        if time.monotonic() - self._sent >= PARCEL_EVERY:
-            self._send_parcels()
+        if time.monotonic() - self._sent >= SAMPLE_LINGER:
+            self._send_samples()
         return joined(pieces)
 
     def forward(self) -> None:
         """Make the sample of all that was read safe, or raise Delayed."""
-        self._send_parcels()
+        self._send_samples()
         flush(self._publisher, "the fitter")
 
     def position(self) -> Snapshot:
@@ -78,40 +78,40 @@ class ShareSource(Source):
 
     def _follow_group(self) -> None:
         self._feed.follow_group()
-        self._packer.follow(self._feed.positions)
+        self._accumulator.follow(self._feed.positions)
         survey, inputs = self._feed.survey, self._topics.source.topics
         if ends := [end for (topic, _), end in survey.ends.items() if topic in inputs]:
             self.rate.observe(survey.taken, sum(ends))
             self._publisher.require(*self._topics.plans(survey.ends))
 
-    def _send_parcels(self) -> None:
+    def _send_samples(self) -> None:
         self._sent = time.monotonic()
-        for (topic, number), parcel in self._packer.take():
-            self._publisher.send(self._topics.samples(topic), parcel.to_messages(), number)
+        for (topic, number), sample in self._accumulator.take():
+            self._publisher.send(self._topics.samples(topic), sample.to_messages(), number)
 
 
 class Scorer(Worker):
     def __init__(
-        self, source: ShareSource, editions: PartitionFollower, decoder: Decoder, metrics: Metrics
+        self, source: ShareSource, follower: PartitionFollower, decoder: Decoder, metrics: Metrics
     ) -> None:
         self._metrics = metrics
-        self._source, self._editions, self._decoder = source, editions, decoder
+        self._source, self._follower, self._decoder = source, follower, decoder
         self._serving: PartitionMessage | None = None
         self._seq = 0
 
     def process(self, batch: Batch, now: float) -> Results:
         self._metrics.set(catalog.SAMPLE_RATIO, self._source.rate.value)
         if not self._source.group.outage:
-            self._editions.update(self._source.group.survey.ends)
+            self._follower.update(self._source.group.survey.ends)
         results = Results(notices=self._decoder.take_notices())
-        if (edition := self._editions.latest) is not self._serving:
-            self._serve(edition)
+        if (published := self._follower.latest) is not self._serving:
+            self._serve(published)
         if count := len(batch.events):
             scores = Scores(self._seq, count)
-            if edition:
-                states = edition.partition.states(conform(batch.events, edition.fields))
-                weights = edition.partition.state_weights
-                scores = Scores(self._seq, count, edition.number, states, weights)
+            if published:
+                states = published.partition.states(conform(batch.events, published.fields))
+                weights = published.partition.state_weights
+                scores = Scores(self._seq, count, published.number, states, weights)
             results.scores.append(scores)
             self._seq += count
         return results
@@ -119,11 +119,11 @@ class Scorer(Worker):
     def flush(self) -> None:
         self._source.forward()
 
-    def _serve(self, edition: PartitionMessage | None) -> None:
-        self._serving = edition
+    def _serve(self, published: PartitionMessage | None) -> None:
+        self._serving = published
         self.partition = self.fitted_at = self._decoder.wanted = None
-        if edition:
-            self.partition, self.fitted_at = edition.partition, edition.fitted_at
-            self._decoder.watch(edition.fields)
-            used = [field.name for field in edition.fields if field.kind != "ignored"]
+        if published:
+            self.partition, self.fitted_at = published.partition, published.fitted_at
+            self._decoder.watch(published.fields)
+            used = [field.name for field in published.fields if field.kind != "ignored"]
             self._decoder.wanted = frozenset(used)

@@ -39,8 +39,8 @@ class _Slot:
 
 
 class TopicStore(Store):
-    def __init__(self, topics: Topics, seat: Leadership, publisher: Publisher) -> None:
-        self._topics, self._seat, self._publisher = topics, seat, publisher
+    def __init__(self, topics: Topics, leadership: Leadership, publisher: Publisher) -> None:
+        self._topics, self._leadership, self._publisher = topics, leadership, publisher
         self._next_slot = 0
 
     @property
@@ -71,23 +71,23 @@ class TopicStore(Store):
         """Also raises LeadershipLost."""
         topic = self._topics.state
         flush(self._publisher, topic)  # one that was put off must be whole before the next begins
-        self._wait_for_seat()
+        self._wait_for_leadership()
         slot, self._next_slot = self._next_slot, 1 - self._next_slot
         chunks = [data[start : start + CHUNK] for start in range(0, len(data), CHUNK)]
-        self._seat.own_state_end = (self._seat.own_state_end or 0) + len(chunks)
+        self._leadership.own_state_end = (self._leadership.own_state_end or 0) + len(chunks)
         for index, chunk in enumerate(chunks):
             message = _HEADER.pack(slot, index, len(chunks)) + chunk
             self._publisher.send(topic, [message], 0, f"{slot}/{index}".encode())
         flush(self._publisher, topic)
 
-    def _wait_for_seat(self) -> None:
+    def _wait_for_leadership(self) -> None:
         deadline = time.monotonic() + FLUSH_WAIT
-        while not self._seat.offered():
-            self._seat.check()
+        while not self._leadership.offered():
+            self._leadership.check()
             if time.monotonic() > deadline:
                 raise Delayed("Kafka has not confirmed that this is still the active fitter")
             time.sleep(0.05)
-        self._seat.check()
+        self._leadership.check()
 
     def _read_slots(self) -> dict[int, _Slot]:
         """The one written last comes last."""
@@ -111,4 +111,4 @@ class TopicStore(Store):
                     position, heard = fetched.stop, time.monotonic()
                 if time.monotonic() - heard > LONGEST_SILENCE:
                     raise Unreachable(f"Kafka does not deliver {self._topics.state}.")
-        self._seat.own_state_end = position
+        self._leadership.own_state_end = position

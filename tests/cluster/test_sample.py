@@ -1,10 +1,10 @@
-"""The sample's way from a scorer's packer, through bytes, to the fitter's collector."""
+"""The sample's way from a scorer's accumulator, through bytes, to the fitter's collector."""
 
 import msgspec
 import numpy as np
 import pytest
 
-from monitor.cluster import sample_message as parcels
+from monitor.cluster import sample_message
 from monitor.cluster.accumulator import Accumulator
 from monitor.cluster.collector import Collector
 from monitor.cluster.sample_message import SampleMessage
@@ -15,21 +15,23 @@ LATER = 10.0
 READ = {A: False, B: False}
 
 
-def scored(lane, start, stop, rate=1.0, every=None):
+def scored(place, start, stop, rate=1.0, every=None):
     """The messages of a scorer that read these offsets. Each tenth event is rejected."""
-    packer, messages = Accumulator(), []
+    accumulator, messages = Accumulator(), []
     for first in range(start, stop, every or stop):
         last = min(stop, first + (every or stop))
-        packer.follow({lane: first})
+        accumulator.follow({place: first})
         seconds = [None if offset % 10 == 9 else offset for offset in range(first, last)]
-        packer.add(lane, run_of(lane, seconds, first), last, rate)
-        messages += [message for _, parcel in packer.take() for message in parcel.to_messages()]
+        accumulator.add(place, run_of(place, seconds, first), last, rate)
+        messages += [
+            message for _, sample in accumulator.take() for message in sample.to_messages()
+        ]
     return messages
 
 
-def collect(collector, lane, messages, first=0):
+def collect(collector, place, messages, first=0):
     for offset, message in enumerate(messages, first):
-        collector.add(lane, SampleMessage.from_message(message), offset, 0)
+        collector.add(place, SampleMessage.from_message(message), offset, 0)
 
 
 def accepted(stop):
@@ -52,7 +54,7 @@ def test_scorers_with_different_rates_give_an_even_sample():
     collect(collector, A, scored(A, 0, 4_000, 1.0, 500))
     collect(collector, B, scored(B, 0, 4_000, 0.25, 500))
     batch = collector.release(READ, {A: 4_000, B: 4_000}, LATER)
-    assert batch.events["lane"].values.mean() == pytest.approx(0.5, abs=0.04)
+    assert batch.events["place"].values.mean() == pytest.approx(0.5, abs=0.04)
     assert batch.counts.sum() + collector.carry == 2 * len(accepted(4_000))
 
 
@@ -66,12 +68,12 @@ def test_a_topic_partition_whose_scorer_died_is_waited_for():
     assert len(collector.release(READ, ends, 3 * LATER).events) == 2 * (90 - 17)
 
 
-def test_a_successor_goes_on_from_the_middle_of_a_parcel():
+def test_a_successor_goes_on_from_the_middle_of_a_message():
     logs, ends = {A: scored(A, 0, 900, 0.5, 200), B: scored(B, 0, 900, 0.5, 250)}, {A: 900, B: 900}
     alone, first = Collector({}, 0, 0), Collector({}, 0, 0)
-    for lane, messages in logs.items():
-        collect(alone, lane, messages)
-        collect(first, lane, messages if lane == A else messages[:2])
+    for place, messages in logs.items():
+        collect(alone, place, messages)
+        collect(first, place, messages if place == A else messages[:2])
     before = first.release(READ, ends, LATER)
     assert first.first_held() == {A: 2, B: 1}
 
@@ -83,7 +85,7 @@ def test_a_successor_goes_on_from_the_middle_of_a_parcel():
     assert before.counts.sum() + after.counts.sum() + successor.carry == 2 * len(accepted(900))
 
 
-def test_a_parcel_of_rejected_events_leaves_no_gap_in_a_checkpoint():
+def test_a_message_of_rejected_events_leaves_no_gap_in_a_checkpoint():
     collector = Collector({A: 9}, 0, 0)
     collect(collector, A, scored(A, 9, 10))
     assert (collector.released, collector.first_held()) == ({A: 10}, {})
@@ -104,38 +106,42 @@ def test_the_offsets_of_a_recreated_topic_are_not_taken_for_repeats():
 
 
 def test_a_new_share_is_announced_and_a_lost_one_is_sent_to_its_end():
-    packer = Accumulator()
-    packer.follow({A: 7})
-    assert [(lane, parcel.start, parcel.stop) for lane, parcel in packer.take()] == [(A, 7, 7)]
-    assert packer.take() == []
-    packer.add(A, run_of(A, [1, 2], first=7), 9, 1.0)
-    packer.follow({})
-    assert [(lane, parcel.start, parcel.stop) for lane, parcel in packer.take()] == [(A, 7, 9)]
+    accumulator = Accumulator()
+    accumulator.follow({A: 7})
+    assert [(place, sample.start, sample.stop) for place, sample in accumulator.take()] == [
+        (A, 7, 7)
+    ]
+    assert accumulator.take() == []
+    accumulator.add(A, run_of(A, [1, 2], first=7), 9, 1.0)
+    accumulator.follow({})
+    assert [(place, sample.start, sample.stop) for place, sample in accumulator.take()] == [
+        (A, 7, 9)
+    ]
 
 
-def test_a_large_parcel_travels_in_parts(monkeypatch):
-    monkeypatch.setattr(parcels, "PARCEL_SIZE", 2_000)
+def test_a_large_message_travels_in_parts(monkeypatch):
+    monkeypatch.setattr(sample_message, "SPLIT_ABOVE", 2_000)
     messages, collector = scored(A, 0, 500), Collector({}, 0, 0)
     assert len(messages) > 4 and max(map(len, messages)) <= 2_000
     collect(collector, A, messages)
     batch = collector.release({A: False}, {A: 500}, LATER)
     assert seconds_of(batch) == accepted(500)
-    assert batch.events.row(0) == {"ts": 1_700_000_000, "lane": 0, "id": "e0"}
+    assert batch.events.row(0) == {"ts": 1_700_000_000, "place": 0, "id": "e0"}
 
 
-def test_a_damaged_parcel_is_refused_or_harmless():
+def test_a_damaged_message_is_refused_or_harmless():
     rng, (message,) = np.random.default_rng(0), scored(A, 0, 12)
     refused = 0
     for _ in range(500):
         damaged = bytearray(message)
         damaged[rng.integers(len(message))] = rng.integers(256)
         try:
-            parcel = SampleMessage.from_message(bytes(damaged))
+            sample = SampleMessage.from_message(bytes(damaged))
         except ValueError:
             refused += 1
         else:
-            assert (parcel.counts() > 0).all()
-            assert all(parcel.events.row(row) for row in range(len(parcel.offsets)))
+            assert (sample.counts() > 0).all()
+            assert all(sample.events.row(row) for row in range(len(sample.offsets)))
     assert refused > 100
     with pytest.raises(ValueError, match="format"):
         SampleMessage.from_message(

@@ -170,17 +170,17 @@ def test_a_backlog_comes_in_time_order_within_a_memory_budget(broker, open_sourc
     monkeypatch.setattr(merge, "BUDGET", 2**18)
     topics, count, first = [broker.new_topic(2), broker.new_topic(2)], 60_000, 1_700_000_000
     # Three uneven topic partitions of several fetches each, and one that stays empty.
-    lanes = np.random.default_rng(0).choice(3, count, p=[0.7, 0.2, 0.1])
-    for lane in range(3):
-        times = (first + np.flatnonzero(lanes == lane)).tolist()
-        broker.produce(topics[lane // 2], numbered(times, padding="x" * 200), partition=lane % 2)
+    places = np.random.default_rng(0).choice(3, count, p=[0.7, 0.2, 0.1])
+    for place in range(3):
+        times = (first + np.flatnonzero(places == place)).tolist()
+        broker.produce(topics[place // 2], numbered(times, padding="x" * 200), partition=place % 2)
     source = open_source(topics[0], topics=topics, time_field="n")
     assert sum(source.health().lag.values()) == count
 
     early = read(source, count // 2)
-    released = Counter(lanes[: len(numbers(early))].tolist())
+    released = Counter(places[: len(numbers(early))].tolist())
     assert {(t, n): at for t, n, at in source.position()["offsets"]} == {
-        (topics[lane // 2], lane % 2): released[lane] for lane in range(4)
+        (topics[place // 2], place % 2): released[place] for place in range(4)
     }
     rest = read(source, count - len(numbers(early)))
     assert numbers(early + rest) == list(range(first, first + count))

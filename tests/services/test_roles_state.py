@@ -26,10 +26,10 @@ def checkpoint(number):
 def test_the_last_whole_checkpoint_is_loaded(broker, monkeypatch):
     topic = broker.new_topic()
     topics = Topics(KafkaSourceSettings(**source_of(broker, topic)), topic)
-    with closing(Leadership(topics)) as seat, closing(Publisher(topics.source)) as publisher:
-        seat.group.start()
-        wait_for(seat.offered, "the seat")
-        store = TopicStore(topics, seat, publisher)
+    with closing(Leadership(topics)) as leadership, closing(Publisher(topics.source)) as publisher:
+        leadership.group.start()
+        wait_for(leadership.offered, "its turn to lead")
+        store = TopicStore(topics, leadership, publisher)
         assert store.load() is None
         store.save(checkpoint(1))
         store.save(checkpoint(2))

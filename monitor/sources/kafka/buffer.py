@@ -21,7 +21,7 @@ Kafka's timestamp can break the ties among events whose own time is in whole sec
 
 NEVER = np.complex128(-np.inf)
 TAIL = 16
-"""How many of a lane's newest events say how far it has come."""
+"""How many of a buffer's newest events say how far it has come."""
 CELLS_PER_EVENT = 8
 """Numbers kept beside an event's fields: its offset, its times and its turn."""
 BYTES_PER_OBJECT, BYTES_PER_COLUMN = 64, 400
@@ -72,7 +72,7 @@ def turns(times: Moments) -> Moments:
     a, b, c = padded[1:-2], padded[2:-1], padded[3:]
     median = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
     due = np.maximum.accumulate(np.minimum(times, median))
-    # Even a long run of absurd times holds the lane up only until sane ones follow.
+    # Even a long run of absurd times holds the buffer up only until sane ones follow.
     capped: Moments = np.minimum(due, times[-TAIL:].max())
     return capped
 

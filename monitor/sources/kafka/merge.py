@@ -17,7 +17,7 @@ from monitor.kafka.client import Positions, TopicPartition
 from monitor.sources.kafka.buffer import NEVER, Buffer, Piece, Run
 
 BUDGET = 2**26
-"""Bytes held before the lanes with more than their share are paused."""
+"""Bytes held before the topic partitions with more than their share are paused."""
 LINGER = 0.2
 """Seconds that an event waits in case an idle topic partition wakes."""
 IDLE_AFTER = 1.0
@@ -32,25 +32,25 @@ class Merge:
     """Has no clock: all times are arguments, from one monotonic clock."""
 
     def __init__(self) -> None:
-        self.lanes: dict[TopicPartition, Buffer] = {}
+        self.buffers: dict[TopicPartition, Buffer] = {}
 
     def add(self, topic_partition: TopicPartition, run: Run, now: float) -> None:
-        self._lane(topic_partition, now).add(run, now)
+        self._buffer(topic_partition, now).add(run, now)
 
     def first_held(self) -> Positions:
-        """The offset of the next event to be released, for the lanes that hold any."""
-        offsets = {each: lane.first_offset for each, lane in self.lanes.items()}
+        """The offset of the next event to be released, for the buffers that hold any."""
+        offsets = {each: buffer.first_offset for each, buffer in self.buffers.items()}
         return {each: offset for each, offset in offsets.items() if offset is not None}
 
     def paused(self) -> set[TopicPartition]:
-        """The lanes to fetch no more for. Never one that has run dry, as the others wait for it."""
-        if sum(lane.size for lane in self.lanes.values()) < BUDGET:
+        """Those to fetch no more for. Never one that has run dry, as the others wait for it."""
+        if sum(buffer.size for buffer in self.buffers.values()) < BUDGET:
             return set()
-        share = BUDGET / len(self.lanes)
+        share = BUDGET / len(self.buffers)
         return {
             each
-            for each, lane in self.lanes.items()
-            if lane.size > share and lane.frontier != NEVER
+            for each, buffer in self.buffers.items()
+            if buffer.size > share and buffer.frontier != NEVER
         }
 
     def release(self, behind: Mapping[TopicPartition, bool], surveyed: float) -> Batch:
@@ -61,33 +61,33 @@ class Merge:
         """
         paused = self.paused()
         for each, is_behind in behind.items():
-            lane = self._lane(each, surveyed)
-            if each in paused or (is_behind and not lane.behind):
-                lane.heard = max(lane.heard, surveyed)
-            lane.behind = is_behind
-        waits = {each: _wait_for(self.lanes[each], surveyed) for each in behind}
+            buffer = self._buffer(each, surveyed)
+            if each in paused or (is_behind and not buffer.behind):
+                buffer.heard = max(buffer.heard, surveyed)
+            buffer.behind = is_behind
+        waits = {each: _wait_for(self.buffers[each], surveyed) for each in behind}
         overdue = {wait: self._latest_by(surveyed - wait) for wait in set(waits.values())}
-        limits = [max(self.lanes[each].frontier, overdue[wait]) for each, wait in waits.items()]
+        limits = [max(self.buffers[each].frontier, overdue[wait]) for each, wait in waits.items()]
         until = min(limits, default=NEVER)
-        released = {each: lane.release(until) for each, lane in self.lanes.items()}
+        released = {each: buffer.release(until) for each, buffer in self.buffers.items()}
         batch = joined({each: pieces for each, (pieces, _) in released.items()})
         turns = np.concatenate([np.empty(0), *(turns for _, turns in released.values())])
         return _reordered(batch, np.argsort(turns, kind="stable"))
 
-    def _lane(self, topic_partition: TopicPartition, now: float) -> Buffer:
-        if topic_partition not in self.lanes:
-            self.lanes[topic_partition] = Buffer(now)
-        return self.lanes[topic_partition]
+    def _buffer(self, topic_partition: TopicPartition, now: float) -> Buffer:
+        if topic_partition not in self.buffers:
+            self.buffers[topic_partition] = Buffer(now)
+        return self.buffers[topic_partition]
 
     def _latest_by(self, arrival: float) -> np.complex128:
-        return max(lane.latest_by(arrival) for lane in self.lanes.values())
+        return max(buffer.latest_by(arrival) for buffer in self.buffers.values())
 
 
-def _wait_for(lane: Buffer, now: float) -> float:
-    """How long the events of other lanes wait for this one."""
-    if now - lane.heard >= (STALLED_AFTER if lane.behind else IDLE_AFTER):
+def _wait_for(buffer: Buffer, now: float) -> float:
+    """How long the events of other topic partitions wait for this one."""
+    if now - buffer.heard >= (STALLED_AFTER if buffer.behind else IDLE_AFTER):
         return LINGER
-    return math.inf if lane.behind else TRAILING_WAIT
+    return math.inf if buffer.behind else TRAILING_WAIT
 
 
 def joined(released: Mapping[TopicPartition, Sequence[Piece]]) -> Batch:

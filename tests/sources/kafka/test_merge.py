@@ -61,7 +61,7 @@ def test_absurd_times_neither_stall_nor_bunch_a_topic_partition(absurd, rows):
     merge.add(B, run_of(B, list(range(0, 200, 2))), 0)
     for first in (0, 50):
         merge.add(A, run_of(A, odd[first : first + 50].tolist(), first), 0)
-        order += merge.release(BOTH_BEHIND, 0).events["lane"].as_numbers().values.tolist()
+        order += merge.release(BOTH_BEHIND, 0).events["place"].as_numbers().values.tolist()
     assert len(order) >= 196
     lead = np.cumsum(2 * np.array(order) - 1)
     assert np.abs(lead).max() <= 2 + len(rows)
@@ -88,19 +88,19 @@ def test_only_topic_partitions_that_are_ahead_are_paused(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_however_they_are_fetched_all_come_once_in_order_and_the_position_is_exact(seed):
-    rng, lanes = np.random.default_rng(seed), (A, B, C)
+    rng, places = np.random.default_rng(seed), (A, B, C)
     owner = rng.choice(3, 300, p=[0.6, 0.3, 0.1])
     logs = {
-        lane: [None if rng.random() < 0.2 else n for n in np.flatnonzero(owner == i).tolist()]
-        for i, lane in enumerate(lanes)
+        place: [None if rng.random() < 0.2 else n for n in np.flatnonzero(owner == i).tolist()]
+        for i, place in enumerate(places)
     }
-    merge, fetched, seen, seconds = Merge(), dict.fromkeys(lanes, 0), set(), []
+    merge, fetched, seen, seconds = Merge(), dict.fromkeys(places, 0), set(), []
     for now in np.arange(100.0):
-        lane = lanes[rng.integers(3)]
-        if part := logs[lane][fetched[lane] :][: rng.integers(1, 30)]:
-            merge.add(lane, run_of(lane, part, fetched[lane]), now)
-            fetched[lane] += len(part)
-        batch = merge.release({each: fetched[each] < len(logs[each]) for each in lanes}, now)
+        place = places[rng.integers(3)]
+        if part := logs[place][fetched[place] :][: rng.integers(1, 30)]:
+            merge.add(place, run_of(place, part, fetched[place]), now)
+            fetched[place] += len(part)
+        batch = merge.release({each: fetched[each] < len(logs[each]) for each in places}, now)
         seconds += seconds_of(batch)
         new = [
             ((r.origin["topic"], r.origin["topic_partition"]), r.origin["offset"])
@@ -110,5 +110,5 @@ def test_however_they_are_fetched_all_come_once_in_order_and_the_position_is_exa
             new += [(at.topic_partitions[i], n) for i, n in zip(at.index, at.offset, strict=True)]
         assert len(seen) + len(new) == len(seen := seen | set(new))
         position = fetched | merge.first_held()
-        assert seen == {(each, offset) for each in lanes for offset in range(position[each])}
+        assert seen == {(each, offset) for each in places for offset in range(position[each])}
     assert seconds == sorted(n for log in logs.values() for n in log if n is not None)

@@ -13,21 +13,21 @@ CURRENT = {"region": ["eu"] * 250 + ["us"] * 250}
 
 
 @pytest.fixture(scope="module")
-def edition():
+def published():
     fields = (FieldUse("region", "categorical", "its values are text"),)
     return PartitionMessage(7, 1.7e9, fields, fit_partition(BASELINE, CURRENT))
 
 
-def test_a_scorer_gets_the_partition_that_the_fitter_fitted(edition):
-    received = PartitionMessage.from_message(edition.to_message())
-    assert (received.number, received.fitted_at, received.fields) == (7, 1.7e9, edition.fields)
+def test_a_scorer_gets_the_partition_that_the_fitter_fitted(published):
+    received = PartitionMessage.from_message(published.to_message())
+    assert (received.number, received.fitted_at, received.fields) == (7, 1.7e9, published.fields)
     weights = received.partition.weights(CURRENT)
     assert weights.max() > 2
-    assert np.array_equal(weights, edition.partition.weights(CURRENT))
+    assert np.array_equal(weights, published.partition.weights(CURRENT))
 
 
-def test_anything_else_is_refused(edition):
-    sound = json.loads(edition.to_message())
+def test_anything_else_is_refused(published):
+    sound = json.loads(published.to_message())
     changes = [
         {"format": 2},
         {"fields": [{"name": "region", "kind": "code", "reason": ""}]},
