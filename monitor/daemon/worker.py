@@ -55,7 +55,7 @@ class EngineWorker(Worker):
         decoder.wanted = self.engine.wanted
 
     def process(self, batch: Batch, now: float) -> Results:
-        results = self.engine.tick(now)
+        results = self.engine.tick(now, time.monotonic())
         if len(batch.events):
             fed = self.engine.feed(batch.events, batch.times, batch.counts, Origins.of(batch))
             results = _joined(results, fed)

@@ -19,6 +19,7 @@ from monitor.engine.samples.sample import Sample, sampling_keys
 from monitor.engine.settings import EngineSettings
 from monitor.engine.step import Stepper
 from monitor.engine.time.calendar import EARLIEST, LATEST, Calendar
+from monitor.engine.time.clock import Clock
 from monitor.engine.time.steps import CountSteps, Steps, Strays, TimeSteps
 from monitor.engine.time.warmup import Warmup
 from monitor.engine.volume import Volume
@@ -42,8 +43,7 @@ class Engine:
         self._stepper = Stepper(settings, calendar)
         self._notices: list[str] = []
         self._unread: set[str] = set()
-        self._now: float | None = None
-        self._last_heard: float | None = None
+        self._clock = Clock(settings.window)
         recorded = pool(baseline, settings.baseline.capacity, settings.seed)
         if recorded.count:
             size = settings.window.size
@@ -93,14 +93,14 @@ class Engine:
         origins: Origins | None = None,
     ) -> Results:
         """Score events and take them in. Without `times` they arrive at the latest tick."""
-        results = Results()
+        results, now = Results(), self._clock.now
         if times is None:
-            if self._now is None and self.settings.needs_time and len(events):
+            if now is None and self.settings.needs_time and len(events):
                 raise UserError("spans are durations, but events have no time; set fields.time")
-            times = np.full(len(events), np.nan if self._now is None else self._now)
+            times = np.full(len(events), np.nan if now is None else now)
         if len(events):
-            self._last_heard = self._now
-            results.alerts += self._stepper.alerts.update(SILENT, [], self._now)
+            self._clock.hear_event()
+            results.alerts += self._stepper.alerts.update(SILENT, [], now)
         seq = np.arange(self.seq, self.seq + len(events))
         keys = sampling_keys(seq, self.settings.seed)
         rest = Sample(events, seq, np.clip(times, EARLIEST, LATEST), keys, origins)
@@ -117,12 +117,11 @@ class Engine:
             self._close_due(results)
         return self._complete(results)
 
-    def tick(self, now: float) -> Results:
-        """Tell the engine the time on the wall clock."""
+    def tick(self, now: float, steady: float | None = None) -> Results:
+        """Tell the engine the time on the wall clock, and on a monotonic one if they may part."""
         results, silence = Results(), self.settings.bounds.silence
-        self._now = now
-        self._last_heard = now if self._last_heard is None else self._last_heard
-        if now - self._last_heard >= silence.amount:
+        self._notices += self._clock.tick(now, now if steady is None else steady)
+        if self._clock.silence >= silence.amount:
             results.alerts += self._stepper.alerts.update(
                 SILENT, [({}, silence_notes(silence))], now
             )
@@ -156,18 +155,22 @@ class Engine:
         return Scores(self.seq, len(events), self.partition_number, states, weights)
 
     def _close_due(self, results: Results) -> None:
-        arrival = None if self.settings.fields.time else self._now
+        arrival = None if self.settings.fields.time else self._clock.now
         while pane := self._steps.close_due(arrival):
+            torn = self._clock.tears(pane)
+            whole = self._clock.is_whole(pane, torn or self._steps.strays.rewound)
             if self._steps.strays.rewound:
                 self._rewind(pane)
+            if torn and not pane.count:
+                continue
             if self.partition is None:
-                self._learn(pane)
+                self._learn(pane, whole)
             else:
-                self._stepper.step(pane, results)
+                self._stepper.step(pane, results, whole)
 
-    def _learn(self, pane: Pane) -> None:
+    def _learn(self, pane: Pane, whole: bool) -> None:
         """One step of the warm-up."""
-        if span := self._warmup.note(pane):
+        if (span := self._warmup.note(pane)) and whole:
             self._stepper.volume.learn(*span)
         self._stepper.baseline.admit(pane)
         if self._warmup.is_over(pane):
