@@ -6,7 +6,6 @@ import base64
 import hashlib
 import html
 import json
-from importlib import metadata
 from pathlib import Path
 from string import Template
 from typing import TYPE_CHECKING
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
     from monitor.engine.compare import Comparison
 
 _ASSETS = Path(__file__).with_name("assets")
-_UPLOT = Path(str(metadata.distribution("youplot").locate_file("youplot/vendor")))
+_UPLOT = _ASSETS / "uplot"
 _SCRIPTS = ("text", "dom", "axes", "charts", "finding", "sandwich", "alerts", "sections", "main")
 """They become one script, and each uses only those before it."""
 
@@ -32,9 +31,9 @@ def _hash_source(text: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
 
 
-_LIBRARY = _joined(_UPLOT / "uplot.iife.min.js")
+_LIBRARY = f"/*\n{_joined(_UPLOT / 'LICENSE')}\n*/\n{_joined(_UPLOT / 'uPlot.iife.min.js')}"
 _SCRIPT = _joined(*(_ASSETS / f"{name}.js" for name in _SCRIPTS))
-_STYLE = _joined(_UPLOT / "uplot.min.css", _ASSETS / "page.css", _ASSETS / "figures.css")
+_STYLE = _joined(_UPLOT / "uPlot.min.css", _ASSETS / "page.css", _ASSETS / "figures.css")
 
 CONTENT_SECURITY_POLICY = (
     f"default-src 'none'; script-src {_hash_source(_LIBRARY)} {_hash_source(_SCRIPT)}; "

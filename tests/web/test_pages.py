@@ -1,12 +1,19 @@
 import hashlib
 import json
 from html.parser import HTMLParser
+from pathlib import Path
 
+from monitor.web import pages
 from monitor.web.pages import report_page, status_page
 from tests.web.scripted import AWKWARD, Script
 
-UPLOT_1_6_31 = "2d27e8ad3d228164525ce213f9dc716f39b4e3aee0cc773fb3491c96cf4921a2"
-"""The SHA-256 of dist/uPlot.iife.min.js in uPlot's own release on npm."""
+UPLOT = Path(pages.__file__).parent / "assets" / "uplot"
+UPLOT_1_6_31 = {
+    "uPlot.iife.min.js": "2d27e8ad3d228164525ce213f9dc716f39b4e3aee0cc773fb3491c96cf4921a2",
+    "uPlot.min.css": "df630c6a8d6f8eeaff264b50f73ce5b114f646ffd9a0bb74f049b0a00135fa04",
+    "LICENSE": "8f989229699b4fe2f1a0432d0e9edc338a8a911e250e2d1b01ecd770a5f5b1bd",
+}
+"""The SHA-256 of each file in uPlot's own release on npm."""
 
 
 class Page(HTMLParser):
@@ -46,6 +53,8 @@ def test_a_page_refers_to_no_other_file():
     assert Page(status_page(Script().board)).addresses == ["data:,"]
 
 
-def test_the_chart_library_is_the_one_that_its_author_released():
-    library = Page(status_page(Script().board)).scripts[1]
-    assert hashlib.sha256(library.encode()).hexdigest() == UPLOT_1_6_31
+def test_the_chart_library_is_the_one_that_its_author_released_and_carries_its_licence():
+    page = status_page(Script().board)
+    for name, digest in UPLOT_1_6_31.items():
+        assert hashlib.sha256((UPLOT / name).read_bytes()).hexdigest() == digest
+        assert (UPLOT / name).read_text(encoding="utf-8") in page
