@@ -17,7 +17,7 @@ from monitor.partition.learner import HistogramLearner
 from monitor.partition.multicalibrate import Multicalibration, State
 from monitor.partition.partition import Partition, require_same_fields
 from monitor.partition.program import Program
-from monitor.partition.settings import PartitionSettings
+from monitor.partition.settings import THOROUGH, Effort, PartitionSettings
 from monitor.partition.weights import final_weights, grade_weights
 from monitor.subgroups.bins import Binned, bin_events
 
@@ -83,12 +83,12 @@ def fit_events(
     settings: PartitionSettings,
     subgroups: Sequence[Conditions] = (),
     binned: Binned | None = None,
+    effort: Effort = THOROUGH,
 ) -> Partition:
     """Fit two samples that are not empty and have the same columns."""
-    learner = HistogramLearner(
-        baseline, current, binned or bin_events(baseline, current), subgroups, settings.alpha
-    )
-    run = Multicalibration(learner, len(baseline), len(current), settings)
+    binned = binned or bin_events(baseline, current)
+    learner = HistogramLearner(baseline, current, binned, subgroups, settings.alpha, effort)
+    run = Multicalibration(learner, len(baseline), len(current), settings, effort)
     whole = [*run.regular, *run.t0, *run.t1]
     ladders = [*run.graded(), *([state] for state in whole[len(run.regular) :])]
     states = [state for ladder in ladders for state in ladder]

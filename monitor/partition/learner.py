@@ -15,6 +15,7 @@ from monitor.events.columns import Events
 from monitor.events.conditions import Conditions, select
 from monitor.partition.features import ODDITY, Features, fit_features
 from monitor.partition.hyperplanes import Hyperplane, best_hyperplane
+from monitor.partition.settings import Effort
 from monitor.subgroups.bins import Binned, NumericBins, bin_events
 from monitor.subgroups.cuts import (
     THRESHOLD_COST,
@@ -85,6 +86,7 @@ class HistogramLearner:
         binned: Binned,
         subgroups: Sequence[Conditions],
         alpha: float,
+        effort: Effort,
     ) -> None:
         # By Pinsker's inequality every gap above alpha has this much divergence. So has a small
         # group that grew tenfold, which the paper's rule on the gap alone would miss.
@@ -97,7 +99,7 @@ class HistogramLearner:
             if isinstance(bins, NumericBins) and len(bins.edges)
         )
         self.features: Features | None = None
-        if len(numeric) > 1:
+        if effort.features and len(numeric) > 1:
             self.features, self._points, derived = fit_features(numeric, baseline, current)
             self._binned = self._binned.joined(bin_events(*derived))
 

@@ -10,7 +10,7 @@ import numpy as np
 from monitor.arrays import Floats, Ints
 from monitor.partition.learner import Test, WeakLearner
 from monitor.partition.program import Merge, Split
-from monitor.partition.settings import PartitionSettings
+from monitor.partition.settings import Effort, PartitionSettings
 from monitor.partition.weights import smoothed_masses
 
 _ROUNDS_PER_WIDTH, _EVENTS_PER_ROUND, _FEWEST_ROUNDS = 5, 80, 12
@@ -46,8 +46,11 @@ def merge_groups(weights: Floats, width: int) -> tuple[Ints, float]:
 class Multicalibration:
     """One run. Afterwards `regular`, `t0` and `t1` hold the states, and `moves` lead to them."""
 
-    def __init__(self, learner: WeakLearner, m: int, n: int, settings: PartitionSettings) -> None:
+    def __init__(
+        self, learner: WeakLearner, m: int, n: int, settings: PartitionSettings, effort: Effort
+    ) -> None:
         self._learner, self._m, self._n, self._settings = learner, m, n, settings
+        self._effort = effort
         self._nodes = count()
         self.moves: list[Split | Merge] = []
         self.regular: list[State] = []
@@ -56,7 +59,9 @@ class Multicalibration:
 
         self._place(State(next(self._nodes), np.arange(m), np.arange(n)))
         affordable = max(_FEWEST_ROUNDS, min(m, n) // _EVENTS_PER_ROUND)
-        for _ in range(min(_ROUNDS_PER_WIDTH * settings.width, affordable)):
+        for _ in range(
+            min(_ROUNDS_PER_WIDTH * settings.width, affordable, effort.rounds or affordable)
+        ):
             if self.converged:
                 break
             if len(self.regular) >= 2 * settings.width:
@@ -83,7 +88,7 @@ class Multicalibration:
         A few anomalies are too few for a significant split. Grades rank them all the same.
         """
         ladders = {state: [state] for state in self.regular}
-        spare = 2 * self._settings.width - len(ladders)
+        spare = int(2 * self._settings.width * self._effort.fill) - len(ladders)
         for state in sorted(self.regular, key=lambda state: -len(state.current)):
             ladder = ladders[state]
             while spare > 0 and (

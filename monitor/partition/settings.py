@@ -1,4 +1,6 @@
-"""The `partition` section of the settings."""
+"""The `partition` section of the settings, and how hard one fit tries."""
+
+from dataclasses import dataclass
 
 from pydantic import Field
 
@@ -14,3 +16,18 @@ class PartitionSettings(Section):
     """Weights above 2/beta go to the state T0, and those below beta/2 to T1."""
     width: int = Field(default=32, ge=2, le=1024)
     """Merge runs when there are twice this many states, and leaves at most this many."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much work one fit may do. The defaults are the library's."""
+
+    rounds: int | None = None
+    """The most Splits and Merges, where that is fewer than the width and the events allow."""
+    features: bool = True
+    """Whether features derived from the fields join the class of tests, and grade the states."""
+    fill: float = 1.0
+    """The share of the 2 x width states that grades may fill."""
+
+
+THOROUGH = Effort()

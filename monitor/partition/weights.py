@@ -37,6 +37,23 @@ def final_weights(baseline: Ints, current: Ints, pieces: Ints) -> tuple[Floats, 
     return p, weights / (p @ weights)
 
 
+def recounted_weights(baseline: Ints, current: Ints, before: Floats) -> tuple[Floats, Floats]:
+    """P(S) and the weight of each state from new counts.
+
+    A weight moves only as far as the counts disprove it, so that small states keep their order.
+    """
+    m, n = int(baseline.sum()), int(current.sum())
+    p, r = smoothed_masses(baseline, current, 1, m, n)
+    counted = (r / r.sum()) / (p / p.sum())
+    before = before / (p @ before) * p.sum()
+    # The G-test of each state's share of current events, against the share that `before` predicts.
+    pooled = np.log((m + n * before) / (m + n * counted))
+    strength = (n * r * np.log(counted / before) + (m * p + n * r) * pooled) ** 2
+    weights = before * (counted / before) ** (strength / (strength + _HALF_TRUSTED**2))
+    p = p / p.sum()
+    return p, weights / (p @ weights)
+
+
 def grade_weights(
     baseline: Ints, current: Ints, mass: float, weight: float
 ) -> tuple[Floats, Floats]:
