@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from monitor.arrays import Snapshot
 from monitor.detection.two_samples import TwoSamples
 from monitor.engine.alerts.firing import SHIFT, VIOLATION, VOLUME, Alerts, Signal
@@ -20,11 +18,9 @@ from monitor.engine.settings import EngineSettings
 from monitor.engine.time.calendar import Calendar
 from monitor.engine.volume import Reading, Volume
 from monitor.events.schema import FieldUse
-from monitor.partition.fit import fit_events
 from monitor.partition.partition import UNIFORM, Partition
-from monitor.subgroups.bins import Binned, bin_events
-
-_FEWEST_TO_FIT = 20_000
+from monitor.partition.refit import Refitter
+from monitor.subgroups.bins import bin_events
 
 
 class Stepper:
@@ -33,6 +29,7 @@ class Stepper:
     def __init__(self, settings: EngineSettings, calendar: Calendar) -> None:
         self._settings = settings
         self._detectors = Detectors(settings)
+        self._refitter = Refitter(settings.partition)
         self.window = Window(settings.window, calendar)
         self.baseline = Baseline(settings, calendar)
         self.volume = Volume(settings, calendar)
@@ -91,21 +88,18 @@ class Stepper:
                 samples, binned, view, pane, self.partition, ratio or 1.0
             )
             report = replace(report, **vars(judged))
-            self.partition = self._refit(samples, binned)
+            self.partition = self._refitter.refit(
+                self.partition,
+                samples.baseline,
+                samples.window,
+                binned,
+                self._detectors.tests,
+                int(view.fresh.sum()),
+            )
         except Exception as error:  # a restart would only meet the same window again
             return replace(report, refit_error=f"{type(error).__name__}: {error}")
         self.partition_number += 1
         return replace(report, kl=self.partition.kl())
-
-    def _refit(self, samples: TwoSamples, binned: Binned) -> Partition:
-        """A baseline over twice the window's size costs time, and hardly sharpens a weight."""
-        m, n = binned.sizes
-        enough = max(2 * n, _FEWEST_TO_FIT)
-        rows = np.arange(m) if m <= enough else np.linspace(0, m - 1, enough, dtype=int)
-        baseline, binned = samples.baseline.take(rows), binned.take(rows, np.arange(n))
-        return fit_events(
-            baseline, samples.window, self._settings.partition, self._detectors.tests, binned
-        )
 
     def _read_volume(self, view: View) -> Reading | None:
         size, step = self._settings.window.size, self._settings.window.stride
@@ -132,6 +126,7 @@ class Stepper:
             "fields": [vars(field) for field in self.fields],
             "partition": None if self.partition is None else self.partition.to_json(),
             "partition_number": self.partition_number,
+            "refitter": self._refitter.snapshot(),
             "window": self.window.snapshot(),
             "baseline": self.baseline.snapshot(),
             "volume": self.volume.snapshot(),
@@ -143,6 +138,7 @@ class Stepper:
         self.fields = tuple(FieldUse(**field) for field in saved["fields"])
         self.partition = Partition.from_json(saved["partition"]) if saved["partition"] else None
         self.partition_number = saved["partition_number"]
+        self._refitter.restore(saved.get("refitter", {}))
         self.window.restore(saved["window"])
         self.baseline.restore(saved["baseline"])
         self.volume.restore(saved["volume"])

@@ -56,7 +56,7 @@ def test_a_refit_that_raises_leaves_the_old_partition_serving(
     daemon = start(output={"scores": {"path": "scores.jsonl"}})
     daemon.feed(traffic.usual(WARMUP) + traffic.usual())
     with monkeypatch.context() as fault:
-        fault.setattr("monitor.engine.step.fit_events", broken)
+        fault.setattr("monitor.partition.refit.Refitter.refit", broken)
         value = daemon.feed(traffic.usual() + traffic.usual() + traffic.usual(1))
     scored = read_records(tmp_path / "scores.jsonl")[-4001:]
 

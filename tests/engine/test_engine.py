@@ -125,7 +125,7 @@ def test_a_refit_that_raises_leaves_the_old_partition_serving(monkeypatch):
     rng, engine = np.random.default_rng(0), make_engine(**COUNTED)
     engine.feed(regions(rng, 6_500))
     serving = engine.partition
-    monkeypatch.setattr("monitor.engine.step.fit_events", lambda *_: 1 / 0)
+    monkeypatch.setattr("monitor.partition.refit.Refitter.refit", lambda *_: 1 / 0)
     (step,) = engine.feed(regions(rng, 1_000, eu=0.6)).steps
     assert engine.partition is serving
     assert "ZeroDivisionError" in step.window.refit_error

@@ -29,9 +29,9 @@ KILLS, OUTAGE = 20, 30
 SLOW_REFIT = """
 import pathlib, sys, time
 from monitor.cli import main
-from monitor.engine import step as watch
+from monitor.partition.refit import Refitter
 
-def slowly(*arguments, fit=watch.fit_events):
+def slowly(*arguments, fit=Refitter.refit):
     hold = pathlib.Path(sys.argv[2]).with_name("hold")
     if hold.exists():
         print("The refit drags on.", flush=True)
@@ -39,7 +39,7 @@ def slowly(*arguments, fit=watch.fit_events):
         time.sleep(0.05)
     return fit(*arguments)
 
-watch.fit_events = slowly
+Refitter.refit = slowly
 sys.exit(main())
 """
 
