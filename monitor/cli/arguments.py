@@ -6,18 +6,18 @@ from pathlib import Path
 
 EXAMPLES = """examples:
   monitor run                                 watch simulated traffic
-  monitor replay events.csv --out results     find the incidents in a file
+  monitor replay access.log* --out results    find the incidents in files
   monitor compare monday.jsonl tuesday.jsonl  say what changed between two files
   monitor init events.jsonl > config.yaml     start a config for your events
   monitor check && monitor run                test that config, then run it
 """
-FORMATS = "JSON Lines, a JSON array, CSV, TSV or Parquet; gzipped or not"
+FORMATS = "logs, JSON, CSV or Parquet, gzipped or not; several files are read as one stream"
 
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="monitor",
-        description="Stepper a stream of events, and name the subgroup that shifted.",
+        description="Watch a stream of events, and name the subgroup that shifted.",
         epilog=EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -39,7 +39,7 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("--role", choices=["scorer", "fitter"], help="its part in a cluster on Kafka")
 
     replay = command("replay", "find the incidents in recorded events", "events.csv --out results")
-    replay.add_argument("file", type=Path, metavar="FILE", help=FORMATS)
+    replay.add_argument("files", type=Path, nargs="+", metavar="FILE", help=FORMATS)
     replay.add_argument(
         "--out",
         type=Path,
@@ -57,7 +57,7 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument("--report", type=Path, metavar="FILE", help="also write an HTML report")
 
     init = command("init", "print a commented config for some events", "events.jsonl > config.yaml")
-    init.add_argument("sample", type=Path, metavar="SAMPLE", help=FORMATS)
+    init.add_argument("samples", type=Path, nargs="+", metavar="SAMPLE", help=FORMATS)
 
     check = command("check", "test a config, its source, outputs and hooks", "config.yaml")
 

@@ -23,7 +23,7 @@ def compare(
     decoder = config.decoder()  # one for both, so that their headings are matched
     before, after = Tally(baseline), Tally(current)
     comparison = compare_events(
-        config, *(tally.count(read_file(tally.path, decoder)) for tally in (before, after))
+        config, before.count(read_file(baseline, decoder)), after.count(read_file(current, decoder))
     )
     note([*before.notices(), *after.notices(), *decoder.take_notices(), *comparison.notices])
     if report:

@@ -13,8 +13,8 @@ from monitor.events.names import words
 from monitor.events.schema import FieldUse
 from monitor.fields.inference import IS_AN_ID, infer_fields
 from monitor.replay import planning
+from monitor.replay.recording import Files
 from monitor.replay.tally import Tally
-from monitor.sources.files import read_file
 
 _LISTS = {"categorical": "categorical", "numeric": "numeric", "ignore": "ignored"}
 _REST = """
@@ -29,13 +29,14 @@ _REST = """
 #   dir: state              # keeps the baseline and the alerts through a restart"""
 
 
-def init(sample: Path, config_path: Path | None) -> None:
+def init(samples: list[Path], config_path: Path | None) -> None:
+    sample = Files(samples)
     given = load_config(config_path).fields if config_path else None
     config = Config(fields=given) if given else Config()
     if not config.fields.time:
         config = planning.with_guessed_time(sample, config)
-    decoder, tally = config.decoder(), Tally(sample)
-    with contextlib.closing(read_file(sample, decoder)) as batches:
+    decoder, tally = config.decoder(), Tally(sample.name)
+    with contextlib.closing(sample.read(decoder)) as batches:
         head = planning.Head.of(tally.count(batches))
     config = planning.by_day(config, head) or planning.scaled_down(config, head, False) or config
     uses = infer_fields(Events.concat([batch.events for batch in head.batches]), config.fields)
@@ -45,7 +46,8 @@ def init(sample: Path, config_path: Path | None) -> None:
     say()
     say("source:")
     say("  type: file                # or stdin, or kafka with bootstrap_servers and topics")
-    say(f"  path: {_quoted(str(sample.absolute()))}")
+    live = min(sample.paths, key=lambda path: len(path.name))  # the others are its rotations
+    say(f"  path: {_quoted(str(live.absolute()))}")
     say("  # follow: true            # wait for more at its end")
     for line in (*_fields(config, uses, decoder.times.format), *_spans(config)):
         say(line)

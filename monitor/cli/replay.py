@@ -9,14 +9,17 @@ from tqdm import tqdm
 
 from monitor.cli.terminal import counted, note, say
 from monitor.config import load_config
-from monitor.replay.playing import REPORT, Result, replay_file
+from monitor.replay.playing import REPORT, Result, replay_recording
+from monitor.replay.recording import Files
 
 
-def replay(file: Path, config_path: Path | None, out: Path) -> None:
+def replay(files: list[Path], config_path: Path | None, out: Path) -> None:
     config = load_config(config_path, for_files=True) if config_path else None
     shape = "{percentage:3.0f}% {bar} {elapsed} so far, {remaining} to go"
     with tqdm(total=1.0, bar_format=shape, leave=False, disable=None) as bar:
-        result = replay_file(file, config, out, lambda done: bar.update(min(done, 1.0) - bar.n))
+        result = replay_recording(
+            Files(files), config, out, lambda done: bar.update(min(done, 1.0) - bar.n)
+        )
     note(result.notices)
     if result.late:
         note([f"{counted(result.late, 'event')} came too late or too early for any window."])

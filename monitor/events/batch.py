@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from monitor.arrays import Floats, Ints
-from monitor.events.columns import Events
+from monitor.events.columns import Categories, Events
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Offsets:
 
 @dataclass(frozen=True)
 class Batch:
-    """Accepted events in order. `times`, `ids`, `offsets` and `counts` have one entry for each."""
+    """Accepted events in order. All but `rejected` have one entry for each."""
 
     events: Events = field(default_factory=lambda: Events({}, 0))
     times: Floats | None = None
@@ -48,3 +48,7 @@ class Batch:
     rejected: Sequence[Rejection] = ()
     lines: Ints | None = None
     """The line of its file on which each one began."""
+    files: Categories | None = None
+    """The name of that file, where there are several."""
+    rows: Ints | None = None
+    """The index of its message among those decoded together. A message may hold many events."""

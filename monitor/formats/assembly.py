@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Floats, Ints
 from monitor.events import limits
 from monitor.events.arrivals import Arrivals
 from monitor.events.batch import Batch, Rejection
@@ -23,6 +23,8 @@ class Chunk:
     faults: dict[int, BadEvent] = field(default_factory=dict)
     first_rows: dict[str, int] = field(default_factory=dict)
     """Where each key that is new to the stream first appears."""
+    messages: Ints | None = None
+    """For each row, the index of its message in the batch. By default, each row is a message."""
 
     def cells(self, name: str) -> Any:
         if name not in self.table:
@@ -38,6 +40,7 @@ class BatchBuilder:
         self._columns: dict[str, ColumnBuilder] = {}
         self._times: list[Floats] = [np.empty(0)]
         self._ids: list[Any] = []
+        self._messages: list[Ints] = [np.arange(0)]
         self._faults: dict[int, BadEvent] = {}
         self._first_rows: dict[str, int] = {}
 
@@ -49,6 +52,8 @@ class BatchBuilder:
             absent = name not in chunk.table
             self._columns[name].add(np.full(chunk.size, np.nan) if absent else chunk.table[name])
         self._times.append(times)
+        in_order = np.arange(self._size, self._size + chunk.size)
+        self._messages.append(in_order if chunk.messages is None else chunk.messages)
         if self._id_field:
             self._ids += as_list(chunk.cells(self._id_field))
         self._faults |= {self._size + row: fault for row, fault in chunk.faults.items()}
@@ -56,20 +61,24 @@ class BatchBuilder:
         self._size += chunk.size
 
     def batch(self, raw: Callable[[int], bytes]) -> Batch:
-        """`raw` gives the bytes of a row."""
+        """`raw` gives the bytes of a message."""
         columns = {name: builder.column() for name, builder in self._columns.items()}
         times, ids, first_rows = np.concatenate(self._times), self._ids, self._first_rows
+        messages = np.concatenate(self._messages)
+        faults = [(self._faults[row], int(messages[row])) for row in sorted(self._faults)]
         if self._faults:
             kept = np.delete(np.arange(self._size), list(self._faults))
             columns = {name: column.take(kept) for name, column in columns.items()}
             first_rows = {name: int(kept.searchsorted(row)) for name, row in first_rows.items()}
             times = times[kept] if self._timed else times
             ids = [ids[row] for row in kept.tolist()] if self._id_field else ids
+            messages = messages[kept]
         return Batch(
             Arrivals(columns, self._size - len(self._faults), first_rows),
             times if self._timed else None,
             ids if self._id_field else None,
-            rejected=[rejection(self._faults[row], raw(row), row) for row in sorted(self._faults)],
+            rejected=[rejection(fault, raw(message), message) for fault, message in faults],
+            rows=messages,
         )
 
 

@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from monitor.arrays import Snapshot
 from monitor.events import limits
 from monitor.events.batch import Batch
@@ -66,9 +68,13 @@ class LineFraming(Framing):
 
 
 def located(batch: Batch, lines: Sequence[int]) -> Batch:
-    """Give each rejection the line on which its event began."""
+    """Give each event, accepted or not, the line on which its message began."""
     rejected = [
         replace(bad, raw=bad.raw.rstrip(b"\r\n"), origin={"line": lines[bad.row]})
         for bad in batch.rejected
     ]
-    return replace(batch, rejected=rejected)
+    numbers = (
+        np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.array(lines, int)
+    )
+    accepted = None if batch.rows is None else numbers[batch.rows]
+    return replace(batch, rejected=rejected, lines=accepted)

@@ -32,7 +32,7 @@ class TimeReader:
 
     def __init__(self, time_format: str | None, timezone: str) -> None:
         self.format = time_format
-        self._zone = ZoneInfo(timezone)
+        self.zone = ZoneInfo(timezone)
 
     def read(self, cells: Cells) -> Floats:
         """NaN where a value is missing or no time; `problem` says why."""
@@ -86,7 +86,7 @@ class TimeReader:
                 raise ValueError(f"it does not match fields.time_format {self.format!r}") from None
         number = number_of(text)
         if math.isnan(number):
-            return self._seconds(parse_written_time(text, self.format, self._zone))
+            return self._seconds(parse_written_time(text, self.format, self.zone))
         if self.format == "spreadsheet":
             milliseconds = round(number * 86_400_000)  # all the precision that a spreadsheet keeps
             return self._seconds(_SPREADSHEET_DAY_ZERO + timedelta(milliseconds=milliseconds))
@@ -95,5 +95,5 @@ class TimeReader:
 
     def _seconds(self, moment: datetime) -> float:
         if moment.tzinfo is None:
-            moment = datetime.combine(moment, moment.time(), self._zone)
+            moment = datetime.combine(moment, moment.time(), self.zone)
         return moment.timestamp()

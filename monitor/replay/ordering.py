@@ -3,7 +3,7 @@
 import io
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO, Any, NamedTuple
 
 import msgspec
@@ -11,7 +11,8 @@ import numpy as np
 
 from monitor.arrays import Floats, Ints, Rows
 from monitor.checkpoint.format import Checkpoint
-from monitor.events.batch import Batch
+from monitor.engine.samples.origins import Origins
+from monitor.events.batch import Batch, Offsets
 from monitor.events.columns import Events
 
 RUN_VALUES = 1_000_000
@@ -58,7 +59,7 @@ def in_time_order(batches: Iterable[Batch], run_values: int = RUN_VALUES) -> Ite
                 tied = (part.times == waiting.time) & (part.places < waiting.place)
                 final = int(np.count_nonzero((part.times < waiting.time) | tied))
             done, held = part.take(slice(final)), [part.take(slice(final, None))]
-            yield Batch(done.events, done.times, done.ids)
+            yield done.batch()
 
 
 class _Piece(NamedTuple):
@@ -74,14 +75,42 @@ class _Part:
     times: Floats
     places: Ints
     ids: Sequence[Any]
+    origins: Events
+
+    def batch(self) -> Batch:
+        known = self.origins.columns
+        lines, partitions, offsets = (
+            np.nan_to_num(known[name].as_numbers().values).astype(np.int64)
+            if name in known
+            else None
+            for name in ("line", "partition", "offset")
+        )
+        files = known["file"].as_categories() if "file" in known else None
+        batch = Batch(self.events, self.times, self.ids, lines=lines, files=files)
+        if partitions is None or offsets is None:
+            return batch
+        topics = known["topic"].as_categories()
+        pairs, index = np.unique(np.c_[topics.codes, partitions], axis=0, return_inverse=True)
+        names = [(topics.names[topic], number) for topic, number in pairs.tolist()]
+        return replace(batch, offsets=Offsets(names, index.ravel(), offsets))
 
     def take(self, rows: Rows) -> "_Part":
         ids = self.ids[rows] if isinstance(rows, slice) else [self.ids[i] for i in rows.tolist()]
-        return _Part(self.events.take(rows), self.times[rows], self.places[rows], ids)
+        return _Part(
+            self.events.take(rows),
+            self.times[rows],
+            self.places[rows],
+            ids,
+            self.origins.take(rows),
+        )
 
     def store(self, spill: IO[bytes]) -> _Piece:
         ids = msgspec.to_builtins(self.ids, enc_hook=str)
-        saved = vars(self) | {"events": self.events.snapshot(), "ids": ids}
+        saved = vars(self) | {
+            "events": self.events.snapshot(),
+            "ids": ids,
+            "origins": self.origins.snapshot(),
+        }
         offset = spill.seek(0, io.SEEK_END)
         size = spill.write(Checkpoint(saved).to_bytes())
         return _Piece(float(self.times[0]), int(self.places[0]), offset, size)
@@ -90,7 +119,8 @@ class _Part:
     def load(spill: IO[bytes], piece: _Piece) -> "_Part":
         spill.seek(piece.offset)
         saved = Checkpoint.from_bytes(spill.read(piece.size)).worker
-        return _Part(Events.restore(saved["events"]), saved["times"], saved["places"], saved["ids"])
+        events, origins = Events.restore(saved["events"]), Events.restore(saved["origins"])
+        return _Part(events, saved["times"], saved["places"], saved["ids"], origins)
 
 
 def _sorted_runs(batches: Iterable[Batch], run_values: int) -> Iterator[_Part]:
@@ -100,7 +130,9 @@ def _sorted_runs(batches: Iterable[Batch], run_values: int) -> Iterator[_Part]:
         if batch.times is None or not batch.events:
             continue
         places = np.arange(count, count := count + len(batch.events))
-        parts.append(_Part(batch.events, batch.times, places, batch.ids or places.tolist()))
+        origins = Origins.of(batch) or Origins.unknown(len(places))
+        ids = batch.ids or places.tolist()
+        parts.append(_Part(batch.events, batch.times, places, ids, origins.places))
         values += len(batch.events) * (len(batch.events.columns) + 3)
         if values >= run_values:
             yield _sorted(parts)
@@ -115,5 +147,6 @@ def _sorted(parts: list[_Part]) -> _Part:
         np.concatenate([part.times for part in parts]),
         np.concatenate([part.places for part in parts]),
         [value for part in parts for value in part.ids],
+        Events.concat([part.origins for part in parts]),
     )
     return whole.take(np.lexsort((whole.places, whole.times)))

@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -12,8 +11,8 @@ from monitor.config import Config
 from monitor.errors import UserError
 from monitor.events.batch import Batch
 from monitor.fields.time_inference import likely_time_field
+from monitor.replay.recording import Recording
 from monitor.settings import DAY, Span
-from monitor.sources.files import read_file
 
 HEAD_EVENTS = 100_000
 """Twice the default warm-up. With fewer, the defaults would leave most of a file unjudged."""
@@ -47,12 +46,12 @@ class Head:
         return Head(taken, events, events < HEAD_EVENTS)
 
 
-def with_time(path: Path, given: Config | None) -> tuple[Config, list[str]]:
+def with_time(recording: Recording, given: Config | None) -> tuple[Config, list[str]]:
     """A config is taken at its word, so that a replay shows what the daemon would have done."""
     config = given or Config()
     if config.fields.time:
         return config, []
-    guessed = with_guessed_time(path, config)
+    guessed = with_guessed_time(recording, config)
     name = guessed.fields.time
     if name and (not given or given.fields.time_format):
         return guessed, [f"The field {name!r} is taken as each event's time."]
@@ -65,8 +64,8 @@ def with_time(path: Path, given: Config | None) -> tuple[Config, list[str]]:
     return config, [hint] if name else []
 
 
-def with_guessed_time(path: Path, config: Config) -> Config:
-    with contextlib.closing(read_file(path, config.decoder())) as batches:
+def with_guessed_time(recording: Recording, config: Config) -> Config:
+    with contextlib.closing(recording.read(config.decoder())) as batches:
         name = likely_time_field(next(batches, Batch()).events)
     if not name or config.fields.ignores(name):
         return config

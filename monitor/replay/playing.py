@@ -13,11 +13,11 @@ from monitor.engine.records import Results
 from monitor.engine.samples.origins import Origins
 from monitor.errors import UserError
 from monitor.events.batch import Batch
-from monitor.formats.compression import open_bytes
 from monitor.outputs.records import json_lines, rejection_record
 from monitor.outputs.scores import score_lines
 from monitor.replay import planning
 from monitor.replay.ordering import OutOfOrder, checked_for_order, in_time_order
+from monitor.replay.recording import Recording
 from monitor.replay.tally import Tally
 from monitor.sources.files import read_file
 from monitor.web.board import Board
@@ -39,28 +39,28 @@ class Result:
     notices: list[str] = field(default_factory=list)
 
 
-def replay_file(
-    path: Path, given: Config | None, out: Path, on_progress: Callable[[float], object]
+def replay_recording(
+    recording: Recording, given: Config | None, out: Path, on_progress: Callable[[float], object]
 ) -> Result:
     """With no config, the time field and the spans are chosen to suit the file."""
-    open_bytes(path).close()  # a mistyped name must not cost the last run's results
     if out.exists() and not out.is_dir():
         raise UserError(f"{out} is a file; give --out a folder")
-    config, notices = planning.with_time(path, given)
-    inputs = [p.resolve() for p in (path, config.baseline.path) if p]
+    config, notices = planning.with_time(recording, given)
+    inputs = [p.resolve() for p in (*recording.paths, config.baseline.path) if p]
     if clash := [name for name in RECORDS if (out / f"{name}.jsonl").resolve() in inputs]:
         raise UserError(f"{clash[0]}.jsonl in {out} would be overwritten; choose another --out")
     result = None
     with contextlib.suppress(OutOfOrder):  # most files are in order, and are read only once
-        result = _Replay(path, config, out, on_progress).play(not given, sort=False)
+        result = _Replay(recording, config, out, on_progress).play(not given, sort=False)
     if result is None:
         notices.append(
-            f"{path} is not in order of {config.fields.time}, so its events were sorted."
+            f"In {recording.name}, {config.fields.time} is out of order, so its events were sorted."
             + ("" if config.fields.id else " A score's id is its event's place in the file.")
         )
-        result = _Replay(path, config, out, on_progress).play(not given, sort=True)
+        result = _Replay(recording, config, out, on_progress).play(not given, sort=True)
     result.notices[:0] = notices
-    (out / REPORT).write_text(report_page(result.board, path.name), encoding="utf-8")
+    title = recording.paths[0].name if len(recording.paths) == 1 else recording.name
+    (out / REPORT).write_text(report_page(result.board, title), encoding="utf-8")
     return result
 
 
@@ -68,14 +68,18 @@ class _Replay:
     """One pass over the file."""
 
     def __init__(
-        self, path: Path, config: Config, out: Path, on_progress: Callable[[float], object]
+        self,
+        recording: Recording,
+        config: Config,
+        out: Path,
+        on_progress: Callable[[float], object],
     ) -> None:
-        self._path = path
+        self._recording = recording
         self._config = config
         self._out = out
         self._on_progress = on_progress
         self._decoder = config.decoder()
-        self._tally = Tally(path)
+        self._tally = Tally(recording.name)
         self._files: dict[str, BinaryIO] = {}
 
     def play(self, freely: bool, sort: bool) -> Result:
@@ -105,7 +109,7 @@ class _Replay:
     def _read(self, sort: bool) -> Iterator[Batch]:
         share = 0.5 if sort else 1.0
         batches = self._tally.count(
-            read_file(self._path, self._decoder, lambda done: self._on_progress(share * done)),
+            self._recording.read(self._decoder, lambda done: self._on_progress(share * done)),
             lambda bad: self._files["rejected"].write(json_lines(map(rejection_record, bad))),
         )
         if sort:

@@ -18,7 +18,7 @@ _CURES = {
 
 
 class Tally:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path | str) -> None:
         self.path = path
         self.accepted = 0
         self.rejected: Counter[str] = Counter()

@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from monitor.events.batch import Offsets
 from monitor.replay.ordering import OutOfOrder, checked_for_order, in_time_order
 from tests.formats.support import categories, decoder
 
@@ -29,3 +32,15 @@ def test_only_disorder_beyond_the_grace_counts(size):
     assert len(categories(checked_for_order(batches_of([10, 20, 15, 21], size), grace=5))) == 4
     with pytest.raises(OutOfOrder):
         list(checked_for_order(batches_of([10, 20, 17, 14], size), grace=5))
+
+
+def test_sorted_events_keep_their_offsets():
+    (batch,) = batches_of([3, 1, 2], 3)
+    offsets = Offsets([("b", 4), ("a", 0)], np.array([0, 1, 0]), np.array([7, 70, 8]))
+    (result,) = in_time_order([replace(batch, offsets=offsets)])
+    assert [result.offsets.topic_partitions[i] for i in result.offsets.index] == [
+        ("a", 0),
+        ("b", 4),
+        ("b", 4),
+    ]
+    assert result.offsets.offset.tolist() == [70, 8, 7]

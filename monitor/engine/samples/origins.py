@@ -18,7 +18,7 @@ from monitor.events.columns import Categories, Column, Events, Numbers
 @dataclass(frozen=True, eq=False)
 class Origins:
     places: Events
-    """A `line` for each event, or its `topic`, `partition` and `offset`."""
+    """A `line` and perhaps a `file` for each event, or its `topic`, `partition` and `offset`."""
     ids: NDArray[np.object_] | None = None
     """The value of `fields.id`."""
 
@@ -33,6 +33,8 @@ class Origins:
             places["offset"] = Numbers(offsets.offset.astype(float))
         elif batch.lines is not None:
             places["line"] = Numbers(batch.lines.astype(float))
+        if batch.files is not None:
+            places = {"file": batch.files, **places}
         ids = None if batch.ids is None else np.fromiter(batch.ids, object, size)
         return Origins(Events(places, size), ids) if places or ids is not None else None
 

@@ -1,5 +1,5 @@
-"""Files of events: JSON Lines, JSON arrays, CSV and Parquet, as people save them."""
+"""Files of events: JSON, CSV, logs and Parquet, as people save them."""
 
-from monitor.sources.files.source import read_file
+from monitor.sources.files.reading import read_file, read_files
 
-__all__ = ["read_file"]
+__all__ = ["read_file", "read_files"]

@@ -1,7 +1,7 @@
-"""Read a file of any format from start to end."""
+"""The source for a file of any format."""
 
 import contextlib
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from pathlib import Path
 
 from monitor.arrays import Snapshot
@@ -53,17 +53,14 @@ class TextFile(Source):
 
 def file_source(path: Path, decoder: Decoder, follow: bool = False) -> Source:
     """The source for this file. It first looks ahead for how the file's times are written."""
-    if not follow:
-        return _whole_file(path, decoder)
-    if path.exists():
-        _settle_times(path, decoder)
-    return FollowedFile(path, decoder)
+    if not follow or path.exists():
+        settle_times([path], decoder)
+    return FollowedFile(path, decoder) if follow else _whole_file(path, decoder)
 
 
-def read_file(
+def batches_of(
     path: Path, decoder: Decoder, on_progress: Callable[[float], object] | None = None
 ) -> Generator[Batch]:
-    """Every batch of a file. `on_progress` hears what share of it has been read."""
     with contextlib.closing(_whole_file(path, decoder)) as source:
         source.open(None)
         while (batch := source.read(0)) is not None:
@@ -73,25 +70,28 @@ def read_file(
                 yield batch
 
 
-def _whole_file(path: Path, decoder: Decoder) -> TextFile | ParquetSource:
-    _settle_times(path, decoder)
-    return ParquetSource(path, decoder) if is_parquet(path) else TextFile(path, decoder)
-
-
-def _settle_times(path: Path, decoder: Decoder) -> None:
+def settle_times(paths: Sequence[Path], decoder: Decoder) -> None:
+    """Tell the decoder what only many times show, such as whether the day comes first."""
     fields = decoder.fields
     if fields.time and not fields.time_format:
-        with contextlib.closing(_written_times(path, fields, fields.time)) as written:
-            decoder.times.format = settle_time_format(f"{path}: {fields.time}", written)
+        with contextlib.closing(_written_times(paths, fields, fields.time)) as written:
+            decoder.times.format = settle_time_format(f"{paths[0]}: {fields.time}", written)
         if decoder.times.format:
             decoder.notify(
-                f"The times in {path} are read as {decoder.times.format}. Set that as "
+                f"The times in {paths[0]} are read as {decoder.times.format}. Set that as "
                 "fields.time_format, as other events may not show it."
             )
 
 
-def _written_times(path: Path, fields: FieldSettings, field: str) -> Generator[tuple[str, ...]]:
+def _whole_file(path: Path, decoder: Decoder) -> TextFile | ParquetSource:
+    return ParquetSource(path, decoder) if is_parquet(path) else TextFile(path, decoder)
+
+
+def _written_times(
+    paths: Sequence[Path], fields: FieldSettings, field: str
+) -> Generator[tuple[str, ...]]:
     probe = Decoder(fields.model_copy(update={"time": None}), "UTC", named=[field])
     probe.wanted = frozenset([field])
-    for batch in read_file(path, probe):
-        yield batch.events[field].as_categories().compact().names
+    for path in paths:
+        for batch in batches_of(path, probe):
+            yield batch.events[field].as_categories().compact().names
