@@ -8,15 +8,19 @@ route:
   group_interval: 5m
   repeat_interval: 12h
   routes:
-    # A SandwichViolation comes with most onsets and recoveries. It is to be seen, not to wake.
+    # A change of mix that does no harm, or scores that lag: these are to be seen, not to wake.
     - matchers: ['severity="info"']
       receiver: nobody
 
 inhibit_rules:
   # A flood in one subgroup also raises the volume, and the subgroup says more.
-  - source_matchers: ['alertname="SubgroupShift"']
+  # A note must not mute a page, so the source has to be one itself.
+  - source_matchers: ['alertname="SubgroupShift"', 'severity="warning"']
     target_matchers: ['alertname="VolumeShift"']
     equal: [monitor, direction]
+  - source_matchers: ['alertname="HeavyActor"', 'severity="warning"']
+    target_matchers: ['alertname="VolumeShift"', 'direction="surge"']
+    equal: [monitor]
   # Silence is a drop in volume too.
   - source_matchers: ['alertname="StreamSilent"']
     target_matchers: ['alertname="VolumeShift"']

@@ -5,10 +5,8 @@ tests:
   - name: a shift has the hook's labels, whichever instance exports it
     interval: 1m
     input_series:
-      - series: 'monitor_subgroup_shift{monitor="m", instance="a", subgroup="region=eu", direction="surge"}'
-        values: 0 1x4 0x4
-      - series: 'monitor_subgroup_shift{monitor="m", instance="a", subgroup="region=eu", direction="drop"}'
-        values: 0x10
+      - series: 'monitor_alert{alert="SubgroupShift", severity="warning", monitor="m", instance="a", subgroup="region=eu", direction="surge"}'
+        values: _ 1x4 stale
     alert_rule_test:
       - {eval_time: 1m, alertname: SubgroupShift, exp_alerts: []}
       - eval_time: 2m
@@ -19,13 +17,47 @@ tests:
               summary: Events with region=eu are far more common than usual.
       - {eval_time: 6m, alertname: SubgroupShift, exp_alerts: []}
 
+  - name: harm pages, while the change of mix beside it and a mild flood are notes
+    interval: 1m
+    input_series:
+      - series: 'monitor_alert{alert="OutcomeShift", severity="warning", monitor="m", outcome="errors", subgroup="region=eu"}'
+        values: 1x5
+      - series: 'monitor_alert{alert="OutcomeShift", severity="warning", monitor="m", outcome="slow", subgroup="all"}'
+        values: 1x5
+      - series: 'monitor_alert{alert="SubgroupShift", severity="info", monitor="m", subgroup="status=200", direction="drop"}'
+        values: 1x5
+      - series: 'monitor_alert{alert="HeavyActor", severity="info", monitor="m", subgroup="user=u17"}'
+        values: 1x5
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: OutcomeShift
+        exp_alerts:
+          - exp_labels: {monitor: m, severity: warning, outcome: errors, subgroup: region=eu}
+            exp_annotations:
+              summary: The outcome errors is worse than expected at region=eu.
+          - exp_labels: {monitor: m, severity: warning, outcome: slow, subgroup: all}
+            exp_annotations:
+              summary: The outcome slow is worse than expected in the whole stream.
+      - eval_time: 1m
+        alertname: SubgroupShift
+        exp_alerts:
+          - exp_labels: {monitor: m, severity: info, subgroup: status=200, direction: drop}
+            exp_annotations:
+              summary: Events with status=200 are far less common than usual.
+      - eval_time: 1m
+        alertname: HeavyActor
+        exp_alerts:
+          - exp_labels: {monitor: m, severity: info, subgroup: user=u17}
+            exp_annotations:
+              summary: user=u17 sends far more events than any one actor used to.
+
   - name: a violation that the next refit cures is not reported
     interval: 1m
     input_series:
-      - series: 'monitor_subgroup_bound_violation{monitor="m", subgroup="brief", side="lower"}'
-        values: 0 1 0x8
-      - series: 'monitor_subgroup_bound_violation{monitor="m", subgroup="lasting", side="upper"}'
-        values: 0 1x9
+      - series: 'monitor_alert{alert="SandwichViolation", severity="info", monitor="m", subgroup="brief", side="lower"}'
+        values: _ 1 stale
+      - series: 'monitor_alert{alert="SandwichViolation", severity="info", monitor="m", subgroup="lasting", side="upper"}'
+        values: _ 1x9
     alert_rule_test:
       - eval_time: 2m
         alertname: SandwichViolation
@@ -37,10 +69,10 @@ tests:
   - name: the whole stream
     interval: 1m
     input_series:
-      - series: 'monitor_volume_shift{monitor="m", direction="drop"}'
+      - series: 'monitor_alert{alert="VolumeShift", severity="warning", monitor="m", direction="drop"}'
         values: 1x5
-      - series: 'monitor_stream_silent{monitor="m"}'
-        values: 0 0 1x3
+      - series: 'monitor_alert{alert="StreamSilent", severity="warning", monitor="m"}'
+        values: _ _ 1x3
     alert_rule_test:
       - eval_time: 1m
         alertname: VolumeShift
@@ -119,7 +151,24 @@ tests:
         exp_alerts:
           - exp_labels: {monitor: m, severity: critical}
             exp_annotations:
-              summary: No fitter is active, so nothing looks for shifts.
+              summary: No fitter is active, so nothing raises alerts.
+
+  - name: scorers with no fitter at all
+    interval: 1m
+    input_series:
+      - series: 'monitor_sample_ratio{monitor="alone", instance="a"}'
+        values: 1x10
+      - series: 'monitor_sample_ratio{monitor="whole", instance="b"}'
+        values: 1x10
+      - series: 'monitor_fitter_active{monitor="whole", instance="c"}'
+        values: 1x10
+    alert_rule_test:
+      - eval_time: 6m
+        alertname: MonitorFitterMissing
+        exp_alerts:
+          - exp_labels: {monitor: alone, severity: critical}
+            exp_annotations:
+              summary: No fitter is active, so nothing raises alerts.
 
   - name: skipped windows matter once no window is judged
     interval: 1m
@@ -206,6 +255,24 @@ tests:
             exp_annotations:
               summary: Notifications for the hook slack-1 were given up on.
       - {eval_time: 20m, alertname: MonitorLostEvents, exp_alerts: []}
+
+  - name: a loss before the first scrape pages once, and so does an equal one after a restart
+    interval: 1m
+    input_series:
+      - series: 'monitor_source_lost_events_total{monitor="m", instance="a"}'
+        values: 7x60
+      - series: 'process_start_time_seconds{instance="a"}'
+        values: -5000x29 1800x30
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: MonitorLostEvents
+        exp_alerts: &lost
+          - exp_labels: {monitor: m, severity: warning}
+            exp_annotations:
+              summary: Events were deleted from the source before the monitor could read them.
+      - {eval_time: 20m, alertname: MonitorLostEvents, exp_alerts: []}
+      - {eval_time: 31m, alertname: MonitorLostEvents, exp_alerts: *lost}
+      - {eval_time: 50m, alertname: MonitorLostEvents, exp_alerts: []}
 
   - name: a few stragglers are normal, and a tenth is not
     interval: 1m

@@ -3,39 +3,50 @@ groups:
   # The monitor's own alerts again, for those who use no hook or whose hook is down. Their labels
   # are exactly those that the Alertmanager hook sends, so Alertmanager sees one alert, not two.
   # Each waits longer than `group_wait`, so that a page carries the hook's sentence and link.
+  # The severity comes from the series: where there are outcomes, most changes of mix are `info`.
   - name: monitor-stream
     rules:
-      - alert: SubgroupShift
-        expr: max by (monitor, subgroup, direction) (monitor_subgroup_shift) == 1
+      - alert: OutcomeShift
+        expr: max by (monitor, severity, outcome, subgroup) (monitor_alert{alert="OutcomeShift"})
         for: 1m
-        labels: {severity: warning}
+        annotations:
+          summary: >-
+            The outcome {{ $labels.outcome }} is worse than expected
+            {{ if eq $labels.subgroup "all" }}in the whole stream{{ else }}at {{ $labels.subgroup }}{{ end }}.
+
+      - alert: HeavyActor
+        expr: max by (monitor, severity, subgroup) (monitor_alert{alert="HeavyActor"})
+        for: 1m
+        annotations:
+          summary: "{{ $labels.subgroup }} sends far more events than any one actor used to."
+
+      - alert: SubgroupShift
+        expr: max by (monitor, severity, subgroup, direction) (monitor_alert{alert="SubgroupShift"})
+        for: 1m
         annotations:
           summary: >-
             Events with {{ $labels.subgroup }} are far
             {{ if eq $labels.direction "surge" }}more{{ else }}less{{ end }} common than usual.
 
       - alert: SandwichViolation
-        expr: max by (monitor, subgroup, side) (monitor_subgroup_bound_violation) == 1
+        expr: max by (monitor, severity, subgroup, side) (monitor_alert{alert="SandwichViolation"})
         for: 1m
-        labels: {severity: info}
         annotations:
           summary: >-
             Scores for {{ $labels.subgroup }} are too
             {{ if eq $labels.side "lower" }}low{{ else }}high{{ end }}.
 
       - alert: VolumeShift
-        expr: max by (monitor, direction) (monitor_volume_shift) == 1
+        expr: max by (monitor, severity, direction) (monitor_alert{alert="VolumeShift"})
         for: 1m
-        labels: {severity: warning}
         annotations:
           summary: >-
             The stream has far {{ if eq $labels.direction "surge" }}more{{ else }}fewer{{ end }}
             events than usual.
 
       - alert: StreamSilent
-        expr: max by (monitor) (monitor_stream_silent) == 1
+        expr: max by (monitor, severity) (monitor_alert{alert="StreamSilent"})
         for: 1m
-        labels: {severity: warning}
         annotations:
           summary: No events are arriving.
 
@@ -63,12 +74,15 @@ groups:
         annotations:
           summary: Nearly every event is rejected as unreadable.
 
+      # Only a scorer has a sample ratio, so it shows that there ought to be a fitter.
       - alert: MonitorFitterMissing
-        expr: sum by (monitor) (monitor_fitter_active) == 0
+        expr: |
+          sum by (monitor) (monitor_fitter_active) == 0
+          or (count by (monitor) (monitor_sample_ratio) unless on (monitor) monitor_fitter_active)
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: No fitter is active, so nothing looks for shifts.
+          summary: No fitter is active, so nothing raises alerts.
 
       - alert: MonitorNotJudging
         expr: |
@@ -91,8 +105,15 @@ groups:
         annotations:
           summary: The monitor is {{ $value | humanize }} events behind, and not catching up.
 
+      # A loss is mostly found at a start, before the first scrape, where `increase` cannot see it.
+      # So a count above 0 is also news in a series that is new, or from a process that is.
       - alert: MonitorLostEvents
-        expr: sum by (monitor) (increase(monitor_source_lost_events_total[15m])) > 0
+        expr: |
+          sum by (monitor) (
+            increase(monitor_source_lost_events_total[15m]) > 0
+            or (monitor_source_lost_events_total > 0 unless last_over_time(monitor_source_lost_events_total[1d] offset 15m))
+            or (monitor_source_lost_events_total > 0 and on (job, instance) time() - process_start_time_seconds < 900)
+          )
         labels: {severity: warning}
         annotations:
           summary: Events were deleted from the source before the monitor could read them.
@@ -119,7 +140,12 @@ groups:
           summary: Notifications have been waiting ten minutes for the hook {{ $labels.hook }}.
 
       - alert: MonitorNotificationsDropped
-        expr: sum by (monitor, hook) (increase(monitor_notifications_dropped_total[15m])) > 0
+        expr: |
+          sum by (monitor, hook) (
+            increase(monitor_notifications_dropped_total[15m]) > 0
+            or (monitor_notifications_dropped_total > 0 unless last_over_time(monitor_notifications_dropped_total[1d] offset 15m))
+            or (monitor_notifications_dropped_total > 0 and on (job, instance) time() - process_start_time_seconds < 900)
+          )
         labels: {severity: warning}
         annotations:
           summary: Notifications for the hook {{ $labels.hook }} were given up on.

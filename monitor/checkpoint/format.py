@@ -44,6 +44,7 @@ class Checkpoint:
     """Where each output ended."""
     outbox: Snapshot = field(default_factory=dict)
     """Notifications that were not yet delivered."""
+    mutes: Snapshot = field(default_factory=dict)
     board: Snapshot | None = None
     """The status page's history."""
     stopped: bool = False

@@ -8,17 +8,20 @@ from dataclasses import dataclass
 from monitor.checkpoint.format import Checkpoint
 from monitor.checkpoint.store import Store
 from monitor.config import Config
+from monitor.daemon.acting import carry_out
 from monitor.daemon.reporter import Reporter, log_start
 from monitor.daemon.resuming import MakeWorker, resume
 from monitor.daemon.schedule import Schedule
 from monitor.daemon.service import Service
 from monitor.daemon.worker import Worker
 from monitor.daemon.writer import Writer
+from monitor.engine.records import Results
 from monitor.errors import UserError
 from monitor.events.batch import Batch
 from monitor.hooks.outbox import Outbox, receivers
 from monitor.outputs.sink import Delayed
 from monitor.sources.base import Source
+from monitor.web.actions import Action, Refused
 from monitor.web.board import Board
 
 log = logging.getLogger(__name__)
@@ -62,14 +65,33 @@ class Loop:
             batch, ended = read or Batch(), read is None
             began = time.perf_counter()
             results = self.worker.finish() if ended else self.worker.process(batch, time.time())
-            self.reporter.report(batch, results, time.perf_counter() - began)
-            self.outbox.hold(results)
-            self.writer.write(batch, results)
+            self._pass_on(batch, results, time.perf_counter() - began)
+            for action in self.service.routes.actions.take():
+                self._act(action)
             if self.schedule.due(urgent=self.outbox.changed):
                 self._try_checkpoint()
             if self.schedule.failing:
                 self._notify()  # A page matters more than the risk of repeating it.
+            self.reporter.show_troubles(self.schedule.failing)
         return ended
+
+    def _pass_on(self, batch: Batch, results: Results, seconds: float) -> None:
+        self.outbox.hold(results)
+        self.reporter.report(batch, results, seconds)
+        self.writer.write(batch, results)
+
+    def _act(self, action: Action) -> None:
+        """The person gets an answer only once a checkpoint has what they did."""
+        engine, board = self.worker.engine, self.reporter.board
+        assert engine and board  # without them the server takes no action
+        try:
+            results, answer = carry_out(action, engine, self.outbox.mutes, board)
+        except Refused as refusal:
+            action.answer.set_exception(refusal)
+            return
+        self._pass_on(Batch(), results, 0.0)
+        self._try_checkpoint()
+        action.answer.set_result(answer | {"saved": bool(self.store) and not self.schedule.failing})
 
     def _checkpoint(self, stopped: bool = False) -> None:
         """No step here claims more than the one before made safe, so a crash loses nothing."""
@@ -84,6 +106,7 @@ class Loop:
                 position=self.source.position(),
                 outputs=outputs,
                 outbox=outbox,
+                mutes=self.outbox.mutes.snapshot(),
                 board=self.reporter.board.snapshot() if self.reporter.board else None,
                 stopped=stopped,
             ).to_bytes()
@@ -148,9 +171,10 @@ def run_loop(
             if source.rereads and not saved.stopped:
                 writer.rewind(saved.outputs)
             outbox.restore(saved.outbox)
+            outbox.mutes.restore(saved.mutes)
             if board and saved.board:
                 board.restore(saved.board)
-        reporter = stack.enter_context(closing(Reporter(service, source, worker, board)))
+        reporter = stack.enter_context(closing(Reporter(service, source, worker, board, outbox)))
         if worker.engine:
             log_start(config, worker.engine, resumed=saved is not None)
         interval = config.state.interval.amount

@@ -8,15 +8,17 @@ from monitor.config import Config
 from monitor.daemon.service import Service
 from monitor.daemon.worker import Worker
 from monitor.engine.engine import Engine
-from monitor.engine.records import Results
+from monitor.engine.records import Alert, Results
 from monitor.events.batch import Batch
+from monitor.hooks.outbox import Outbox
 from monitor.outputs import catalog
 from monitor.outputs.announcing import log_alert
 from monitor.outputs.metrics import Series
 from monitor.outputs.rejections import RejectionWatch
-from monitor.outputs.series import count_outcome, step_series
+from monitor.outputs.series import alert_series, count_results, step_series
 from monitor.sources.base import Source
 from monitor.web.board import Board
+from monitor.web.health import Trouble
 
 log = logging.getLogger(__name__)
 
@@ -26,15 +28,18 @@ REFRESH_EVERY = 0.25
 
 class Reporter:
     def __init__(
-        self, service: Service, source: Source, worker: Worker, board: Board | None
+        self, service: Service, source: Source, worker: Worker, board: Board | None, outbox: Outbox
     ) -> None:
         self.board = board
         self._health, self._metrics, self._routes = service.health, service.metrics, service.routes
-        self._source, self._worker = source, worker
+        self._source, self._worker, self._outbox = source, worker, outbox
         self._rejections = RejectionWatch(service.metrics)
         self._refreshed = -math.inf
         self._lost = 0
         self._refit_error: str | None = None
+        self._muted = outbox.mutes.until
+        self._side_effects: set[str] = set()
+        """The fingerprints of firing alerts that were left out of the log."""
         self._show_standing()
         self.report(Batch(), Results(), 0.0)
         self._routes.board = board
@@ -42,14 +47,13 @@ class Reporter:
     def report(self, batch: Batch, results: Results, seconds: float) -> None:
         """`seconds` is how long the worker took."""
         now, metrics = time.monotonic(), self._metrics
-        count_outcome(metrics, results)
+        count_results(metrics, results)
         self._rejections.update(batch, now)
-        self._health.rejecting = self._rejections.problem
         if self.board and self._worker.engine:
             self.board.update(results, self._worker.engine)
         if results.steps:
             metrics.set(catalog.REFIT_DURATION, seconds / len(results.steps))
-        if results.steps or results.alerts:
+        if results.steps or results.alerts or self._muted != self._outbox.mutes.until:
             self._show_standing()
         if results.steps or now - self._refreshed >= REFRESH_EVERY:
             self._refreshed = now
@@ -59,6 +63,21 @@ class Reporter:
         events = len(batch.events) if batch.counts is None else int(batch.counts.sum())
         metrics.add(catalog.EVENTS, events)
         self._log(results)
+
+    def show_troubles(self, checkpoint_failure: str | None) -> None:
+        """All that would make a quiet page a false comfort."""
+        troubles = []
+        if why := self._rejections.problem:
+            troubles.append(Trouble("Events are being rejected", why, blind=True))
+        if why := self._refit_error:
+            detail = f"The latest window could not be analysed: {why}. Please report this as a bug."
+            troubles.append(Trouble("The analysis is failing", detail))
+        for hook, why in self._outbox.troubles.items():
+            troubles.append(Trouble(f"Alerts are not reaching {hook}", f"The call failed: {why}"))
+        if why := checkpoint_failure:
+            detail = f"A restart would go back to an old state. The cause: {why}."
+            troubles.append(Trouble("Checkpoints are failing", detail))
+        self._health.lasting = troubles
 
     def saved(self, size: int, seconds: float) -> None:
         self._metrics.add(catalog.CHECKPOINTS)
@@ -71,12 +90,20 @@ class Reporter:
 
     def close(self) -> None:
         """A fitter that lost its place must not go on showing what it last knew."""
-        self._routes.board = None
+        self._routes.board, self._health.lasting = None, []
+        self._routes.actions.close()
         self._metrics.forget_gauges()
 
     def _show_standing(self) -> None:
-        if engine := self._worker.engine:
-            self._metrics.replace(step_series(engine.report, engine.firing))
+        engine, mutes = self._worker.engine, self._outbox.mutes
+        if engine and self.board:
+            self._muted = self.board.muted = mutes.until
+            heard = alert_series(mutes.as_heard(engine.firing))
+            own: dict[catalog.Metric, Series] = {
+                catalog.ALERT: heard,
+                catalog.MUTED: {(): len(self._muted)},
+            }
+            self._metrics.replace(step_series(engine.report, engine.firing) | own)
 
     def _show_worker(self) -> None:
         metrics, worker = self._metrics, self._worker
@@ -106,8 +133,19 @@ class Reporter:
             if error and error != self._refit_error:
                 log.error("The refit failed, so the last partition keeps serving: %s", error)
             self._refit_error = error
+            told = {finding.subgroup for finding in step.window.findings if finding.shown_as}
+            self._side_effects |= {a.fingerprint for a in step.alerts if _repeats(a, told)}
         for alert in results.alerts:
-            log_alert(alert)
+            is_violation = alert.labels["alertname"] == "SandwichViolation"
+            log_alert(alert, side_effect=is_violation or alert.fingerprint in self._side_effects)
+            if alert.status == "resolved":
+                self._side_effects.discard(alert.fingerprint)
+
+
+def _repeats(alert: Alert, told: set[str]) -> bool:
+    """Whether it begins a note on a subgroup whose story another alert tells."""
+    kind = alert.status, alert.labels["alertname"], alert.labels["severity"]
+    return kind == ("firing", "SubgroupShift", "info") and alert.labels["subgroup"] in told
 
 
 def log_start(config: Config, engine: Engine, resumed: bool) -> None:

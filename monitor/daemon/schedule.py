@@ -22,10 +22,8 @@ class Schedule:
         self._last = time.monotonic()
         self._gap = SHORTEST_GAP
         self._complained: float | None = None
-
-    @property
-    def failing(self) -> bool:
-        return self._complained is not None
+        self.failing: str | None = None
+        """Why the latest checkpoint failed, if it did."""
 
     def due(self, urgent: bool) -> bool:
         wait = LONGEST_GAP if self.failing else self._gap if urgent else self._interval
@@ -36,10 +34,10 @@ class Schedule:
         self._gap = min(max(SHORTEST_GAP, GAP_PER_SECOND_SPENT * seconds), LONGEST_GAP)
         if self.failing:
             log.info("Checkpoints work again.")
-            self._complained = None
+            self._complained = self.failing = None
 
     def failed(self, reason: str) -> None:
-        self._last = time.monotonic()
+        self._last, self.failing = time.monotonic(), reason
         self._metrics.add(catalog.CHECKPOINT_FAILURES)
         if self._complained is None or self._last - self._complained >= REPEAT_EVERY:
             self._complained = self._last

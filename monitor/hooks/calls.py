@@ -1,6 +1,7 @@
-"""One HTTP call to a hook. Any part of its URL or its answer may be secret, so none is quoted."""
+"""One HTTP call to a hook. Its URL and its answer may be secret, so only a code is quoted."""
 
 import base64
+import re
 import ssl
 import urllib.request
 from collections.abc import Mapping
@@ -12,6 +13,7 @@ from urllib.parse import unquote_to_bytes, urlsplit
 
 from monitor.hooks.settings import HookSettings
 
+_LONGEST_CODE = 80
 _REFUSALS = (
     HTTPStatus.BAD_REQUEST,
     HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
@@ -29,6 +31,11 @@ class CallFailed(Exception):
     def refused(self) -> bool:
         """Whether the fault lies in this message, so that sending it again cannot help."""
         return self.status in _REFUSALS
+
+    @property
+    def gone(self) -> bool:
+        """Whether the hook wants no more calls, as Standard Webhooks has it."""
+        return self.status == HTTPStatus.GONE
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
@@ -50,7 +57,7 @@ def call(
         urllib.request.build_opener(_NoRedirects).open(request, timeout=hook.timeout.amount).close()
     except HTTPError as error:
         with error:
-            raise _from_answer(error) from None
+            raise _from_answer(error, hook) from None
     except (OSError, HTTPException, ValueError) as error:
         cause = error.reason if isinstance(error, URLError) else error
         raise CallFailed(_describe(cause, hook)) from None
@@ -74,12 +81,25 @@ def _request(
     return urllib.request.Request(url.geturl(), body, headers, method=method)
 
 
-def _from_answer(error: HTTPError) -> CallFailed:
+def _from_answer(error: HTTPError, hook: HookSettings) -> CallFailed:
     reason = f"it answered {error.code} {responses.get(error.code, '')}".rstrip()
+    if hook.type == "slack" and (code := _slack_code(error, hook)):
+        reason += f" ({code})"
     if error.code < HTTPStatus.BAD_REQUEST:
         reason += "; set url to where it redirects"
     wait = str(error.headers.get("Retry-After", "")).strip()
     return CallFailed(reason, error.code, float(wait) if wait.isdecimal() else 0)
+
+
+def _slack_code(error: HTTPError, hook: HookSettings) -> str | None:
+    """Slack's whole answer is a code like `channel_is_archived`."""
+    try:
+        body = error.read(_LONGEST_CODE).decode("latin-1").strip()
+    except (OSError, HTTPException):
+        return None
+    secrets = [secret.get_secret_value() for secret in (hook.url, hook.token) if secret]
+    is_code = re.fullmatch(r"[a-z]+(_[a-z]+)+", body) and not any(body in s for s in secrets)
+    return body if is_code else None
 
 
 def _describe(cause: object, hook: HookSettings) -> str:

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from monitor.arrays import Snapshot
 from monitor.engine.records import Alert, Results
 from monitor.hooks.alertmanager import Alertmanager
+from monitor.hooks.mutes import Mutes
 from monitor.hooks.receiver import Notification, Receiver
 from monitor.hooks.sender import Sender
 from monitor.hooks.settings import HookSettings
@@ -49,6 +50,13 @@ class Outbox:
             Sender(receiver, metrics): [] for receiver in receivers
         }
         self._settled_at_snapshot = 0
+        self._heard: dict[str, Alert] = {}
+        self.mutes = Mutes()
+
+    @property
+    def troubles(self) -> dict[str, str]:
+        """Why alerts do not reach a hook, by its name."""
+        return {s.receiver.name: trouble for s in self._held if (trouble := s.trouble)}
 
     @property
     def changed(self) -> bool:
@@ -61,11 +69,13 @@ class Outbox:
         groups = [step.alerts for step in results.steps]
         groups += [(alert,) for alert in results.alerts if alert not in in_steps]
         groups = sorted(filter(None, groups), key=lambda group: results.alerts.index(group[0]))
-        for sender, held in self._held.items():
-            chosen = filter(None, map(sender.receiver.choose, groups))
-            held += [Notification(alerts, time.time()) for alerts in chosen]
+        self._hold(self.mutes.expire(time.time()))
+        for group in groups:
+            self._hold(self.mutes.let_through(group))
 
     def release(self, firing: Sequence[Alert]) -> None:
+        firing = self.mutes.as_heard(firing)
+        self._heard = {alert.fingerprint: alert for alert in firing}
         for sender, held in self._held.items():
             sender.send(held, firing)
             held.clear()
@@ -108,6 +118,15 @@ class Outbox:
             if count := len(queue["pending"]):
                 self._metrics.add(catalog.DROPPED, count, name, "removed")
                 log.warning("Hook %s is gone. Notifications dropped with it: %d.", name, count)
+
+    def _hold(self, alerts: Sequence[Alert]) -> None:
+        for alert in alerts:
+            self._heard.pop(alert.fingerprint, None)
+        for sender, held in self._held.items():
+            if chosen := sender.receiver.choose(alerts):
+                others = sender.receiver.choose(self._heard.values())
+                held.append(Notification(chosen, time.time(), bool(others)))
+        self._heard |= {alert.fingerprint: alert for alert in alerts if alert.status == "firing"}
 
     def _settled(self) -> int:
         return sum(sender.settled for sender in self._held)

@@ -20,6 +20,8 @@ class Notification:
 
     alerts: tuple[Alert, ...]
     queued_at: float
+    others_firing: bool = False
+    """Whether the hook has been told of other alerts that have not ended."""
 
     @property
     def id(self) -> str:
@@ -32,11 +34,12 @@ class Notification:
             vars(alert) | {"labels": dict(alert.labels), "annotations": dict(alert.annotations)}
             for alert in self.alerts
         ]
-        return {"alerts": alerts, "queued_at": self.queued_at}
+        return {"alerts": alerts, "queued_at": self.queued_at, "others_firing": self.others_firing}
 
     @staticmethod
     def restore(saved: Snapshot) -> Notification:
-        return Notification(tuple(Alert(**alert) for alert in saved["alerts"]), saved["queued_at"])
+        alerts = tuple(Alert(**alert) for alert in saved["alerts"])
+        return Notification(alerts, saved["queued_at"], saved.get("others_firing", False))
 
 
 class Receiver(ABC):

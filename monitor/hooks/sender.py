@@ -24,7 +24,10 @@ DROP_REASONS = {
     "overflow": f"more than {MOST_PENDING:,} were waiting",
     "expired": "it could not be delivered for a day",
     "refused": "the hook refused it",
+    "gone": "the hook has said that it is gone",
 }
+FAILURES_IN_A_ROW = 3
+"""Fewer are a hiccup, and no news for the status page."""
 
 
 class Sender:
@@ -37,13 +40,23 @@ class Sender:
         self._queue: deque[Notification] = deque()
         self._firing: Sequence[Alert] = ()
         self._closed = threading.Event()
-        self._failure: str | None = None
+        self._failure: CallFailed | None = None
+        self._failures = 0
         for counter in (catalog.DELIVERED, catalog.HOOK_FAILURES):
             metrics.add(counter, 0, receiver.name)
         for reason in DROP_REASONS:
             metrics.add(catalog.DROPPED, 0, receiver.name, reason)
         metrics.set(catalog.PENDING, 0, receiver.name)
         threading.Thread(target=self._work, name=receiver.name, daemon=True).start()
+
+    @property
+    def trouble(self) -> str | None:
+        """Why alerts are not getting through, and what becomes of them."""
+        failure = self._failure
+        lasting = failure and (
+            failure.refused or failure.gone or self._failures >= FAILURES_IN_A_ROW
+        )
+        return f"{failure}. {_fate(failure)}" if failure and lasting else None
 
     def send(self, notifications: Sequence[Notification], firing: Sequence[Alert]) -> None:
         """Queue these, and learn what is firing once they are out. Never blocks on the hook."""
@@ -90,7 +103,10 @@ class Sender:
             first, firing = self._queue[0] if self._queue else None, self._firing
         if self._closed.is_set():
             return
-        if first is None:
+        if self._failure and self._failure.gone:
+            if first:
+                self._settle(first, dropped="gone")
+        elif first is None:
             if self.receiver.remind(firing, time.time()):
                 self._report_success()
         elif time.time() - first.queued_at > GIVE_UP_AFTER:
@@ -131,11 +147,16 @@ class Sender:
     def _report_success(self) -> None:
         if self._failure:
             log.info("Hook %s works again.", self.receiver.name)
-            self._failure = None
+            self._failure, self._failures = None, 0
 
     def _report_failure(self, failure: CallFailed) -> None:
         self._metrics.add(catalog.HOOK_FAILURES, 1, self.receiver.name)
-        if str(failure) != self._failure:
-            self._failure = str(failure)
-            retry = "" if failure.refused else " Trying again until it works."
-            log.warning("Hook %s failed: %s.%s", self.receiver.name, failure, retry)
+        if str(failure) != str(self._failure):
+            log.warning("Hook %s failed: %s. %s", self.receiver.name, failure, _fate(failure))
+        self._failure, self._failures = failure, self._failures + 1
+
+
+def _fate(failure: CallFailed) -> str:
+    if failure.gone:
+        return "It gets no more calls until the monitor is restarted."
+    return "That notification is lost." if failure.refused else "Trying again until it works."

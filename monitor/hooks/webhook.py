@@ -21,11 +21,13 @@ class Webhook(Receiver):
     def _payload(self, notification: Notification) -> dict[str, object]:
         alerts = notification.alerts
         monitor = alerts[0].labels["monitor"]
+        # Receivers close their page on the status, which is that of the whole group.
+        firing = notification.others_firing or any(a.status == "firing" for a in alerts)
         return {
             "version": "4",
             "groupKey": monitor,
             "truncatedAlerts": 0,
-            "status": "firing" if any(a.status == "firing" for a in alerts) else "resolved",
+            "status": "firing" if firing else "resolved",
             "receiver": self.name,
             "groupLabels": {"monitor": monitor},
             "commonLabels": _common([alert.labels for alert in alerts]),

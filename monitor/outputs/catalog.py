@@ -46,6 +46,25 @@ WINDOW_EVENTS = _gauge("window_events", "Events in the latest window.")
 KL = _gauge("kl_divergence_nats", "Divergence of the latest window from the baseline.")
 VOLUME_RATIO = _gauge("volume_ratio", "The rate of events over the usual rate, for timed windows.")
 
+# Outcomes and actors
+OBSERVED = _gauge(
+    "outcome_observed",
+    "The share of bad events, or the median, in the latest window.",
+    "outcome",
+    "subgroup",
+)
+EXPECTED = _gauge(
+    "outcome_expected", "The same, as events like these used to have it.", "outcome", "subgroup"
+)
+OUTCOME_RATIO = _gauge(
+    "outcome_ratio", "The observed level over the expected one.", "outcome", "subgroup"
+)
+OUTCOME_SHIFT = _gauge("outcome_shift", "1 while OutcomeShift fires.", "outcome", "subgroup")
+HEAVY_ACTOR = _gauge("heavy_actor", "1 while HeavyActor fires.", "subgroup")
+ACTOR_RATIO = _gauge(
+    "heavy_actor_ratio", "Its events over the most that one actor used to send.", "subgroup"
+)
+
 # Subgroups
 RATIO = _gauge("subgroup_ratio", "Its share of the window over that of the baseline.", "subgroup")
 SCORE_MEAN = _gauge("subgroup_score_mean", "Its mean score in the latest step.", "subgroup")
@@ -54,12 +73,19 @@ VIOLATION = _gauge(
     "subgroup_bound_violation", "1 while SandwichViolation fires.", "subgroup", "side"
 )
 SHIFT = _gauge("subgroup_shift", "1 while SubgroupShift fires.", "subgroup", "direction")
+SUBGROUP_INFO = _gauge("subgroup_info", "Gives it an `id` that needs no quoting.", "subgroup", "id")
 OMITTED = _gauge("subgroups_omitted", "Subgroups that have no series, because of the cap.")
 
 # Alerts
 VOLUME_SHIFT = _gauge("volume_shift", "1 while VolumeShift fires.", "direction")
 SILENT = _gauge("stream_silent", "1 while StreamSilent fires.")
 FIRING = _gauge("alerts_firing", "Alerts that are firing.", "alert")
+ALERT = _gauge(
+    "alert",
+    "1 for each firing alert, with its labels. A mute holds it as it was.",
+    *("alert", "severity", "outcome", "subgroup", "direction", "side"),
+)
+MUTED = _gauge("alerts_muted", "Mutes that are in force.")
 
 # The baseline and the partition
 WARMUP = _gauge("warmup_progress_ratio", "How far the warm-up has come, from 0 to 1.")

@@ -42,6 +42,8 @@ def configure_logging(settings: LogSettings, alerts_to: TextIO | None = None) ->
     for name, stream in (("", sys.stderr), (ALERT_LOG, alerts_to or sys.stdout)):
         handler = logging.StreamHandler(stream)
         handler.setFormatter(JsonFormatter() if settings.format == "json" else TextFormatter())
+        if settings.format != "json" and settings.level != "debug":
+            handler.addFilter(lambda record: not getattr(record, "side_effect", False))
         logger = logging.getLogger(name)
         ours = (TextFormatter, JsonFormatter)
         logger.handlers = [old for old in logger.handlers if not isinstance(old.formatter, ours)]

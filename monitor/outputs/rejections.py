@@ -37,12 +37,12 @@ class RejectionWatch:
             self._count(batch, now)
         hopeless = not self._ever_accepted and now - self._first_rejected >= PATIENCE
         if hopeless or self._accepted + self._reasons.total() >= ENOUGH_TO_JUDGE:
-            self._detectors(now)
+            self._judge(now)
 
     def finish(self, now: float) -> None:
         """The source has ended, perhaps before there was enough to judge."""
         if not self._ever_accepted:
-            self._detectors(now)
+            self._judge(now)
 
     def _count(self, batch: Batch, now: float) -> None:
         self._first_rejected = min(self._first_rejected, now)
@@ -54,7 +54,7 @@ class RejectionWatch:
             self._reasons[reason] += count
             self._metrics.add(catalog.REJECTED, count, reason)
 
-    def _detectors(self, now: float) -> None:
+    def _judge(self, now: float) -> None:
         rejected = self._reasons.total()
         if not (seen := rejected + self._accepted):
             return
@@ -62,13 +62,14 @@ class RejectionWatch:
         self._metrics.set(catalog.REJECTING, rejecting)
         self.problem = None
         if rejecting:
+            commonest, _ = self._reasons.most_common(1)[0]
             self.problem = (
                 f"Nearly every event is rejected ({rejected} of the last {seen}), so the monitor "
-                "is blind. Check the source's format and fields.time; output.rejected keeps them."
+                "is blind. Check the source's format and fields.time; output.rejected keeps them. "
+                f"Most are turned away as {commonest}."
             )
             if self._said is None or now - self._said >= REPEAT_EVERY:
                 self._said = now
-                commonest, _ = self._reasons.most_common(1)[0]
                 log.error("%s %s", self.problem, _why(self._examples[commonest]))
         elif self._said is not None and rejected < self._accepted:
             self._said = None

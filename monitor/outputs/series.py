@@ -1,9 +1,10 @@
 """The engine's results, as series."""
 
+import hashlib
 from collections.abc import Sequence
 from typing import get_args
 
-from monitor.detection.finding import Direction
+from monitor.detection.finding import EVERYWHERE, Direction, Level
 from monitor.detection.violation import Side
 from monitor.engine.records import Alert, AlertName, Audit, Results, WindowReport
 from monitor.outputs import catalog
@@ -11,10 +12,10 @@ from monitor.outputs.catalog import Metric
 from monitor.outputs.metrics import Metrics, Series
 
 MOST_SUBGROUPS = 250
-"""With eight series each, subgroups make 2,000 series at most."""
+"""With nine series each, subgroups make 2,250 series at most."""
 
 
-def count_outcome(metrics: Metrics, results: Results) -> None:
+def count_results(metrics: Metrics, results: Results) -> None:
     for run in results.scores:
         if run.states is not None and run.weights is not None:
             metrics.observe_scores(run.weights, run.states)
@@ -40,7 +41,44 @@ def step_series(report: WindowReport | None, firing: Sequence[Alert]) -> dict[Me
         catalog.FIRING: {(name,): names.count(name) for name in get_args(AlertName)},
         catalog.VOLUME_SHIFT: {(way,): way in volume for way in get_args(Direction)},
         catalog.SILENT: _single("StreamSilent" in names),
+        **_outcome_series(report, firing),
+        **_actor_series(report, firing),
         **_subgroup_series(report.audits if report else (), firing),
+    }
+
+
+def alert_series(heard: Sequence[Alert]) -> Series:
+    """With these, a rule raises just what the hooks have heard, and at the same severity."""
+    names = ("alertname", *catalog.ALERT.labels[1:])
+    return {tuple(alert.labels.get(name, "") for name in names): 1 for alert in heard}
+
+
+def _outcome_series(report: WindowReport | None, firing: Sequence[Alert]) -> dict[Metric, Series]:
+    """The whole stream always has series, and a subgroup while it is harmed."""
+    levels: dict[tuple[str, ...], Level] = {}
+    if report:
+        levels |= {(harm.outcome, harm.subgroup): harm for harm in report.outcomes}
+        levels |= {(level.outcome, EVERYWHERE): level for level in report.levels}
+    harmed = [(outcome, name) for name, outcome in _flagged(firing, "OutcomeShift", "outcome")]
+    return {
+        catalog.OBSERVED: {key: level_values(level)[0] for key, level in levels.items()},
+        catalog.EXPECTED: {key: level_values(level)[1] for key, level in levels.items()},
+        catalog.OUTCOME_RATIO: {key: level.ratio for key, level in levels.items()},
+        catalog.OUTCOME_SHIFT: {key: key in harmed for key in [*levels, *harmed]},
+    }
+
+
+def level_values(level: Level) -> tuple[float, float]:
+    """What was observed and what was expected: as shares of the events, or as medians."""
+    events = max(level.events, 1) if level.kind == "rate" else 1
+    return level.observed / events, level.expected / events
+
+
+def _actor_series(report: WindowReport | None, firing: Sequence[Alert]) -> dict[Metric, Series]:
+    floods = report.floods if report else ()
+    return {
+        catalog.HEAVY_ACTOR: {(name,): 1 for name, _ in _flagged(firing, "HeavyActor", "severity")},
+        catalog.ACTOR_RATIO: {(flood.subgroup,): flood.ratio for flood in floods},
     }
 
 
@@ -56,6 +94,7 @@ def _subgroup_series(audits: Sequence[Audit], firing: Sequence[Alert]) -> dict[M
     audits = [audit for audit in audits if audit.subgroup in kept]
     return {
         catalog.OMITTED: _single(len(by_priority) - len(kept)),
+        catalog.SUBGROUP_INFO: {(name, _id_of(name)): 1 for name in kept},
         catalog.RATIO: {(audit.subgroup,): audit.ratio for audit in audits},
         catalog.SCORE_MEAN: {
             (audit.subgroup,): audit.sandwich.mean_score
@@ -82,6 +121,10 @@ def _flagged(firing: Sequence[Alert], name: AlertName, label: str) -> list[tuple
         for alert in firing
         if alert.labels["alertname"] == name
     ]
+
+
+def _id_of(subgroup: str) -> str:
+    return hashlib.sha256(subgroup.encode(errors="replace")).hexdigest()[:12]
 
 
 def _single(value: float | None) -> Series:

@@ -1,11 +1,14 @@
-"""Who may read the status page."""
+"""Who may read the status page, and act on it."""
 
 import base64
 import hmac
+from email.message import Message
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 from monitor.web.settings import ServerSettings, split_address
+
+LONGEST_NAME = 40
 
 
 def is_loopback(host: str) -> bool:
@@ -22,13 +25,8 @@ def has_token(settings: ServerSettings, authorization: str) -> bool:
     scheme, _, credentials = authorization.strip().partition(" ")
     if scheme.lower() == "bearer":
         offered = credentials.strip().encode("latin-1", "replace")
-    elif scheme.lower() == "basic":
-        try:
-            offered = base64.b64decode(credentials).partition(b":")[2]
-        except ValueError:
-            return False
     else:
-        return False
+        offered = _basic_pair(authorization)[1]
     return hmac.compare_digest(offered, settings.token.get_secret_value().encode())
 
 
@@ -41,3 +39,36 @@ def knows_host(settings: ServerSettings, host_header: str) -> bool:
     except ValueError:
         return False
     return host is None or is_loopback(host) or host == urlsplit(settings.url or "").hostname
+
+
+def is_same_origin(settings: ServerSettings, headers: Message) -> bool:
+    """A browser sends the password with a request that any other site makes it send.
+
+    It also says where the request is from, which a page cannot alter. Scripts say nothing.
+    """
+    site, origin = headers.get("Sec-Fetch-Site"), headers.get("Origin")
+    if site is not None:  # this one holds behind a proxy that rewrites Host
+        return site in ("same-origin", "none")
+    if origin is None:
+        return True
+    ours = [f"{scheme}://{headers.get('Host')}" for scheme in ("http", "https")]
+    if settings.url:
+        ours.append("{}://{}".format(*urlsplit(settings.url)))
+    return str(origin).lower() in map(str.lower, ours)
+
+
+def asker(settings: ServerSettings, address: str, authorization: str) -> str:
+    """For the log. The name is whatever a person typed beside the password."""
+    name = _basic_pair(authorization)[0].decode(errors="replace")
+    secret = settings.token and settings.token.get_secret_value() in name
+    return f"{name[:LONGEST_NAME]!r} at {address}" if name and not secret else address
+
+
+def _basic_pair(authorization: str) -> tuple[bytes, bytes]:
+    scheme, _, credentials = authorization.strip().partition(" ")
+    try:
+        pair = base64.b64decode(credentials) if scheme.lower() == "basic" else b""
+    except ValueError:
+        pair = b""
+    name, _, password = pair.partition(b":")
+    return name, password

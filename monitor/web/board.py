@@ -5,21 +5,25 @@ from __future__ import annotations
 import logging
 import threading
 import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import msgspec
 
-from monitor.engine.records import Alert, Results, Step, WindowReport
+from monitor.detection.finding import Finding
+from monitor.engine.records import Alert, Results, Step, WindowReport, rfc3339
 from monitor.engine.settings import EngineSettings
 from monitor.events.schema import FieldUse
 from monitor.settings import HOUR
-from monitor.web import views
+from monitor.web import privacy, views
 from monitor.web.arrivals import Arrivals
+from monitor.web.health import Trouble
 from monitor.web.incident import Incident
 from monitor.web.trace import Trace
 from monitor.web.views import Record
+from monitor.web.warmup import Countdown
 
 if TYPE_CHECKING:
     from monitor.engine.engine import Engine
@@ -34,7 +38,7 @@ class Limits:
     reach: float | None
     """The least history to keep, in seconds. None keeps the whole run."""
     incidents: int
-    """Resolved alerts to list, of each severity."""
+    """Resolved alerts to list: this many pages, and as many notes and violations."""
     with_evidence: int
     """Of those, how many keep their charts and examples."""
 
@@ -50,6 +54,11 @@ class Subgroup(msgspec.Struct):
     trace: Trace
 
 
+class Outcome(msgspec.Struct):
+    kind: str
+    trace: Trace
+
+
 class History(msgspec.Struct):
     """The part of a board that checkpoints hold, so a new field anywhere in it needs a default."""
 
@@ -58,10 +67,16 @@ class History(msgspec.Struct):
     window: Record | None = None
     subgroups: dict[str, Subgroup] = {}
     """Those of the latest audit, by name."""
+    outcomes: dict[str, Outcome] = {}
     firing: dict[str, Incident] = {}
     """By fingerprint."""
     resolved: list[Incident] = []
     omitted: int = 0
+
+    @property
+    def incidents(self) -> list[Incident]:
+        """Those that are firing, and then the others, latest first."""
+        return [*self.firing.values(), *reversed(self.resolved)]
 
 
 class Board:
@@ -80,16 +95,28 @@ class Board:
             volume=Trace(views.VOLUME_COLUMNS, limits.stream_points, limits.reach),
         )
         self._fields: tuple[FieldUse, ...] = ()
+        self._actor: str | None = None
+        self._outcomes: Mapping[str, str] = {}
         self._events, self._warmup = 0, 0.0
+        self._countdown = Countdown(settings.baseline.learning)
         self._arrivals = Arrivals()
         self._agrees = False
+        self.muted: Mapping[str, float] = {}
+        """When each mute ends, by fingerprint."""
 
     def update(self, results: Results, engine: Engine) -> None:
         """Take in what a call to the engine returned."""
         with self._lock:
             self._arrivals.note(engine.seq, time.time())
             self._events, self._warmup = engine.seq, engine.warmup_progress
-            self._fields = engine.fields
+            # During the warm-up these take some working out.
+            due = self._countdown.note(self._warmup, time.monotonic()) and not self._whole_run
+            if due or self._warmup >= 1:
+                self._fields = getattr(engine, "fields_so_far", engine.fields)
+                self._actor, self._outcomes = (
+                    getattr(engine, "actor", None),
+                    getattr(engine, "outcomes", {}),
+                )
             for step in results.steps:
                 self._take_step(step)
             of_steps = {id(alert) for step in results.steps for alert in step.alerts}
@@ -99,19 +126,23 @@ class Board:
             if results.steps or results.alerts or not self._agrees:
                 self._agree_with(engine.firing)
 
-    def status(self, problem: str | None = None) -> Record:
-        """The body of /api/status (docs/status-page.md). `problem` is why no events are read."""
+    def status(self, troubles: Sequence[Trouble] = ()) -> Record:
+        """The body of /api/status (docs/status-page.md)."""
         with self._lock:
             history = self._history
-            incidents = [*history.firing.values(), *reversed(history.resolved)]
             return views.settings_view(self._settings) | {
-                "problem": problem,
+                "problem": next((trouble.detail for trouble in troubles if trouble.blind), None),
+                "troubles": [{"title": each.title, "detail": each.detail} for each in troubles],
                 "events": self._events,
                 "warmup": self._warmup,
+                "warmup_left": self._countdown.left(self._warmup) if self._warmup < 1 else None,
                 "fields": views.fields_view(self._fields),
+                "actor": self._actor,
+                "outcomes": [self._outcome_view(name) for name in self._outcomes],
                 "window": history.window,
-                "alerts": [incident.record() for incident in incidents],
+                "alerts": [incident.record() for incident in history.incidents],
                 "alerts_omitted": history.omitted,
+                "muted": {fingerprint: rfc3339(until) for fingerprint, until in self.muted.items()},
                 "subgroups": [
                     subgroup.audit | {"history": subgroup.trace.record()}
                     for subgroup in history.subgroups.values()
@@ -119,6 +150,12 @@ class Board:
                 "divergence": history.divergence.record(),
                 "volume": history.volume.record(),
             }
+
+    def labels_of(self, fingerprint: str) -> Mapping[str, str] | None:
+        """Those of an alert that is listed, firing or not."""
+        with self._lock:
+            listed = self._history.incidents
+            return next((i.labels for i in listed if i.alert["fingerprint"] == fingerprint), None)
 
     def snapshot(self) -> Record:
         """The history as JSON values."""
@@ -134,11 +171,30 @@ class Board:
                 "The status page starts without its history, which is unreadable: %s", error
             )
             return
-        if not self._examples:
-            for incident in [*history.firing.values(), *history.resolved]:
-                incident.drop_examples()
+        self._purge(history)
         with self._lock:
             self._history, self._agrees = history, False
+
+    def _purge(self, history: History) -> None:
+        fields = self._settings.fields
+        for incident in history.incidents:
+            privacy.purge(incident, fields, self._examples)
+        for name in [name for name in history.subgroups if privacy.names_ignored(name, fields)]:
+            del history.subgroups[name]
+        if window := history.window:
+            for key in window.keys() & {"outcomes", "findings", "violations"}:
+                window[key] = [
+                    each for each in window[key] if not privacy.concerns_ignored(each, fields)
+                ]
+
+    def _outcome_view(self, name: str) -> Record:
+        known = self._history.outcomes.get(name)
+        return {
+            "name": name,
+            "description": self._outcomes[name],
+            "kind": known and known.kind,
+            "history": known and known.trace.record(),
+        }
 
     def _take_step(self, step: Step) -> None:
         history, window = self._history, step.window
@@ -150,12 +206,33 @@ class Board:
         history.volume.add(views.volume_point(window, self._settings.window.size.timed))
         if not window.skipped:
             self._take_audits(window)
+            self._take_levels(window)
         for alert in step.alerts:
             if incident := history.firing.get(alert.fingerprint):
                 incident.plot(window)  # so that its chart ends with the recovery
             self._take_alert(alert)
         for incident in history.firing.values():
             incident.follow(window, before, self._examples)
+        self._join_stories(window)
+
+    def _join_stories(self, window: WindowReport) -> None:
+        """A change of mix that is also a harm or a flood is shown once, as that."""
+        firing = self._history.firing
+        found = {key: news for key, each in firing.items() if (news := each.news_in(window))}
+        fingerprints = {news.key: fingerprint for fingerprint, news in found.items()}
+        for fingerprint, news in found.items():
+            if isinstance(news, Finding) and news.shown_as in fingerprints:
+                firing[fingerprint].shown_as = fingerprints[news.shown_as]
+
+    def _take_levels(self, window: WindowReport) -> None:
+        limits, outcomes = self._limits, self._history.outcomes
+        for name in outcomes.keys() - self._outcomes.keys():
+            del outcomes[name]
+        for level in window.levels:
+            if level.outcome not in outcomes or outcomes[level.outcome].kind != level.kind:
+                trace = Trace(views.LEVEL_COLUMNS, limits.stream_points, limits.reach)
+                outcomes[level.outcome] = Outcome(level.kind, trace)
+            outcomes[level.outcome].trace.add(views.level_point(window, level))
 
     def _take_audits(self, window: WindowReport) -> None:
         limits, before = self._limits, self._history.subgroups
@@ -175,17 +252,18 @@ class Board:
             history.firing.setdefault(alert.fingerprint, Incident.of(alert))
         elif incident := history.firing.pop(alert.fingerprint, None):
             incident.resolve(alert)
+            privacy.purge(incident, self._settings.fields, self._examples)
             history.resolved.append(incident)
-            self._forget(incident.severity)
+            self._forget(incident.rank)
 
-    def _forget(self, severity: str) -> None:
+    def _forget(self, rank: tuple[str, bool]) -> None:
         """Make room for one more: the status page gives up the oldest, a report the weakest."""
 
         def first_to_go(incidents: list[Incident]) -> Incident:
             return min(incidents, key=attrgetter("strength")) if self._whole_run else incidents[0]
 
         history = self._history
-        peers = [incident for incident in history.resolved if incident.severity == severity]
+        peers = [incident for incident in history.resolved if incident.rank == rank]
         charted = [incident for incident in peers if incident.trace]
         if len(charted) > self._limits.with_evidence:
             first_to_go(charted).drop_evidence()

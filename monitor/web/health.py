@@ -1,17 +1,26 @@
-"""What /healthz and /readyz answer."""
+"""The monitor's own trouble, as /healthz, /readyz and the status page tell it."""
 
 import time
+from dataclasses import dataclass
 
 STUCK_AFTER = 120.0
 """Seconds without a turn of the main loop. The slowest step and checkpoint take far less."""
+
+
+@dataclass(frozen=True)
+class Trouble:
+    title: str
+    detail: str
+    blind: bool = False
+    """Whether the stream is not being watched meanwhile."""
 
 
 class Health:
     def __init__(self) -> None:
         self.problem: str | None = "Starting."
         """Why events are not being read just now."""
-        self.rejecting: str | None = None
-        """Why nearly every event is rejected. A restart would not help, so no probe fails."""
+        self.lasting: list[Trouble] = []
+        """Troubles that a restart would not cure, so that no probe fails for them."""
         self._last_beat: float | None = None
 
     @property
@@ -29,3 +38,10 @@ class Health:
 
     def unready(self) -> str | None:
         return self.stuck() or self.problem
+
+    def troubles(self) -> list[Trouble]:
+        """The gravest first."""
+        why = self.unready()
+        return (
+            [Trouble("Not reading events", why, blind=True), *self.lasting] if why else self.lasting
+        )

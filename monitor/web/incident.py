@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 import msgspec
 
-from monitor.detection.finding import Finding
+from monitor.detection.finding import Finding, Harm
 from monitor.engine.records import Alert, WindowReport, rfc3339
+from monitor.outputs.announcing import ending, subject
 from monitor.web import views
 from monitor.web.trace import Point, Trace
-from monitor.web.views import Record
+from monitor.web.views import News, Record
 
 MOST_POINTS = 120
+_COLUMNS = {
+    "OutcomeShift": views.LEVEL_COLUMNS,
+    "HeavyActor": views.LEVEL_COLUMNS,
+    "SubgroupShift": views.AUDIT_COLUMNS,
+    "SandwichViolation": views.AUDIT_COLUMNS,
+}
 
 
 class Incident(msgspec.Struct, eq=False):
@@ -28,35 +36,62 @@ class Incident(msgspec.Struct, eq=False):
     """The latest while it fires, and the strongest afterwards."""
     strongest: Record | None = None
     strength: float = 0.0
+    size: int | None = None
+    """How many events it concerned in its strongest window."""
+    shown_as: str | None = None
+    """The fingerprint of an alert that tells the same story."""
     trace: Trace | None = None
 
     @staticmethod
     def of(alert: Alert) -> Incident:
-        trace = Trace(views.AUDIT_COLUMNS, MOST_POINTS) if "subgroup" in alert.labels else None
+        columns = _COLUMNS.get(alert.labels["alertname"])
+        trace = Trace(columns, MOST_POINTS) if columns else None
         return Incident(alert.record(), alert.annotations["summary"], trace=trace)
 
     @property
-    def severity(self) -> str:
-        return str(self.alert["labels"]["severity"])
+    def labels(self) -> Mapping[str, str]:
+        labels: Mapping[str, str] = self.alert["labels"]
+        return labels
+
+    @property
+    def rank(self) -> tuple[str, bool]:
+        """Pages, notes and violations each have their own room, so none pushes another out."""
+        return self.labels["severity"], self.labels["alertname"] == "SandwichViolation"
+
+    def news_in(self, window: WindowReport) -> News | None:
+        """The harm, flood or finding that this alert is about."""
+        labels = self.labels
+        name = labels.get("subgroup")
+        found: list[News] = []
+        match labels["alertname"]:
+            case "OutcomeShift":
+                found += [harm for harm in window.outcomes if harm.outcome == labels["outcome"]]
+            case "HeavyActor":
+                found += window.floods
+            case "SubgroupShift":
+                found += [f for f in window.findings if f.direction == labels["direction"]]
+        return next((news for news in found if news.subgroup == name), None)
 
     def follow(self, window: WindowReport, before: Point | None, examples: bool) -> None:
         """Take in a step that ended with the alert firing. `before` is where the last one ended."""
-        labels = self.alert["labels"]
-        if labels["alertname"] == "SubgroupShift":
-            identity = labels["subgroup"], labels["direction"]
-            for finding in window.findings:
-                if (finding.subgroup, finding.direction) == identity:
-                    self._keep(finding, window, examples)
-                    self._cover(window, before)
-        else:
+        kind = self.labels["alertname"]
+        if news := self.news_in(window):
+            self._keep(news, window, examples)
+        if kind == "VolumeShift" and window.volume_ratio:
+            self.size = max(self.size or 0, round(window.events * abs(1 - 1 / window.volume_ratio)))
+        if news or kind not in ("OutcomeShift", "HeavyActor", "SubgroupShift"):
             self._cover(window, before)
         self.plot(window)
 
     def plot(self, window: WindowReport) -> None:
-        subgroup = self.alert["labels"].get("subgroup")
-        for audit in window.audits:
-            if self.trace and audit.subgroup == subgroup:
-                self.trace.add(views.audit_point(window, audit))
+        if self.trace is None:
+            return
+        if self.trace.columns == views.AUDIT_COLUMNS:
+            for audit in window.audits:
+                if audit.subgroup == self.labels["subgroup"]:
+                    self.trace.add(views.audit_point(window, audit))
+        elif (news := self.news_in(window)) and not isinstance(news, Finding):
+            self.trace.add(views.level_point(window, news))
 
     def resolve(self, alert: Alert) -> None:
         self.alert = alert.record()
@@ -65,21 +100,21 @@ class Incident(msgspec.Struct, eq=False):
             self.summary = self.finding["summary"]
 
     def drop_evidence(self) -> None:
-        self.finding = self.trace = None
-
-    def drop_examples(self) -> None:
-        self.finding = self.finding and self.finding | {"examples": []}
-        self.strongest = self.strongest and self.strongest | {"examples": []}
+        self.finding = self.strongest = self.trace = None
 
     def record(self) -> Record:
-        firing = self.alert["status"] == "firing"
+        firing, notes = self.alert["status"] == "firing", self.alert["annotations"]
         return self.alert | {
-            "summary": self.alert["annotations"]["summary"] if firing else self.summary,
+            "name": subject(self.labels),
+            "summary": notes["summary"] if firing else self.summary,
+            "ending": ending(notes) or None,
             "start": None if self.start is None else rfc3339(self.start),
             "end": None if self.end is None else rfc3339(self.end),
             "first_seq": self.first_seq,
             "last_seq": self.last_seq,
-            "finding": self.finding,
+            "size": self.size,
+            "shown_as": self.shown_as,
+            "finding": self.finding and views.with_filters(self.finding),
             "history": self.trace and self.trace.record(),
         }
 
@@ -92,17 +127,20 @@ class Incident(msgspec.Struct, eq=False):
         self.end = window.end
         self.last_seq = self.last_seq if window.last_seq is None else window.last_seq
 
-    def _keep(self, finding: Finding, window: WindowReport, examples: bool) -> None:
-        evidence = window.evidence.get(finding.subgroup)
-        view = views.finding_view(finding, evidence, examples)
+    def _keep(self, news: News, window: WindowReport, examples: bool) -> None:
+        view = views.finding_view(news, window, examples)
         if self.finding:  # the baseline's newest blocks now hold the incident itself
             view["baseline_ratios"] = self.finding["baseline_ratios"]
         self.finding = view
-        if (strength := _deviance(finding)) >= self.strength:
-            self.strongest, self.strength = self.finding, strength
+        size, strength = _extent(news)
+        if strength >= self.strength:
+            self.strongest, self.strength, self.size = view, strength, size
 
 
-def _deviance(finding: Finding) -> float:
-    """Poisson deviance, which grows with both the ratio and the number of events."""
-    observed, expected = finding.observed, max(finding.expected, views.SMALLEST_RATIO)
-    return float(observed * math.log(max(observed, 1) / expected) - observed + expected)
+def _extent(news: News) -> tuple[int, float]:
+    """The events concerned, and a strength that grows with both their number and the ratio."""
+    if isinstance(news, Harm) and news.kind != "rate":
+        return news.events, news.events * views.departure(news.ratio)
+    observed, expected = news.observed, max(news.expected, views.SMALLEST_RATIO)
+    poisson_deviance = observed * math.log(max(observed, 1) / expected) - observed + expected
+    return round(abs(observed - expected)), max(0.0, poisson_deviance)

@@ -6,6 +6,7 @@ import base64
 import hashlib
 import html
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from string import Template
 from typing import TYPE_CHECKING
@@ -19,7 +20,10 @@ if TYPE_CHECKING:
 
 _ASSETS = Path(__file__).with_name("assets")
 _UPLOT = _ASSETS / "uplot"
-_SCRIPTS = ("text", "dom", "axes", "charts", "finding", "sandwich", "alerts", "sections", "main")
+_SCRIPTS = (
+    *("text", "dom", "axes", "charts", "filters", "finding", "sandwich", "actions", "alerts"),
+    *("past", "stream", "headline", "sections", "main"),
+)
 """They become one script, and each uses only those before it."""
 
 
@@ -43,8 +47,7 @@ CONTENT_SECURITY_POLICY = (
 """Only the page's own code runs, and the browser refuses to parse any string as markup."""
 
 
-def status_page(board: Board, problem: str | None = None) -> str:
-    status = board.status(problem)
+def status_page(status: views.Record) -> str:
     return _page("status", status["name"], status)
 
 
@@ -56,13 +59,17 @@ def comparison_page(
     settings: EngineSettings, comparison: Comparison, title: str, examples: bool = True
 ) -> str:
     window = comparison.report
+
+    def shown(found: Iterable[views.News]) -> list[views.Record]:
+        return [views.with_filters(views.finding_view(news, window, examples)) for news in found]
+
     data = views.settings_view(settings) | {
         "fields": views.fields_view(comparison.fields),
         "window": window.record(),
-        "findings": [
-            views.finding_view(finding, window.evidence.get(finding.subgroup), examples)
-            for finding in window.findings
-        ],
+        "harms": shown(window.outcomes),
+        "floods": shown(window.floods),
+        "findings": shown(finding for finding in window.findings if not finding.shown_as),
+        "judges_harm": bool(window.levels or window.outcomes),
         "subgroups": [views.audit_view(audit) for audit in window.audits],
         "notices": list(comparison.notices),
     }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from email.message import Message
@@ -10,13 +11,25 @@ from http import HTTPStatus
 from monitor.outputs.metrics import Metrics
 from monitor.outputs.records import json_lines
 from monitor.outputs.text import printable
-from monitor.web.access import has_token, knows_host
+from monitor.web.access import asker, has_token, is_same_origin, knows_host
+from monitor.web.actions import Action, Actions, Refused, mute_span
 from monitor.web.board import Board
 from monitor.web.health import Health
 from monitor.web.pages import CONTENT_SECURITY_POLICY, status_page
 from monitor.web.settings import ServerSettings
+from monitor.web.views import Record
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+ACTION_PATH = re.compile(r"/api/alerts/([^/]+)/(accept|mute)")
+
+
+@dataclass(frozen=True)
+class Request:
+    method: str
+    path: str
+    headers: Message
+    address: str
+    body: bytes = b""
 
 
 @dataclass(frozen=True)
@@ -31,6 +44,10 @@ class Response:
         body = f"{printable(line)}\n".encode()
         return Response(status, "text/plain; charset=utf-8", body, headers or {})
 
+    @staticmethod
+    def json(record: Record) -> Response:
+        return Response(HTTPStatus.OK, "application/json", json_lines([record]))
+
 
 @dataclass
 class Routes:
@@ -39,8 +56,17 @@ class Routes:
     health: Health
     board: Board | None = None
     """None until there is an engine, which in a scorer or a standby there is not."""
+    actions: Actions = field(default_factory=Actions)
 
-    def answer(self, path: str, headers: Message) -> Response:
+    def answer(self, request: Request) -> Response:
+        path, headers = request.path, request.headers
+        if action := ACTION_PATH.fullmatch(path):
+            try:
+                return self._refusal(headers) or self._act(request, action[1], action[2])
+            except Refused as refusal:
+                return Response.text(refusal.status, str(refusal))
+        if request.method not in ("GET", "HEAD"):
+            return _wrong_method("GET", "HEAD")
         match path:
             case "/metrics":
                 return Response(HTTPStatus.OK, METRICS_TYPE, self.metrics.exposition())
@@ -69,17 +95,44 @@ class Routes:
 
     def _status(self, as_page: bool) -> Response:
         if (board := self.board) is None:
-            reason = self.health.problem or "Only the active fitter has a status page."
-            return Response.text(HTTPStatus.SERVICE_UNAVAILABLE, reason)
-        problem = self.health.unready() or self.health.rejecting
+            return self._no_board()
+        status = board.status(self.health.troubles()) | {"actions": self.settings.actions}
         if not as_page:
-            return Response(HTTPStatus.OK, "application/json", json_lines([board.status(problem)]))
+            return Response.json(status)
+        # In another site's frame, a click on a button could be taken by a trick.
+        policy = CONTENT_SECURITY_POLICY + "; frame-ancestors 'self'" * self.settings.actions
         return Response(
             HTTPStatus.OK,
             "text/html; charset=utf-8",
-            status_page(board, problem).encode(errors="backslashreplace"),
-            {"Content-Security-Policy": CONTENT_SECURITY_POLICY},
+            status_page(status).encode(errors="backslashreplace"),
+            {"Content-Security-Policy": policy},
         )
+
+    def _act(self, request: Request, fingerprint: str, verb: str) -> Response:
+        if not self.settings.actions:
+            raise Refused(HTTPStatus.FORBIDDEN, "Actions are off. Set server.actions: true.")
+        if not is_same_origin(self.settings, request.headers):
+            raise Refused(HTTPStatus.FORBIDDEN, "A page of another origin may not act here.")
+        who = asker(self.settings, request.address, str(request.headers.get("Authorization", "")))
+        match request.method, verb:
+            case "POST", "accept":
+                action = Action("accept", fingerprint, who)
+            case "POST", "mute":
+                action = Action("mute", fingerprint, who, mute_span(request.body))
+            case "DELETE", "mute":
+                action = Action("unmute", fingerprint, who)
+            case _:
+                return _wrong_method("POST", *["DELETE"] * (verb == "mute"))
+        return Response.json(self.actions.ask(action)) if self.board else self._no_board()
+
+    def _no_board(self) -> Response:
+        reason = self.health.problem or "Only the active fitter has a status page."
+        return Response.text(HTTPStatus.SERVICE_UNAVAILABLE, reason)
+
+
+def _wrong_method(*allowed: str) -> Response:
+    line = f"Use {' or '.join(allowed)} here."
+    return Response.text(HTTPStatus.METHOD_NOT_ALLOWED, line, {"Allow": ", ".join(allowed)})
 
 
 def _verdict(problem: str | None) -> Response:

@@ -1,4 +1,4 @@
-"""The read-only HTTP server. It runs on threads of its own, so a slow client stalls nothing."""
+"""The HTTP server. It runs on threads of its own, so a slow client stalls nothing."""
 
 import errno
 import logging
@@ -12,12 +12,13 @@ from typing import Any
 
 from monitor.errors import UserError
 from monitor.web.access import is_loopback
-from monitor.web.routes import Response, Routes
+from monitor.web.routes import Request, Response, Routes
 from monitor.web.settings import TOKEN_VARIABLE, ServerSettings, split_address
 
 log = logging.getLogger(__name__)
 
 CLIENT_TIMEOUT = 10
+LONGEST_BODY = 4_096
 STOP_POLL = 0.05
 EVERY_NETWORK = ("0.0.0.0", "::")
 
@@ -38,8 +39,9 @@ class Server(ThreadingTCPServer):
             raise UserError(_cannot_listen(settings.listen, error)) from None
         if not is_loopback(host) and not settings.token:
             log.warning(
-                "Anyone who can reach %s can read the status page. Set %s to protect it.",
+                "Anyone who can reach %s can read the status page%s. Set %s to protect it.",
                 settings.listen,
+                ", and accept or mute alerts" * settings.actions,
                 TOKEN_VARIABLE,
             )
         host = socket.gethostname() if host in EVERY_NETWORK else host
@@ -71,6 +73,8 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         self.wfile.write(self._begin_answer())
 
+    do_POST = do_DELETE = do_GET
+
     def do_HEAD(self) -> None:
         self._begin_answer()
 
@@ -78,7 +82,9 @@ class _Handler(BaseHTTPRequestHandler):
         """Send the status and the headers, and return the body."""
         response = Response.text(HTTPStatus.INTERNAL_SERVER_ERROR, "Failed. The log says why.")
         try:
-            response = self.server.routes.answer(self.path.partition("?")[0], self.headers)
+            response = self._answer()
+        except OSError:
+            raise  # The client has gone.
         except Exception:
             log.exception("A request could not be answered.")
         self.send_response(response.status)
@@ -90,6 +96,18 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_header(name, value)
         self.end_headers()
         return response.body
+
+    def _answer(self) -> Response:
+        length = self.headers.get("Content-Length", "0").strip()
+        if "Transfer-Encoding" in self.headers or not (length.isascii() and length.isdecimal()):
+            return Response.text(HTTPStatus.LENGTH_REQUIRED, "Give the body's Content-Length.")
+        if float(length) > LONGEST_BODY:
+            return Response.text(
+                HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"A body has {LONGEST_BODY} bytes at most."
+            )
+        path, body = self.path.partition("?")[0], self.rfile.read(int(float(length)))
+        request = Request(self.command, path, self.headers, self.client_address[0], body)
+        return self.server.routes.answer(request)
 
     def version_string(self) -> str:
         return "monitor"

@@ -46,6 +46,8 @@ class ServerSettings(Section):
     """Where people reach the status page, for the link in alerts. By default from `listen`."""
     examples: bool = True
     """Whether the status page shows example events."""
+    actions: bool = False
+    """Whether those who can read the status page may also accept and mute alerts."""
 
     @model_validator(mode="after")
     def _link_is_public(self) -> Self:

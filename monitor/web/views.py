@@ -1,17 +1,22 @@
 """The engine's records in the form that the pages draw."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
-from monitor.detection.finding import Finding
-from monitor.engine.records import Audit, Evidence, WindowReport
+from monitor.detection.finding import Finding, Flood, Harm, Level, rounded
+from monitor.engine.records import Audit, Evidence, WindowReport, rfc3339
 from monitor.engine.settings import EngineSettings
+from monitor.events.conditions import Condition
 from monitor.events.schema import FieldUse
+from monitor.outputs.series import level_values
+from monitor.web import filters
 from monitor.web.trace import Point
 
 Record: TypeAlias = dict[str, Any]
+News: TypeAlias = Finding | Harm | Flood
 
+LEVEL_COLUMNS = ("ratio", "observed", "expected")
 AUDIT_COLUMNS = ("ratio", "lower", "mean_score", "upper")
 VOLUME_COLUMNS = ("events", "usual", "per_second")
 
@@ -39,9 +44,9 @@ def fields_view(fields: Iterable[FieldUse]) -> list[Record]:
     return [{"name": use.name, "kind": use.kind, "reason": use.reason} for use in fields]
 
 
-def finding_view(finding: Finding, evidence: Evidence | None, examples: bool) -> Record:
-    evidence = evidence or Evidence(finding.subgroup, (), (), ())
-    return finding.record() | {
+def finding_view(news: News, window: WindowReport, examples: bool) -> Record:
+    evidence = window.evidence.get(news.key) or Evidence(news.key, (), (), ())
+    return _numbers(news) | {
         "summary": evidence.summary,
         "baseline_ratios": list(map(shown, evidence.history)),
         "histograms": [
@@ -58,6 +63,22 @@ def finding_view(finding: Finding, evidence: Evidence | None, examples: bool) ->
             {field: _example_value(value) for field, value in event.items()}
             for event in (evidence.examples if examples else ())
         ],
+        "origins": [_origin_view(origin) for origin in (evidence.origins if examples else ())],
+    }
+
+
+def with_filters(finding: Record) -> Record:
+    """The filters select a harm's bad events. The subgroup to declare is just their place."""
+    where, bad = (
+        tuple(map(Condition.from_record, finding.get(key, ()))) for key in ("conditions", "bad")
+    )
+    return finding | {
+        "filters": {
+            "jq": filters.jq_command(where + bad),
+            "sql": filters.sql_clause(where + bad),
+            "logql": filters.logql_pipeline(where + bad),
+            "subgroups": filters.subgroups_entry(where or bad),
+        }
     }
 
 
@@ -71,7 +92,14 @@ def audit_view(audit: Audit) -> Record:
 
 
 def audit_point(window: WindowReport, audit: Audit) -> Point:
-    return _point(window, _audit_values(audit), _departure(audit.ratio))
+    return _point(window, _audit_values(audit), departure(audit.ratio))
+
+
+def level_point(window: WindowReport, level: Level | Flood) -> Point:
+    values = level_values(level) if isinstance(level, Level) else (level.observed, level.expected)
+    falls = isinstance(level, Level) and level.kind == "falls"
+    worse = (level.ratio < 1) == falls
+    return _point(window, (level.ratio, *values), departure(level.ratio) * worse)
 
 
 def divergence_point(window: WindowReport) -> Point:
@@ -83,9 +111,43 @@ def volume_point(window: WindowReport, timed: bool) -> Point:
     if timed:
         ratio = window.volume_ratio
         usual = window.events / ratio if ratio else None
-        return _point(window, (window.events, usual, None), _departure(ratio))
+        return _point(window, (window.events, usual, None), departure(ratio))
     seconds = 0.0 if window.start is None or window.end is None else window.end - window.start
     return _point(window, (window.events, None, window.events / seconds if seconds else None), 0.0)
+
+
+def departure(ratio: float | None) -> float:
+    return 0.0 if ratio is None else abs(math.log(max(ratio, SMALLEST_RATIO)))
+
+
+def _numbers(news: News) -> Record:
+    if isinstance(news, Finding):
+        return news.record()
+    if isinstance(news, Harm):
+        bad = [condition.record() for condition in news.bad]
+        return news.record() | {
+            "ratio": shown(news.ratio),
+            "kind": news.kind,
+            "bad": bad,
+            "actors": news.actors,
+        }
+    return {
+        "subgroup": news.subgroup,
+        "conditions": [condition.record() for condition in news.conditions],
+        "observed": news.observed,
+        "expected": rounded(news.expected),
+        "ratio": shown(news.ratio),
+    }
+
+
+def _origin_view(origin: Mapping[str, Any]) -> Record:
+    """An ID becomes text, as a browser would round a long number."""
+    view = dict(origin)
+    if "time" in view:
+        view["time"] = rfc3339(view["time"])
+    if "id" in view:
+        view["id"] = _example_value(str(view["id"]))
+    return view
 
 
 def _point(window: WindowReport, values: Iterable[float | None], interest: float) -> Point:
@@ -95,10 +157,6 @@ def _point(window: WindowReport, values: Iterable[float | None], interest: float
 def _audit_values(audit: Audit) -> tuple[float | None, ...]:
     sandwich = audit.sandwich
     return audit.ratio, sandwich.lower, sandwich.mean_score, sandwich.upper
-
-
-def _departure(ratio: float | None) -> float:
-    return 0.0 if ratio is None else abs(math.log(max(ratio, SMALLEST_RATIO)))
 
 
 def _example_value(value: str | float | None) -> str | float | None:

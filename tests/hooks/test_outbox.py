@@ -135,6 +135,76 @@ def test_a_full_outbox_drops_the_oldest_and_counts_them(dead, open_outbox, metri
     assert Scrape(metrics.exposition())("notifications_dropped_total", reason="overflow") == 5
 
 
+def tell(outbox, *alerts):
+    """One step's changes, with no checkpoint before the next."""
+    step = Step(WindowReport(None, None, 0, 0, 1), alerts)
+    outbox.hold(Results(steps=[step], alerts=list(alerts)))
+
+
+def heard(outbox, hook, firing=()):
+    outbox.release(firing)
+    outbox.drain(60)
+    return [call.json["status"] for call in hook.calls]
+
+
+def test_the_group_is_resolved_only_with_its_last_alert_even_after_a_crash(hook, open_outbox):
+    outbox = open_outbox(hook.url)
+    outbox.release([make_alert()])
+    tell(outbox, make_alert(name="SandwichViolation"))
+    tell(outbox, make_alert(name="SandwichViolation", status="resolved"))
+    tell(outbox, make_alert(status="resolved"))
+    restarted = open_outbox(hook.url)
+    restarted.restore(saved_while_down(outbox))
+
+    assert heard(restarted, hook) == ["firing", "firing", "resolved"]
+
+
+def test_an_alert_that_a_hook_does_not_get_does_not_keep_its_group_open(hook, open_outbox):
+    outbox = open_outbox(hook.url, severity="warning")
+    tell(outbox, make_alert(), make_alert(name="SandwichViolation"))
+    tell(outbox, make_alert(status="resolved"))
+
+    assert heard(outbox, hook) == ["firing", "resolved"]
+
+
+@pytest.mark.parametrize(
+    ("at_first", "changes", "afterwards"),
+    [
+        ("firing", [], []),
+        ("firing", ["resolved", "firing"], []),
+        ("firing", ["resolved", "firing", "resolved"], ["resolved"]),
+        ("resolved", ["firing", "resolved"], []),
+        ("resolved", ["firing"], ["firing"]),
+    ],
+)
+def test_a_mute_withholds_changes_and_then_brings_the_hooks_up_to_date(
+    hook, open_outbox, at_first, changes, afterwards
+):
+    outbox, alert = open_outbox(hook.url), make_alert()
+    firing = [alert] if at_first == "firing" else []
+    outbox.mutes.set(alert.fingerprint, time.time() + 600, firing)
+    for status in changes:
+        tell(outbox, make_alert(status=status))
+    assert heard(outbox, hook) == []
+    assert outbox.mutes.as_heard([]) == outbox.mutes.as_heard([alert]) == firing
+
+    restarted = open_outbox(hook.url)
+    restarted.mutes.restore(json.loads(json.dumps(outbox.mutes.snapshot())))
+    restarted.mutes.set(alert.fingerprint, time.time(), [])
+    tell(restarted)
+    assert heard(restarted, hook) == afterwards
+
+
+def test_a_hook_that_is_gone_gets_no_more_calls(hook, open_outbox, metrics):
+    hook.status = 410
+    outbox = open_outbox(hook.url)
+    send(outbox, "a", "b")
+
+    assert (outbox.drain(60), len(hook.calls)) == (0, 1)
+    assert Scrape(metrics.exposition())("notifications_dropped_total", reason="gone") == 2
+    assert "410 Gone. It gets no more calls" in outbox.troubles["webhook-1"]
+
+
 def saved_while_down(outbox, *subgroups):
     outbox.hold(steps(*subgroups))
     return json.loads(json.dumps(outbox.snapshot()))

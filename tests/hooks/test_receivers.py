@@ -1,5 +1,6 @@
 import base64
 import time
+from dataclasses import replace
 from datetime import datetime
 
 import pytest
@@ -103,6 +104,37 @@ def test_text_from_events_cannot_format_link_or_mention_in_slack(hook):
     assert "SubgroupShift: &lt;b&gt;\"x\" &amp; 'y'&lt;/b&gt;\\\\n\\r\\x1b" in sentence
     assert not any(active in sentence for active in ["@here", "://", "](", "\n", ">"])
     assert message["mrkdwn"] is False
+
+
+@pytest.mark.parametrize(
+    ("notes", "words"),
+    [
+        ({"resolution": "recovered"}, "Resolved OutcomeShift for errors at eu. It has recovered."),
+        ({"resolution": "accepted", "remaining": "20% still fail."}, "new normal. 20% still fail."),
+        ({"resolution": "settings"}, "Closed OutcomeShift for errors at eu. The settings changed"),
+        ({"resolution": "no_data"}, "too few events to judge it by. It may not have recovered."),
+        ({}, "Resolved OutcomeShift for errors at eu. It last said"),
+    ],
+)
+def test_slack_says_why_an_alert_ended(hook, notes, words):
+    alert = make_alert("eu", "resolved", "OutcomeShift")
+    deliver(receiver("slack", hook.url), replace(alert, annotations=alert.annotations | notes))
+    text = hook.calls[0].json["text"]
+
+    assert words in text
+    assert ("Resolved" in text) == (notes.get("resolution") in (None, "recovered"))
+
+
+@pytest.mark.parametrize(
+    ("body", "shown"),
+    [(b"action_prohibited", " (action_prohibited)"), (b"<h1>No</h1>", ""), (b"my_secret", "")],
+)
+def test_slacks_reason_for_a_refusal_is_shown_and_nothing_else_of_its_answer(hook, body, shown):
+    hook.status, hook.body = 403, body
+    with pytest.raises(CallFailed) as failure:
+        deliver(receiver("slack", f"{hook.url}/my_secret"), make_alert())
+
+    assert str(failure.value) == f"it answered 403 Forbidden{shown}"
 
 
 def test_a_storm_of_alerts_makes_one_short_slack_message(hook):

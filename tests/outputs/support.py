@@ -75,6 +75,8 @@ def make_alert(subgroup="region=eu", status="firing", name="SubgroupShift", star
         "SandwichViolation": {"subgroup": subgroup, "side": "lower", "severity": "info"},
         "VolumeShift": {"direction": "drop"},
         "StreamSilent": {},
+        "OutcomeShift": {"subgroup": subgroup, "outcome": "errors"},
+        "HeavyActor": {"subgroup": subgroup},
     }
     labels = {"alertname": name, "monitor": "default", "severity": "warning", **own[name]}
     return Alert(status, labels, {"summary": f"{subgroup} is 5 times as common."}, start, end)
@@ -106,6 +108,7 @@ class HookServer(ThreadingTCPServer):
         self.url = f"http://127.0.0.1:{self.server_address[1]}"
         self.status = 200
         self.headers = {}
+        self.body = b""
         self.calls = []
         self.closed = threading.Event()
         self._thread = threading.Thread(target=self.serve_forever, args=[0.01])
@@ -147,6 +150,7 @@ class _HookHandler(BaseHTTPRequestHandler):
         for name, value in self.server.headers.items():
             self.send_header(name, value)
         self.end_headers()
+        self.wfile.write(self.server.body)
 
     def log_message(self, *_):
         pass

@@ -4,10 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from monitor.detection.finding import Flood, Harm, Level
 from monitor.engine.records import Audit, Results, Scores, Step, WindowReport
 from monitor.outputs import catalog
 from monitor.outputs.metrics import Metrics
-from monitor.outputs.series import MOST_SUBGROUPS, count_outcome, step_series
+from monitor.outputs.series import MOST_SUBGROUPS, count_results, step_series
 from monitor.outputs.text import printable
 from monitor.partition.sandwich import Sandwich
 from tests.outputs.support import HOSTILE, Scrape, make_alert
@@ -53,6 +54,22 @@ def test_every_kind_of_alert_shows_before_there_is_a_window():
     assert value("kl_divergence_nats") is None
 
 
+def test_harm_and_floods_become_series_and_leave_with_their_alerts():
+    levels = Level("errors", "rate", 1000, 50, 10.0, 5.0), Level("slow", "rises", 900, 96, 80, 1.2)
+    harm = Harm("errors", "rate", 200, 42, 2.0, 21.0, "eu", (), (), 30)
+    bad = window(levels=levels, outcomes=(harm,), floods=(Flood("user=7", (), 600, 20.0, 30.0),))
+    incident = bad, [make_alert("eu", name="OutcomeShift"), make_alert("user=7", name="HeavyActor")]
+    value = scrape(incident)
+
+    assert [s.value for s in value.all("outcome_observed")] == [0.21, 0.05, 96]
+    assert [s.value for s in value.all("outcome_expected")] == [0.01, 0.01, 80]
+    assert value("outcome_shift", outcome="errors", subgroup="eu") == 1
+    assert value("outcome_shift", outcome="errors", subgroup="all") == 0
+    assert (value("heavy_actor", subgroup="user=7"), value("heavy_actor_ratio")) == (1, 30)
+    after = scrape(incident, (window(levels=levels), []))
+    assert {s.labels["subgroup"] for s in after.samples if "subgroup" in s.labels} == {"all"}
+
+
 def test_a_subgroup_that_is_gone_leaves_the_metrics():
     value = scrape((window(audit("old")), [make_alert("old")]), (window(audit("new")), []))
 
@@ -63,7 +80,7 @@ def test_the_cap_keeps_firing_subgroups_and_then_declared_ones():
     audits = [*(audit(f"found {n}") for n in range(400)), audit("mine", True), audit("bad")]
     value = scrape((window(*audits), [make_alert("bad")]))
 
-    assert len([s for s in value.samples if "subgroup" in s.labels]) == 8 * MOST_SUBGROUPS
+    assert len([s for s in value.samples if "subgroup" in s.labels]) == 9 * MOST_SUBGROUPS
     assert value("subgroups_omitted") == 402 - MOST_SUBGROUPS
     assert value("subgroup_ratio", subgroup="mine") == value("subgroup_ratio", subgroup="bad") == 5
 
@@ -76,11 +93,11 @@ def test_text_from_events_stays_inside_its_label():
     assert value.text.replace("\n", "").isprintable()
 
 
-def test_an_outcome_is_counted():
+def test_results_are_counted():
     metrics = Metrics("shop")
     scores = [Scores(0, 5), Scores(5, 4, 1, np.array([0, 0, 1, 2]), np.array([1.0, 2.0, 500.0]))]
     windows = [window(), window(skipped="too few events"), window(refit_error="boom")]
-    count_outcome(metrics, Results(scores, [Step(w, ()) for w in windows], late=2, ahead=3))
+    count_results(metrics, Results(scores, [Step(w, ()) for w in windows], late=2, ahead=3))
     value = Scrape(metrics.exposition())
 
     buckets = [value("event_score_bucket", le=le) for le in ("0.8", "1.25", "2.0", "100.0", "+Inf")]

@@ -34,4 +34,4 @@ def test_series_stay_under_the_cap_through_a_thousand_refits_with_ever_new_subgr
     assert value("windows_total") == REFITS
     assert len(seen) > MOST_SUBGROUPS
     # Far below the cap: subgroups that are gone have left, and were not merely crowded out.
-    assert most <= 8 * 20
+    assert most <= 9 * 20

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from monitor.detection.finding import Finding
+from monitor.detection.finding import Finding, Flood, Harm, Level
 from monitor.engine.records import Alert, Audit, Evidence, Histogram, Results, Step, WindowReport
 from monitor.engine.settings import EngineSettings
-from monitor.events.conditions import Condition
+from monitor.events.conditions import Condition, parse_subgroup
 from monitor.events.schema import FieldUse
 from monitor.partition.sandwich import Sandwich
 from monitor.web.board import Board
@@ -22,9 +22,13 @@ class Script:
     """Plays the engine's part for a board, one step at a time."""
 
     fields = (FieldUse("region", "categorical", "few values"), FieldUse("id", "ignored", "an ID"))
+    fields_so_far = fields
     warmup_progress = 1.0
+    warmup_left = None
+    actor = None
 
-    def __init__(self, timed=True, timezone="UTC", window_steps=1, **board_options):
+    def __init__(self, timed=True, timezone="UTC", window_steps=1, outcomes=False, **board_options):
+        self.outcomes = {"errors": "status>=500"} if outcomes else {}
         self.settings = EngineSettings(timezone=timezone)
         self.board = Board(self.settings, **board_options)
         self.timed = timed
@@ -43,23 +47,30 @@ class Script:
         for _ in range(steps):
             self.step({})
 
-    def step(self, ratios, violated=()):
-        """The regions in `ratios` have shifted by that much, and all others are back to normal."""
+    def step(self, ratios, violated=(), harms=None, floods=None, ending=None):
+        """The regions in `ratios` have shifted by that much, and those in `harms` have that many
+        errors. The users in `floods` sent that many events. All other alerts end, with `ending`.
+        """
+        harms = [_harm(region, bad) for region, bad in (harms or {}).items()]
+        floods = [_flood(user, count) for user, count in (floods or {}).items()]
+        ending = {"summary": "Over.", "resolution": "recovered"} | (ending or {})
         self.seq += STEP_EVENTS
         before = {alert.fingerprint: alert for alert in self.firing}
         wanted = [self._shift(region, ratio) for region, ratio in ratios.items()]
         wanted += [self._violation(region) for region in violated]
+        wanted += [self._paging("OutcomeShift", harm, outcome="errors") for harm in harms]
+        wanted += [self._paging("HeavyActor", flood) for flood in floods]
         now = {alert.fingerprint: alert for alert in wanted}
         for key in now.keys() & before.keys():
             now[key] = replace(now[key], starts_at=before[key].starts_at)
         self.firing = list(now.values())
         alerts = [alert for key, alert in now.items() if key not in before]
         alerts += [
-            replace(alert, status="resolved", ends_at=self.now, annotations={"summary": "Over."})
+            replace(alert, status="resolved", ends_at=self.now, annotations=ending)
             for key, alert in before.items()
             if key not in now
         ]
-        step = Step(self.window(ratios, violated), tuple(alerts))
+        step = Step(self._with_harm(self.window(ratios, violated), harms, floods), tuple(alerts))
         self.board.update(Results(steps=[step], alerts=alerts), self)
 
     def linger(self, ratios):
@@ -86,8 +97,34 @@ class Script:
             evidence={f"region={name}": self._evidence(name, ratios[name]) for name in ratios},
         )
 
+    def _with_harm(self, window, harms, floods):
+        keys = {harm.subgroup: harm.key for harm in harms}
+        bad = 10 + sum(harm.observed - harm.expected for harm in harms)
+        evidence = {
+            news.key: replace(
+                self._evidence(news.conditions[0].categories[0], 2), summary=_sentence(news)
+            )
+            for news in [*harms, *floods]
+        }
+        return replace(
+            window,
+            findings=tuple(replace(f, shown_as=keys.get(f.subgroup)) for f in window.findings),
+            outcomes=tuple(harms),
+            floods=tuple(floods),
+            levels=tuple(
+                Level(name, "rate", STEP_EVENTS, bad, 10, bad / 10) for name in self.outcomes
+            ),
+            evidence=window.evidence | evidence,
+        )
+
+    def _paging(self, name, news, **more):
+        labels = {"alertname": name, "monitor": "default", "severity": "warning", **more}
+        return Alert(
+            "firing", labels | {"subgroup": news.subgroup}, {"summary": _sentence(news)}, self.now
+        )
+
     def _shift(self, region, ratio):
-        labels = {"alertname": "SubgroupShift", "severity": "warning"}
+        labels = {"alertname": "SubgroupShift", "severity": "info" if self.outcomes else "warning"}
         return self._alert(region, _summary(region, ratio), labels, direction=_direction(ratio))
 
     def _violation(self, region):
@@ -107,11 +144,25 @@ class Script:
             histograms=(Histogram("region", (region, "other"), *shares, (True, False)),),
             examples=({"region": region, "ms": 12.5, "user": None, "path": "/private"},),
             history=(0.9, 1.2, 1.0),
+            origins=({"time": START + 0.5, "id": 2**60 + 1, "line": 1234},),
         )
 
 
 def _summary(region, ratio):
     return f"Events from {region} are {ratio:g} times as common as usual."
+
+
+def _sentence(news):
+    return f"{news.key} has {news.observed} where {news.expected} were expected."
+
+
+def _harm(region, bad):
+    where, errors = parse_subgroup({"region": region}), parse_subgroup({"status": {"ge": 500}})
+    return Harm("errors", "rate", 500, bad, 5, bad / 5, f"region={region}", where, errors, bad // 2)
+
+
+def _flood(user, count):
+    return Flood(f"user={user}", parse_subgroup({"user": user}), count, 20, count / 20)
 
 
 def _direction(ratio):

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from monitor.engine.records import Alert, Results, Step
+from monitor.engine.settings import EngineSettings
 from monitor.web.arrivals import Arrivals
 from monitor.web.board import LIVE, WHOLE_RUN, Board
 from tests.web.scripted import START, Script
@@ -144,6 +145,43 @@ def test_examples_that_are_turned_off_are_neither_shown_nor_saved():
         assert "/private" not in json.dumps([board.status(), board.snapshot()])
 
 
+def test_a_harm_shows_its_level_over_time_and_stands_for_the_change_of_mix_that_it_is():
+    script = Script(outcomes=True)
+    script.quiet(2)
+    for bad in (50, 125, 30):
+        script.step({"eu": 3, "us": 4}, harms={"eu": bad}, floods={"u7": 2 * bad})
+    script.step({}, ending={"resolution": "accepted", "remaining": "6% still fail."})
+    (harm,), (flood,) = alerts_of(script, "OutcomeShift"), alerts_of(script, "HeavyActor")
+
+    assert (harm["name"], harm["size"], flood["size"]) == ("errors at region=eu", 120, 230)
+    assert harm["history"]["observed"] == [0.1, 0.25, 0.06]
+    assert harm["ending"].endswith("accepted as the new normal. 6% still fail.")
+    assert harm["finding"]["filters"]["sql"] == """WHERE "region" = 'eu' AND "status" >= 500"""
+    assert harm["finding"]["origins"] == [
+        {"time": "2026-01-01T00:00:00.500Z", "id": "1152921504606846977", "line": 1234}
+    ]
+    shown_as = {alert["name"]: alert["shown_as"] for alert in alerts_of(script)}
+    assert shown_as == {"region=eu": harm["fingerprint"], "region=us": None}
+    (errors,) = script.board.status()["outcomes"]
+    assert errors["history"]["observed"] == [0.01, 0.01, 0.055, 0.13, 0.035, 0.01]
+
+
+def test_a_field_that_is_now_ignored_leaves_the_examples_and_the_alerts_that_named_it():
+    script = Script(outcomes=True)
+    script.step({"atlantis": 3}, violated=["atlantis"], floods={"u7": 99})
+    script.step({"lemuria": 3}, harms={"lemuria": 50})
+    script.settings = EngineSettings(fields={"ignore": ["region", "path"]})
+    saved = json.loads(json.dumps(script.board.snapshot()))
+    script.board = Board(script.settings)
+    script.board.restore(saved)
+    script.step({}, ending={"resolution": "settings", "summary": "region=lemuria was bad."})
+
+    kept = json.dumps([script.board.status(), script.board.snapshot()])
+    assert not re.search("atlantis|lemuria|/private", kept)
+    assert "settings changed" in alerts_of(script, "OutcomeShift")[0]["ending"]
+    assert alerts_of(script, "HeavyActor")[0]["finding"]["examples"] == [{"ms": 12.5, "user": None}]
+
+
 def test_numbers_that_json_lacks_become_null():
     script = Script()
     script.quiet()
@@ -198,4 +236,5 @@ def test_the_docs_name_every_key_of_the_api():
     finding = alert["finding"]
     added = finding.keys() - status["window"]["findings"][0].keys()
     keys = {*status, *alert, *subgroup, *added, *finding["histograms"][0], *status["volume"]}
+    keys -= script.firing[0].record().keys()
     assert keys - set(re.findall(r"`(\w+)`", DOCS.read_text())) == set()

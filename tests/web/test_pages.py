@@ -50,11 +50,11 @@ def test_half_a_character_does_not_stop_a_report_from_being_written():
 
 
 def test_a_page_refers_to_no_other_file():
-    assert Page(status_page(Script().board)).addresses == ["data:,"]
+    assert Page(status_page(Script().board.status())).addresses == ["data:,"]
 
 
 def test_the_chart_library_is_the_one_that_its_author_released_and_carries_its_licence():
-    page = status_page(Script().board)
+    page = status_page(Script().board.status())
     for name, digest in UPLOT_1_6_31.items():
         assert hashlib.sha256((UPLOT / name).read_bytes()).hexdigest() == digest
         assert (UPLOT / name).read_text(encoding="utf-8") in page

@@ -42,7 +42,7 @@ def test_each_route_answers_in_its_own_format(serve):
     assert json.loads(get(f"{url}/api/status").text)["alerts"] == []
     assert Scrape(get(f"{url}/metrics").text)("events_total") == 0
     assert (get(f"{url}/healthz", "HEAD").status, get(f"{url}/other").status) == (200, 404)
-    assert get(f"{url}/", "POST").status == 501
+    assert get(f"{url}/", "POST").status == 405
 
 
 def test_the_token_protects_the_page_and_the_api_only(serve):

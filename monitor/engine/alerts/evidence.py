@@ -49,7 +49,7 @@ def _origin(window: Sample, row: int) -> dict[str, Any]:
 def _earlier_ratios(
     baseline: Events, history: History, conditions: Conditions
 ) -> tuple[float, ...]:
-    usual = max(np.count_nonzero(select(conditions, baseline)), 0.5) / len(baseline)
+    usual = max(int(select(conditions, baseline).sum()), 0.5) / len(baseline)
     return tuple((history.shares(conditions)[-_HISTORY:] / usual).tolist())
 
 

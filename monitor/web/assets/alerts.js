@@ -1,57 +1,97 @@
-// Alerts: a card for each that fires, a folded row for the others, and the timeline.
+// One alert: a card while it pages, and otherwise a row that opens.
 
-const MOST_LANES = 12;
+const ENDINGS = {
+  recovered: "recovered",
+  accepted: "accepted, not recovered",
+  settings: "settings changed",
+  no_data: "too little data",
+};
+/** Harm stands above all else, and a stream that has stopped above its changes. */
+const URGENCY = ["OutcomeShift", "StreamSilent", "HeavyActor", "VolumeShift", "SubgroupShift"];
 
 const isFiring = (alert) => alert.status === "firing";
-/** A violation says that scores are off, as they are at most onsets. It is no incident itself. */
-const isIncident = (alert) => alert.labels.severity !== "info";
+const isPage = (alert) => alert.labels.severity !== "info";
+const isViolation = (alert) => alert.labels.alertname === "SandwichViolation";
+const isNote = (alert) => !isPage(alert) && !isViolation(alert);
+const byUrgency = (a, b) => URGENCY.indexOf(a.labels.alertname) - URGENCY.indexOf(b.labels.alertname);
 
 /** An alert can fire many times. Its bare fingerprint, which links use, leads to the latest. */
 const anchor = (alert) => `${alert.fingerprint}-${alert.first_seq ?? seconds(alert.startsAt)}`;
 
-function kindTag({ labels: { alertname, direction, side } }) {
+/** The alert that tells this note's story. A note that outlasts it stands alone. */
+function teller(alert) {
+  if (!alert.shown_as || isPage(alert)) return undefined;
+  return data.alerts.find((other) =>
+    other.fingerprint === alert.shown_as &&
+    (isFiring(other) || !isFiring(alert)) &&
+    other.first_seq <= alert.last_seq && alert.first_seq <= other.last_seq);
+}
+
+const stories = () => data.alerts.filter((alert) => !teller(alert));
+
+function kindOf({ labels: { alertname, direction, side } }) {
   const kinds = {
+    OutcomeShift: "harm",
+    HeavyActor: "heavy actor",
     SubgroupShift: SHIFTS[direction],
     VolumeShift: `${SHIFTS[direction]} in volume`,
     SandwichViolation: VERDICTS[side],
     StreamSilent: "silence",
   };
-  return el("span.tag", kinds[alertname] ?? alertname);
+  return kinds[alertname] ?? alertname;
+}
+
+const tags = (alert) => [
+  el("span.tag", kindOf(alert)),
+  mutedUntil(alert) !== null && el("span.tag.plain", "muted"),
+];
+
+/** In seconds, or null where events have no time. It is the one duration that the page gives. */
+function lasted(alert) {
+  if (seconds(alert.start) === null && seconds(alert.startsAt) === null) return null;
+  const [from, to] = extent(alert, true);
+  const silent = alert.labels.alertname === "StreamSilent" && isFiring(alert);
+  return (silent ? Date.now() / 1000 : to) - from;
 }
 
 function volumeChart(alerts, domain) {
   const has = (column) => data.volume[column].some((value) => value !== null);
   if (has("per_second")) {
     const lines = [{ column: "per_second", label: "events a second", tone: "score" }];
-    return chart("Volume", data.volume, lines, { alerts, domain });
+    return chart(el("b", "Volume"), data.volume, lines, { alerts, domain });
   }
   if (!isTimed(data.volume)) return null;
   const lines = [{ column: "events", label: "events in the window", tone: "score" }];
   if (has("usual")) {
     lines.push({ column: "usual", label: "usual", tone: "muted", width: 1, dash: DASHES });
   }
-  return chart("Volume", data.volume, lines, { alerts, domain });
+  return chart(el("b", "Volume"), data.volume, lines, { alerts, domain });
+}
+
+function overTime(alert) {
+  const { labels: { alertname, outcome }, finding, history, name } = alert;
+  if (alertname === "OutcomeShift") {
+    const kind = finding?.kind ?? data.outcomes.find((each) => each.name === outcome)?.kind;
+    return levelChart(el("b", name), history, kind, { alerts: [alert], tone: "accent" });
+  }
+  if (alertname === "HeavyActor") return floodChart(name, history, [alert]);
+  return ratioChart(history, [alert], finding?.baseline_ratios);
 }
 
 function alertEvidence(alert) {
   const { labels, finding, history } = alert;
   if (!labels.subgroup) return volumeChart([alert]);
-  if (!history) return el("p.muted", "Its charts were dropped to make room for others.");
-  if (labels.side) return sandwichChart(history, [alert]);
-  if (!finding) return ratioChart(history, [alert]);
-  const sandwich = () => sandwichChart(history, []);
+  if (!history) return el("p.muted", "Its charts are no longer kept.");
+  if (isViolation(alert)) return sandwichChart(history, [alert]);
+  const id = anchor(alert);
+  const told = data.alerts.filter((other) => teller(other) === alert);
   return [
-    findingEvidence(finding, ratioChart(history, [alert], finding.baseline_ratios)),
-    fold(`scores:${anchor(alert)}`, "How well the scores followed it", sandwich),
+    finding ? findingEvidence(id, finding, overTime(alert)) : overTime(alert),
+    told.length > 0 && fold(`told:${id}`, "How it shows in the mix of events", () =>
+      el("ul", told.map((other) => el("li", other.summary)))),
+    history.mean_score && fold(`scores:${id}`, "How well the scores followed it", () =>
+      [sandwichInWords(), sandwichChart(history, [])]),
   ];
-}
-
-function lifetime(alert) {
-  const [from, to] = [seconds(alert.startsAt), seconds(alert.endsAt)];
-  if (from === null) return null;
-  if (to !== null) return `Fired ${moment(from)}, resolved ${moment(to)}.`;
-  const lasted = data.volume.time.at(-1) - from;
-  return `Firing since ${moment(from)}${lasted >= 1 ? `, for ${duration(lasted)}` : ""}`;
 }
 
 /** A shift can fire on without a finding: while it fades, or when another finding explains it. */
@@ -66,48 +106,45 @@ function sinceLastFinding({ finding, history, last_seq }) {
 }
 
 function alertCard(alert) {
+  const [from, length] = [extent(alert, true)[0], lasted(alert)];
+  const since = length !== null && `since ${moment(from)}, for ${duration(length)}`;
   return el("article.card", { id: anchor(alert) },
-    el("p.muted", kindTag(alert), lifetime(alert)),
+    el("p.byline", tags(alert), el("b", alert.name), el("span.muted", since)),
     el("h3", alert.summary),
     sinceLastFinding(alert),
+    actionBar(alert, anchor(alert)),
     alertEvidence(alert),
   );
 }
 
-function alertRow(alert) {
-  const summary = el(isIncident(alert) ? "span.row" : "span.row.minor",
-    el("span.when", period(alert), isFiring(alert) && el("small", "still firing")),
-    el("span", kindTag(alert), alert.summary),
+/** `largest` is the size that fills the bar. */
+function alertRow(alert, largest) {
+  const { size, annotations: { resolution } } = alert;
+  const length = lasted(alert);
+  const state = isFiring(alert) ? "still firing" : ENDINGS[resolution];
+  const summary = el(isPage(alert) ? "span.row" : "span.row.minor",
+    el("span",
+      el("span.when", period(alert)),
+      el("small.state",
+        length > 0 && el("span.muted", duration(length)),
+        state && el(resolution === "recovered" ? "span.muted" : "b", state),
+      ),
+    ),
+    el("span", tags(alert), el("b", alert.name), el("span.sentence", alert.summary)),
+    size > 0 && el("span.size", { title: "Events concerned, in its worst window" },
+      el("small", plural(size, "event")),
+      el("span", { style: { width: percentOf(size / largest) } }),
+    ),
   );
-  return fold(anchor(alert), summary, () => [el("p.muted", lifetime(alert)), alertEvidence(alert)]);
+  return fold(anchor(alert), summary, () => [
+    el("p.ending", alert.ending),
+    !isViolation(alert) && actionBar(alert, anchor(alert)),
+    alertEvidence(alert),
+  ]);
 }
 
-const alertList = (alerts) => el("div.list.alerts", alerts.map(alertRow));
+const largestSize = (alerts) => Math.max(1, ...alerts.map(({ size }) => size ?? 0));
 
-/** One lane for each of the commonest subjects, and one for the rest. Each mark is a link. */
-function timeline(alerts, [left, right]) {
-  const timed = isTimed(data.volume);
-  const place = (x) => Math.min(1, Math.max(0, (x - left) / (right - left || 1)));
-  const mark = (alert) => {
-    const [from, to] = extent(alert, timed).map(place);
-    const title = `${period(alert)}: ${alert.summary}`;
-    const style = { left: percentOf(from), width: percentOf(to - from) };
-    const attributes = { href: `#${anchor(alert)}`, title, "aria-label": title, style };
-    return el(alert.labels.direction === "drop" ? "a.drop" : "a", attributes);
-  };
-  // Thresholds differ a little from one incident to the next: ms>110 and ms>118 share a lane.
-  const subject = ({ labels }) => labels.subgroup ?? "the whole stream";
-  const likeness = (alert) => subject(alert).replace(/(>|<=)-?\d[\d.e+-]*/g, "$1…");
-  const label = (name, members) =>
-    new Set(members.map(subject)).size > 1 ? name : subject(members[0]);
-  const lanes = [...Map.groupBy(alerts.toReversed(), likeness)]
-    .map(([name, members]) => [label(name, members), members])
-    .sort(([, a], [, b]) => b.length - a.length);
-  if (lanes.length > MOST_LANES) {
-    const rest = lanes.splice(MOST_LANES - 1);
-    lanes.push([`${rest.length} other subgroups`, rest.flatMap(([, members]) => members)]);
-  }
-  return el("div.timeline",
-    lanes.map(([name, members]) => el("div.lane", el("small", name), members.map(mark))),
-  );
+function alertList(alerts, largest = largestSize(alerts)) {
+  return el("div.list.alerts", alerts.map((alert) => alertRow(alert, largest)));
 }

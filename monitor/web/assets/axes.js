@@ -34,6 +34,9 @@ function ratioRange(values) {
   return [low / 1.3, Math.max(data.bounds.ratio, ...positive) * 1.3];
 }
 
+/** A plain range, which always shows zero. */
+const plainRange = (plot, low, high) => [Math.min(0, 1.1 * low), Math.max(0, 1.1 * high) || 1];
+
 const gridLines = () => ({ stroke: colour("line"), width: 1, size: 5 });
 
 function axis(options) {
@@ -61,8 +64,8 @@ function xAxis(timed, start) {
 }
 
 /** `range` is given for ratios, and null for a plain scale. */
-function yAxis(range) {
-  if (!range) return axis({ size: Y_AXIS_WIDTH, values: (plot, ticks) => ticks.map(compact) });
+function yAxis(range, write = compact) {
+  if (!range) return axis({ size: Y_AXIS_WIDTH, values: (plot, ticks) => ticks.map(write) });
   return axis({
     size: Y_AXIS_WIDTH,
     splits: () => ratioTicks(...range),

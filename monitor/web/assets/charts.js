@@ -79,6 +79,7 @@ function rowsOf(xs, columns) {
  * A chart of some columns of `history`. Each of `lines` is {column, label, tone, dash, width}.
  *
  * ratios  makes the scale logarithmic
+ * shares  writes the values as percentages
  * levels  are values to draw dashes at
  * alerts  have their periods shaded
  * band    fills between the first two lines
@@ -86,7 +87,7 @@ function rowsOf(xs, columns) {
  * domain  is the ends of the axis, to line it up with others
  */
 function chart(caption, history, lines, extras) {
-  const { ratios, levels = [], alerts, band, before = [], domain } = extras;
+  const { ratios, shares, levels = [], alerts, band, before = [], domain } = extras;
   const timed = isTimed(history);
   const positions = timed ? history.time : history.seq;
   const rows = rowsOf(positions, lines.map(({ column }) => history[column]));
@@ -94,7 +95,7 @@ function chart(caption, history, lines, extras) {
   const xs = rows.map((row) => positions[row]);
   const columns = lines.map(({ column }) => rows.map((row) => history[column][row]));
   const range = ratios ? ratioRange([...columns.flat(), ...before]) : null;
-  const write = ratios ? factor : number;
+  const write = ratios ? factor : shares ? percent : amount;
   const drawn = (value) => (ratios && value === 0 ? range[0] * ZERO_LIFT : value);
 
   const spans = alerts.map((alert) => extent(alert, timed)).filter(([from]) => from !== null);
@@ -118,9 +119,9 @@ function chart(caption, history, lines, extras) {
         range: (plot, low, high) =>
           xs[0] < xs.at(-1) && zoomed(low, high) ? [low, high] : [end - length - room, end],
       },
-      y: ratios ? { distr: 3, range } : { range: (plot, low, high) => [0, 1.1 * high || 1] },
+      y: ratios ? { distr: 3, range } : { range: plainRange },
     },
-    axes: [xAxis(timed, end - length), yAxis(range)],
+    axes: [xAxis(timed, end - length), yAxis(range, shares ? sharePercent : compact)],
     // The legend shows the point under the pointer, or else the latest.
     series: [
       {
@@ -145,7 +146,7 @@ function chart(caption, history, lines, extras) {
     },
   };
   const points = [xs, ...columns.map((column) => column.map(drawn))];
-  const box = el("div.chart", { role: "img", "aria-label": caption });
+  const box = el("div.chart", { role: "img", "aria-label": el("span", caption).textContent });
   painters.set(box, (width) => new uPlot({ ...options, width }, points, box));
   resizing.observe(box);
   return figure(caption, box);

@@ -21,6 +21,12 @@ const section = (title, ...children) => el("section", el("h2", title), children)
 const figure = (caption, ...children) => el("figure", el("figcaption", caption), children);
 const percentOf = (share) => `${(100 * share).toFixed(2)}%`;
 
+function button(id, label, onClick) {
+  const element = el("button", { id, type: "button" }, label);
+  element.addEventListener("click", onClick);
+  return element;
+}
+
 function table(headings, rows) {
   const head = el("thead", el("tr", headings.map((text) => el("th", { scope: "col" }, text))));
   const body = el("tbody", rows.map((row) => el("tr", row.map((cell) => el("td", cell)))));

@@ -6,10 +6,29 @@ function ratioChart(history, alerts, before) {
   const { ratio } = data.bounds;
   const lines = [{ column: "ratio", label: "ratio", tone: "accent" }];
   const options = { ratios: true, levels: [ratio, 1 / ratio], alerts, before };
-  return chart("Ratio over time (dashes: alert bounds)", history, lines, options);
+  return chart([el("b", "Times its usual share"), " (dashes: alert bounds)"], history, lines, options);
+}
+
+/** An outcome beside what was expected: a share of the events for a rate, or else a median. */
+function levelChart(caption, history, kind, { tone, ...extras }) {
+  const shares = kind === "rate";
+  const lines = [
+    { column: "observed", label: shares ? "share of events" : "median", tone },
+    { column: "expected", label: "expected", tone: "muted", width: 1, dash: DASHES },
+  ];
+  return chart(caption, history, lines, { shares, ...extras });
+}
+
+function floodChart(name, history, alerts) {
+  const lines = [
+    { column: "observed", label: "events in the window", tone: "accent" },
+    { column: "expected", label: "most from one actor before", tone: "muted", width: 1, dash: DASHES },
+  ];
+  return chart(el("b", name), history, lines, { alerts });
 }
 
 function ratioInterval({ ratio, ratio_low, ratio_high }) {
+  if (ratio_low === undefined) return null;
   const interval = `a 95% interval of ${number(ratio_low)} to ${number(ratio_high)}`;
   return el("p.ratio", el("b", factor(ratio)), ` its usual share, with ${interval}`);
 }
@@ -39,11 +58,25 @@ function histogram({ field, labels, baseline, window, selected }, conditions) {
 
 function conditionText({ field, op, value }) {
   if (op === "missing" || op === "present") return `${field} is ${op}`;
-  if (op === "gt" || op === "le") return `${field} ${op === "gt" ? ">" : "≤"} ${value}`;
+  if (op === "gt" || op === "le") {
+    // A config's `ge: 500` is kept as greater than the float just below 500.
+    const round = Number(value.toPrecision(15));
+    const signs = round > value ? { gt: "≥", le: "<" } : { gt: ">", le: "≤" };
+    return `${field} ${signs[op]} ${round}`;
+  }
   return `${field} ${op === "in" ? "is" : "is not"} ${value.join(" or ")}`;
 }
 
-function examplesTable({ examples, conditions }) {
+/** The columns that say where to find each example, as far as that is known. */
+const ORIGINS = {
+  time: ({ time }) => time && `${day(seconds(time))}, ${exactClock(seconds(time))}`,
+  ID: ({ id }) => id,
+  line: ({ line }) => line?.toString(),
+  "topic/partition": ({ topic, partition }) => topic && `${topic}/${partition}`,
+  offset: ({ offset }) => offset?.toString(),
+};
+
+function examplesTable({ examples, origins = [], bad }, conditions) {
   if (!examples.length) return null;
   const involved = conditions.map(({ field }) => field);
   const fields = [...new Set([...involved, ...examples.flatMap(Object.keys)])];
@@ -52,12 +85,23 @@ function examplesTable({ examples, conditions }) {
     if (value === null) return el("i.muted", "missing");
     return involved.includes(field) ? el("b", String(value)) : String(value);
   };
-  const rows = examples.map((event) => fields.map((field) => cell(event, field)));
-  return figure("Example events", table(fields, rows));
+  const known = Object.entries(ORIGINS).filter(([, read]) => origins.some(read));
+  const rows = examples.map((event, index) => [
+    ...known.map(([, read]) => el("span.origin", read(origins[index]))),
+    ...fields.map((field) => cell(event, field)),
+  ]);
+  const headings = [...known.map(([heading]) => heading), ...fields];
+  return figure(el("b", bad ? "Examples of the bad events" : "Example events"), table(headings, rows));
 }
 
 /** `overTime` is the chart to show beside the histograms, if there is one. */
-function findingEvidence(finding, overTime) {
-  const histograms = finding.histograms.map((each) => histogram(each, finding.conditions));
-  return [ratioInterval(finding), el("div.figures", overTime, histograms), examplesTable(finding)];
+function findingEvidence(id, finding, overTime) {
+  const conditions = [...finding.conditions, ...(finding.bad ?? [])];
+  const histograms = finding.histograms.map((each) => histogram(each, conditions));
+  return [
+    ratioInterval(finding),
+    el("div.figures", overTime, histograms),
+    examplesTable(finding, conditions),
+    filterBar(id, finding.filters),
+  ];
 }

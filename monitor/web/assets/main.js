@@ -11,11 +11,13 @@ const byId = (id) => document.getElementById(id);
 /** The alert that the address names: by its anchor, or the latest with that fingerprint. */
 function linkedAlert() {
   const name = location.hash.slice(1);
-  return data.alerts?.find((alert) => anchor(alert) === name || alert.fingerprint === name);
+  const alert = data.alerts?.find((each) => anchor(each) === name || each.fingerprint === name);
+  return alert && (teller(alert) ?? alert);
 }
 
 function draw() {
-  const focused = document.activeElement.matches("summary") && document.activeElement.parentNode.id;
+  const active = document.activeElement;
+  const focused = active.matches("summary") ? active.parentNode.id : active.id;
   const linked = linkedAlert();
   const forgotten = !linked && /^#[0-9a-f]{16}/.test(location.hash);
   const position = scrollY;
@@ -26,15 +28,18 @@ function draw() {
   ));
   scrollTo(scrollX, position);
   if (linked) byId(anchor(linked))?.classList.add("linked");
-  if (focused) byId(focused)?.firstChild.focus({ preventScroll: true });
+  const again = focused && byId(focused);
+  if (again) (again.matches("details") ? again.firstChild : again).focus({ preventScroll: true });
   if (view === "status") document.title = `${document.querySelector("h1").textContent} · ${title}`;
 }
 
 function followLink() {
   const alert = linkedAlert();
   if (alert) {
-    opened.add(anchor(alert));
-    if (!isIncident(alert)) opened.add("violations");
+    if (!isChosen(alert)) clearFilters();
+    const notes = isFiring(alert) && view === "status" ? "notes" : "past-notes";
+    const around = isViolation(alert) ? ["subgroups", "violations"] : isNote(alert) ? [notes] : [];
+    for (const id of [anchor(alert), ...around]) opened.add(id);
   }
   draw();
   const target = alert ? byId(anchor(alert)) : document.querySelector("main > .notice");
@@ -42,52 +47,65 @@ function followLink() {
   if (target && target !== document.querySelector(".card")) target.scrollIntoView();
 }
 
-function warn(text) {
-  byId("trouble").textContent = text;
-  byId("trouble").hidden = !text;
-}
-
 function showFreshness() {
   const updated = `updated ${exactClock(Date.now() / 1000)} ${ZONE}`;
   byId("freshness").textContent = `${plural(data.events, "event")} · ${updated}`;
-  warn(data.problem ? `The stream is not being watched. ${printable(data.problem)}` : "");
 }
 
 /** What the sections show. After the warm-up the count of events is only in the header. */
-function drawnPart({ problem, events, ...rest }) {
-  return JSON.stringify(rest.warmup < 1 ? [events, rest] : rest);
+function drawnPart() {
+  const { events, ...rest } = data;
+  const silences = data.alerts.filter(({ labels }) => labels.alertname === "StreamSilent");
+  return JSON.stringify([rest, rest.warmup < 1 && events, silences.map(lasted).map(duration)]);
 }
 
-/** A redraw would take away the text being copied, or the chart being read. */
+/** A redraw would take away the text being copied or typed, or the chart being read. */
 const readerIsBusy = () =>
-  !getSelection().isCollapsed || Boolean(document.querySelector(".chart:hover"));
+  !getSelection().isCollapsed ||
+  (document.hasFocus() && Boolean(document.querySelector(":is(input, select):focus"))) ||
+  Boolean(document.querySelector(":is(.chart, button):hover"));
 
-const firingNow = () => data.alerts.filter(isFiring).map(anchor).join();
+/** What must show at once, however busy the reader is. */
+const urgentPart = () => JSON.stringify([
+  data.alerts.filter((alert) => isFiring(alert) && isPage(alert)).map(anchor),
+  data.troubles.map((trouble) => trouble.title),
+  data.muted,
+]);
+
+let drawn = {};
+
+async function refresh(atOnce) {
+  try {
+    const response = await fetch(apiUrl("status"), { signal: AbortSignal.timeout(PATIENCE_MS) });
+    if (!response.ok) throw new Error(`status ${response.status}`);
+    data = await response.json();
+    showFreshness();
+  } catch (error) {
+    const detail = `The request failed (${error.message}). Below is the last that it said.`;
+    data = { ...data, troubles: [{ title: "Cannot reach the monitor", detail }] };
+  }
+  const now = { all: drawnPart(), urgent: urgentPart() };
+  if (atOnce || now.urgent !== drawn.urgent || (now.all !== drawn.all && !readerIsBusy())) {
+    drawn = now;
+    draw();
+  }
+}
 
 async function keepFresh() {
-  // Relative, to work behind a proxy; without credentials in the address, which fetch refuses.
-  const url = new URL("api/status", location.origin + location.pathname);
-  let [drawn, firing] = [drawnPart(data), firingNow()];
+  drawn = { all: drawnPart(), urgent: urgentPart() };
   showFreshness();
   for (;;) {
     await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));
-    try {
-      const response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS) });
-      if (!response.ok) throw new Error(`status ${response.status}`);
-      data = await response.json();
-    } catch (error) {
-      warn(`Cannot reach the monitor (${error.message}). This is the last that it said.`);
-      continue;
-    }
-    showFreshness();
-    if (drawnPart(data) !== drawn && (!readerIsBusy() || firingNow() !== firing)) {
-      [drawn, firing] = [drawnPart(data), firingNow()];
-      draw();
-    }
+    await refresh();
   }
 }
 
 addEventListener("hashchange", followLink);
+addEventListener("redraw", draw);
+addEventListener("acted", async () => {
+  await refresh(true);
+  if (complaint) document.querySelector("main > .notice").scrollIntoView({ block: "nearest" });
+});
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw);
 followLink();
 if (view === "status") keepFresh();

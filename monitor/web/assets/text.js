@@ -26,13 +26,16 @@ const whole = numberFormat({ maximumFractionDigits: 0 });
 const compact = numberFormat({ notation: "compact", maximumSignificantDigits: 4 });
 const twoDigits = numberFormat({ maximumSignificantDigits: 2 });
 const percent = numberFormat({ style: "percent", maximumSignificantDigits: 2 });
+const sharePercent = numberFormat({ style: "percent", maximumSignificantDigits: 3 });
+const threeDigits = numberFormat({ maximumSignificantDigits: 3 });
+const amount = (value) => (Math.abs(value) >= 100 ? whole(value) : threeDigits(value));
 const number = (value) => (value >= 10 ? whole(value) : twoDigits(value));
 const factor = (value) => (value == null ? "–" : `${number(value)}×`);
 const plural = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 function duration(length) {
   for (const [unit, size] of [["day", DAY], ["hour", HOUR], ["minute", MINUTE]]) {
-    if (length >= 2 * size) return plural(Math.round(length / size), unit);
+    if (length >= 2 * size || length === size) return plural(Math.round(length / size), unit);
   }
   return plural(Math.max(0, Math.round(length)), "second");
 }

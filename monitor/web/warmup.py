@@ -1,0 +1,35 @@
+"""How much of the warm-up is left."""
+
+from collections import deque
+
+from monitor.settings import Span
+from monitor.web.views import Record
+
+READ_EVERY = 2.0
+READINGS = 30
+"""The pace is that of the last minute."""
+
+
+class Countdown:
+    def __init__(self, warmup: Span) -> None:
+        self._warmup = warmup
+        self._readings: deque[tuple[float, float]] = deque(maxlen=READINGS)
+
+    def note(self, progress: float, now: float) -> bool:
+        """Returns whether it was time for another reading."""
+        due = not self._readings or now - self._readings[-1][0] >= READ_EVERY
+        if due:
+            self._readings.append((now, progress))
+        return due
+
+    def left(self, progress: float) -> Record:
+        """A timed warm-up goes by the events' own time, so a backlog ends it sooner."""
+        rest = (1 - progress) * self._warmup.amount
+        if self._warmup.timed:
+            return {"events": None, "seconds": round(rest)}
+        seconds = None
+        if self._readings:
+            (start, first), (end, last) = self._readings[0], self._readings[-1]
+            if last > first:
+                seconds = round((1 - progress) * (end - start) / (last - first))
+        return {"events": round(rest), "seconds": seconds}
