@@ -37,8 +37,8 @@ class Answer:
     headers: Message
 
 
-def get(url, method="GET", **headers):
-    request = urllib.request.Request(url, headers=headers, method=method)
+def get(url, method="GET", body=None, **headers):
+    request = urllib.request.Request(url, body, headers, method=method)
     try:
         response = _direct.open(request, timeout=PATIENCE)
     except urllib.error.HTTPError as error:

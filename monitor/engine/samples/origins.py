@@ -18,7 +18,7 @@ from monitor.events.columns import Categories, Column, Events, Numbers
 @dataclass(frozen=True, eq=False)
 class Origins:
     places: Events
-    """A `line` and perhaps a `file` for each event, or its `topic`, `partition` and `offset`."""
+    """A `line` and perhaps a `file` for each event, or its `topic`, `topic_partition` and `offset`."""
     ids: NDArray[np.object_] | None = None
     """The value of `fields.id`."""
 
@@ -29,7 +29,9 @@ class Origins:
         if (offsets := batch.offsets) is not None:
             known = offsets.topic_partitions
             places["topic"] = Categories.encode(topic for topic, _ in known).take(offsets.index)
-            places["partition"] = Numbers(np.array([n for _, n in known], float)[offsets.index])
+            places["topic_partition"] = Numbers(
+                np.array([n for _, n in known], float)[offsets.index]
+            )
             places["offset"] = Numbers(offsets.offset.astype(float))
         elif batch.lines is not None:
             places["line"] = Numbers(batch.lines.astype(float))

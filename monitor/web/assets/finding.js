@@ -72,7 +72,7 @@ const ORIGINS = {
   time: ({ time }) => time && `${day(seconds(time))}, ${exactClock(seconds(time))}`,
   ID: ({ id }) => id,
   line: ({ line }) => line?.toString(),
-  "topic/partition": ({ topic, partition }) => topic && `${topic}/${partition}`,
+  "topic/partition": ({ topic, topic_partition }) => topic && `${topic}/${topic_partition}`,
   offset: ({ offset }) => offset?.toString(),
 };
 
