@@ -18,7 +18,7 @@ from monitor.events.columns import Categories, Column, Events, Numbers
 @dataclass(frozen=True, eq=False)
 class Origins:
     places: Events
-    """A `line` and perhaps a `file` for each event, or its `topic`, `topic_partition` and `offset`."""
+    """Each `line` and perhaps `file`, or each `topic`, `topic_partition` and `offset`."""
     ids: NDArray[np.object_] | None = None
     """The value of `fields.id`."""
 

@@ -71,6 +71,7 @@ function conditionText({ field, op, value }) {
 const ORIGINS = {
   time: ({ time }) => time && `${day(seconds(time))}, ${exactClock(seconds(time))}`,
   ID: ({ id }) => id,
+  file: ({ file }) => file,
   line: ({ line }) => line?.toString(),
   "topic/partition": ({ topic, topic_partition }) => topic && `${topic}/${topic_partition}`,
   offset: ({ offset }) => offset?.toString(),
