@@ -1,4 +1,4 @@
-"""Score records. There is one for every event, so their pieces are made a column at a time."""
+"""Score records. There is one for every event, so one call formats a whole run of them."""
 
 from collections.abc import Sequence
 
@@ -16,19 +16,14 @@ def score_lines(scores: Sequence[Scores], batch: Batch, min_score: float | None 
     lines = []
     for run in scores:
         kept = _kept(run, min_score)
-        if count := len(kept):
+        if len(kept):
             seq = kept + run.first_seq
-            columns = [
-                [b'{"seq":'] * count,
-                _encoded(seq.tolist()),
-                _scored(run, kept),
-                *_origins(batch, seq - scores[0].first_seq),
-                [b"}\n"] * count,
-            ]
-            pieces = [b""] * (count * len(columns))
+            origin, columns = _origins(batch, seq - scores[0].first_seq)
+            columns.insert(0, seq.tolist())
+            values: list[object] = [None] * (len(seq) * len(columns))
             for place, column in enumerate(columns):
-                pieces[place :: len(columns)] = column
-            lines.append(b"".join(pieces))
+                values[place :: len(columns)] = column
+            lines.append(_template(run, kept, origin) % tuple(values))
     return b"".join(lines)
 
 
@@ -40,30 +35,35 @@ def _kept(run: Scores, min_score: float | None) -> Ints:
     return np.flatnonzero((run.weights >= min_score).take(run.states))
 
 
-def _scored(run: Scores, kept: Ints) -> list[bytes]:
+def _template(run: Scores, kept: Ints, origin: bytes) -> bytes:
+    """Every line, with gaps for what differs between the events of one state."""
+    line = b'{"seq":%%d,"score":%b,"state":%b,"partition":%b%b}\n'
     if run.states is None or run.weights is None:
-        return [b',"score":null,"state":null,"partition":null'] * len(kept)
+        return line % (b"null", b"null", b"null", origin) * len(kept)
     states = run.states.take(kept)
     by_state = np.empty(len(run.weights), object)
     for state in np.flatnonzero(np.bincount(states)).tolist():
-        score = rounded(run.weights[state])
-        by_state[state] = f',"score":{score},"state":{state},"partition":{run.partition}'.encode()
-    return list(by_state.take(states).tolist())
+        numbers = rounded(run.weights[state]), state, run.partition
+        by_state[state] = line % (*(str(number).encode() for number in numbers), origin)
+    return b"".join(by_state.take(states).tolist())
 
 
-def _origins(batch: Batch, rows: Ints) -> list[list[bytes]]:
-    columns = []
+def _origins(batch: Batch, rows: Ints) -> tuple[bytes, list[Sequence[object]]]:
+    """The end of a line's template, and a column for each of its gaps."""
+    template = b""
+    columns: list[Sequence[object]] = []
     if (ids := batch.ids) is not None:
-        chosen = ids if len(rows) == len(ids) else [ids[row] for row in rows.tolist()]
-        columns += [[b',"id":'] * len(rows), _encoded(chosen)]
+        template += b',"id":%b'
+        columns.append(_encoded(ids if len(rows) == len(ids) else [ids[i] for i in rows.tolist()]))
     if (offsets := batch.offsets) is not None:
         places = [
-            b',"topic":%b,"topic_partition":%b,"offset":' % tuple(_encoded(topic_partition))
+            b',"topic":%b,"topic_partition":%b' % tuple(_encoded(topic_partition))
             for topic_partition in offsets.topic_partitions
         ]
+        template += b'%b,"offset":%d'
         columns.append(np.array(places, object).take(offsets.index.take(rows)).tolist())
-        columns.append(_encoded(offsets.offset.take(rows).tolist()))
-    return columns
+        columns.append(offsets.offset.take(rows).tolist())
+    return template, columns
 
 
 def _encoded(values: Sequence[object]) -> list[bytes]:

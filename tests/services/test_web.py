@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from monitor.web.health import Trouble
 from monitor.web.pages import report_page, status_page
 from tests.services.processes import free_port, get, installed
 from tests.services.staged import MONITOR, SETTINGS, WARMUP, WINDOW, Requests, StagedDaemon
@@ -112,11 +113,13 @@ def test_the_page_follows_the_daemon_from_warm_up_through_an_incident(page, foll
     expect(headline).to_have_text("Warming up: 0%")
     send(requests.lines(WARMUP // 2))
     expect(headline).to_have_text("Warming up: 50%")
+    expect(page.locator(".headline")).to_contain_text("It needs 5,000 more events")
     look(page, "warm-up")
 
     send(requests.lines(WARMUP // 2 + 4 * WINDOW))
     expect(headline).to_have_text("All quiet")
     expect(page.get_by_role("row", name="request_id")).to_contain_text("left out")
+    page.locator("#subgroups > summary").click()
     page.get_by_text("device=ios").click()
     look(page, "quiet")
 
@@ -124,8 +127,9 @@ def test_the_page_follows_the_daemon_from_warm_up_through_an_incident(page, foll
     expect(headline).to_have_text("1 alert firing")
     for part in (".card h3", ".card .histogram .selected", ".card .scroll"):
         expect(page.locator(part)).to_contain_text(AWKWARD_AS_SHOWN)
+    expect(page.locator(".card .scroll th").nth(1)).to_have_text("line")
     expect(page.locator("img")).to_have_count(0)
-    expect(page.locator("details[open]")).to_contain_text("device=ios")
+    expect(page.locator(".subgroups details[open]")).to_contain_text("device=ios")
     look(page, "incident")
     firing = json.loads(get(f"{daemon.url}/api/status")[1])["alerts"]
     (shift,) = [alert for alert in firing if alert["labels"]["alertname"] == "SubgroupShift"]
@@ -135,7 +139,7 @@ def test_the_page_follows_the_daemon_from_warm_up_through_an_incident(page, foll
     page.goto("about:blank")
     page.goto(f"{daemon.url}/#{shift['fingerprint']}")
     expect(page.locator(".linked .histogram")).to_be_in_viewport()
-    expect(page.locator(".linked")).to_contain_text("resolved")
+    expect(page.locator(".linked")).to_contain_text("It has recovered.")
     open_every_fold(page)
     look(page, "resolved")
 
@@ -165,9 +169,10 @@ def test_behind_a_token_the_page_refreshes_and_says_when_the_daemon_is_gone(page
 
 
 def test_a_refresh_keeps_the_readers_place_and_shows_what_is_wrong(page):
-    script, problem = Script(), None
+    script, troubles = Script(), []
     script.step({"us": 4, "apac": 0.1})
-    serve(page, lambda: script.board.status(problem), status_page(script.board))
+    serve(page, lambda: script.board.status(troubles), status_page(script.board.status()))
+    page.locator("#subgroups > summary").click()
     page.locator(".subgroups summary").last.click()
     position = page.evaluate("scrollY")
     page.mouse.move(0, 0)
@@ -177,15 +182,97 @@ def test_a_refresh_keeps_the_readers_place_and_shows_what_is_wrong(page):
     assert page.evaluate("scrollY") == position > 0
     expect(page.locator(".subgroups details[open] > summary")).to_be_focused()
 
-    problem = "Kafka cannot be reached."
-    expect(page.get_by_role("alert")).to_contain_text(problem)
+    troubles.append(Trouble("Not reading events", "Kafka cannot be reached."))
+    expect(page.locator("h1")).to_have_text("Not reading events, and 2 alerts firing")
+
+
+def test_the_monitors_own_trouble_is_the_headline(page, follow, receiver):
+    receiver.status = 500
+    daemon, send = follow(alerts={"hooks": [{"type": "webhook", "url": receiver.url}]})
+    requests, headline = Requests(), page.locator("h1")
+    send(requests.lines(WARMUP + 2 * WINDOW))
+    page.goto(daemon.url)
+    expect(headline).to_have_text("All quiet")
+    send([b"\x00\x07 not JSON"] * 200)
+    expect(headline).to_have_text("Events are being rejected")
+    look(page, "trouble")
+
+    send(requests.lines(2 * WINDOW, surge=True) + requests.lines(4 * WINDOW))
+    expect(headline).to_have_text("Alerts are not reaching webhook-1")
+    receiver.status = 200
+    expect(headline).to_have_text("All quiet")
+
+
+def test_harm_stands_first_and_the_change_that_it_is_shows_once(page):
+    script = Script(outcomes=True)
+    script.quiet(20)
+    for bad in (30, 90, 125):
+        script.step({"eu": 3, "us": 0.2}, ["eu"], floods={"u17": 4 * bad}, harms={"eu": bad})
+    serve(page, script.board.status, status_page(script.board.status()))
+    expect(page.locator("h1")).to_have_text("2 alerts firing")
+    expect(page.locator(".byline b")).to_have_text(["errors at region=eu", "user=u17"])
+    assert not re.search("sandwich|nats|refit|from us", page.inner_text("body"), re.IGNORECASE)
+    assert not page.get_by_role("button", name="Accept").count()
+    look(page, "harm")
+
+    open_every_fold(page)
+    expect(page.locator("#notes .row b").last).to_have_text("region=us")
+    expect(page.locator(".card").first.get_by_text("Events from eu are 3 times")).to_be_visible()
+    assert page.get_by_text("Events from eu are 3 times").count() == 1
+    look(page, "harm-unfolded")
+
+
+def test_past_incidents_show_their_size_and_ending_and_can_be_sorted_and_filtered(page):
+    script = Script(outcomes=True)
+    for region, bad, steps, why in [
+        ("eu", 14, 4, "recovered"),
+        ("us", 477, 1, "no_data"),
+        ("ap", 99, 2, "settings"),
+    ]:
+        for _ in range(steps):
+            script.step({}, harms={region: bad})
+        script.step({"sa": 3}, ending={"resolution": why})
+        script.quiet(5)
+    serve(page, script.board.status, status_page(script.board.status()))
+    rows = page.locator(".alerts .row:visible")
+
+    def expect_order(*regions):
+        expect(rows).to_contain_text([f"errors at region={region}" for region in regions])
+        expect(rows).to_have_count(len(regions))
+
+    expect(page.locator("h1")).to_have_text("No alert firing, but 2 ended without a recovery")
+    expect(rows.locator(".state")).to_contain_text(
+        ["settings changed", "too little data", "recovered"]
+    )
+    bars = [bar.bounding_box()["width"] for bar in rows.locator(".size > span").all()]
+    assert bars[1] > 4 * bars[0] > 16 * bars[2]
+    look(page, "past")
+    page.get_by_label("Order").select_option("Largest first")
+    expect_order("us", "ap", "eu")
+    page.get_by_label("Order").select_option("Longest first")
+    expect_order("eu", "ap", "us")
+    page.get_by_label("Filter").fill("Region=US")
+    script.step({"sa": 3}, harms={"sa": 50})
+    expect(page.locator("h1")).to_have_text("1 alert firing")
+    expect_order("us")
+    expect(page.get_by_label("Filter")).to_be_focused()
+
+
+def test_a_row_holds_only_while_its_dot_is_on_its_band(page):
+    script = Script()
+    script.step({"us": 4})
+    status = script.board.status()
+    status["subgroups"][0]["mean_score"] = 3
+    serve(page, lambda: status, status_page(status))
+    page.locator("#subgroups > summary").click()
+    expect(page.locator("summary .verdict")).to_have_text(["holds", "may be chance"])
 
 
 def test_an_alert_that_outlasts_its_finding_is_easing_only_if_its_ratio_is(page):
     script = Script()
     script.step({"us": 4, "apac": 4})
     script.linger({"us": 1.5, "apac": 9})
-    serve(page, script.board.status, status_page(script.board))
+    serve(page, script.board.status, status_page(script.board.status()))
     expect(page.locator(".card h3 + p")).to_have_text(
         [re.compile(r"^Easing.* 1\.5"), re.compile(r"^That was an earlier window.* 9")]
     )

@@ -69,12 +69,13 @@ function volumeChart(alerts, domain) {
 }
 
 function overTime(alert) {
-  const { labels: { alertname, outcome }, finding, history, name } = alert;
+  const { labels: { alertname, outcome }, finding, history } = alert;
   if (alertname === "OutcomeShift") {
     const kind = finding?.kind ?? data.outcomes.find((each) => each.name === outcome)?.kind;
-    return levelChart(el("b", name), history, kind, { alerts: [alert], tone: "accent" });
+    const caption = [el("b", outcome), kind === "rate" ? " as a share of the events there" : ": the median there"];
+    return levelChart(caption, history, kind, { alerts: [alert], tone: "accent" });
   }
-  if (alertname === "HeavyActor") return floodChart(name, history, [alert]);
+  if (alertname === "HeavyActor") return floodChart(history, [alert]);
   return ratioChart(history, [alert], finding?.baseline_ratios);
 }
 

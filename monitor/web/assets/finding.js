@@ -14,17 +14,17 @@ function levelChart(caption, history, kind, { tone, ...extras }) {
   const shares = kind === "rate";
   const lines = [
     { column: "observed", label: shares ? "share of events" : "median", tone },
-    { column: "expected", label: "expected", tone: "muted", width: 1, dash: DASHES },
+    { column: "expected", label: "expected", tone: "text", width: 1, dash: DASHES },
   ];
   return chart(caption, history, lines, { shares, ...extras });
 }
 
-function floodChart(name, history, alerts) {
+function floodChart(history, alerts) {
   const lines = [
     { column: "observed", label: "events in the window", tone: "accent" },
-    { column: "expected", label: "most from one actor before", tone: "muted", width: 1, dash: DASHES },
+    { column: "expected", label: "most from one actor before", tone: "text", width: 1, dash: DASHES },
   ];
-  return chart(el("b", name), history, lines, { alerts });
+  return chart(el("b", "Its events"), history, lines, { alerts });
 }
 
 function ratioInterval({ ratio, ratio_low, ratio_high }) {

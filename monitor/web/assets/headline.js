@@ -60,7 +60,8 @@ function statusHeadline(firing) {
   if (data.window.skipped) {
     return headline("waiting", "Not judging", el("p", `The window has ${data.window.skipped}.`), open);
   }
-  if (open) return headline("waiting", "No alert firing, but not all has recovered", open);
+  const ended = `${whole(unrecovered().length)} ended without a recovery`;
+  if (open) return headline("waiting", `No alert firing, but ${ended}`, open);
   const events = plural(data.window.events, "event");
   return headline("calm", "All quiet",
     el("p", `No ${data.outcomes.length ? "harm" : "shift"} among the ${events} of the latest window.`),

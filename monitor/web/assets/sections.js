@@ -33,7 +33,7 @@ function scoresSection(title) {
   return section(title, fold("subgroups", summary, () => [
     sandwichInWords(),
     subgroupList(),
-    violations.length > 0 && fold("violations", `Scores were off ${plural(violations.length, "time")}`,
+    violations.length > 0 && fold("violations", `When scores were off (${whole(violations.length)})`,
       () => alertList(violations)),
   ]));
 }
