@@ -31,8 +31,9 @@ class Monitor(Program):
         folder.mkdir(exist_ok=True)
         self.folder = folder
         self.address = f"127.0.0.1:{free_port()}"
-        self._config = SETTINGS | {"server": {"listen": self.address}}
-        config = self.configure(**sections)
+        self._config = dict(SETTINGS)
+        server = {"listen": self.address} | sections.pop("server", {})
+        config = self.configure(server=server, **sections)
         flags = ["--role", role] if role else []
         super().__init__([sys.executable, *program, "run", config, *flags], folder / "log")
 
