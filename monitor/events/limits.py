@@ -5,6 +5,9 @@ from typing import Any, TypeAlias
 
 MOST_EVENT_BYTES = 1 << 20
 """Kafka's default limit on a message."""
+MOST_REQUEST_BYTES = 16 << 20
+MOST_REQUEST_VALUES = 2_000_000
+"""These two hold for an OTLP request, with all its spans or log records."""
 MOST_DEPTH = 64
 MOST_EVENT_FIELDS = 2_000
 MOST_VALUE_LENGTH = 1 << 16
@@ -26,8 +29,8 @@ class BadEvent(Exception):
         self.detail = detail
 
 
-def too_large() -> BadEvent:
-    return BadEvent("too_large", f"the event is longer than {MOST_EVENT_BYTES:,} bytes")
+def too_large(most: int = MOST_EVENT_BYTES) -> BadEvent:
+    return BadEvent("too_large", f"the event is longer than {most:,} bytes")
 
 
 def too_deep() -> BadEvent:

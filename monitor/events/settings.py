@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
+from monitor.events.patterns import compile_pattern
 from monitor.settings import Section
 
 TIME_FORMATS = ("day_first", "month_first", "spreadsheet", "s", "ms", "us", "ns")
@@ -34,11 +35,16 @@ def _known_encoding(name: str) -> str:
     return codecs.lookup(name).name
 
 
+def _sound_pattern(text: str) -> str:
+    compile_pattern(text)
+    return text
+
+
 class FieldSettings(Section):
     """Which fields to watch, and how to read them. A dot reaches into nested objects."""
 
     time: str | None = None
-    """The field that holds the event's time. Without it, time is the moment of arrival."""
+    """The field with the event's time, or two as in `Date+Time`. By default, time is arrival."""
     id: str | None = None
     """A field to copy to each score record."""
     actor: str | None = None
@@ -57,6 +63,8 @@ class FieldSettings(Section):
     """Whether to infer the fields that no list names. By default, only if neither list is given."""
     time_format: Annotated[str, AfterValidator(_known_time_format)] | None = None
     """`day_first`, `month_first`, `spreadsheet`, `s`, `ms`, `us`, `ns` or a strptime pattern."""
+    pattern: Annotated[str, AfterValidator(_sound_pattern)] | None = None
+    """For a log that is not recognised: a regex with named groups, or an nginx `log_format`."""
     decimal: Literal["point", "comma"] | None = None
     """The decimal mark of a CSV file, where its numbers do not show it."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None

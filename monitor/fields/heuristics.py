@@ -20,8 +20,8 @@ _CALENDAR_WORDS = {
     *("day", "dayofweek", "dayofyear", "date", "hour", "hr", "minute", "second"),
 }
 _LARGEST_PART = {"month": 12, "day": 31, "weekday": 7, "hour": 24, "minute": 59, "second": 60}
-_EPOCH_SECONDS = (0.9e9, 4.2e9)
-"""The years 1998 to 2103."""
+_EPOCH_SECONDS = (0.6e9, 4.2e9)
+"""The years 1989 to 2103."""
 _STATUSES = [*map(int, HTTPStatus), 0, 444, 499, *range(520, 531)]
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m|z)?", re.IGNORECASE)
 _MEASURE = re.compile(r"-?\d[\d,.]* [^\d\s]{1,5}|-?\d+\.\d+[^\d\s.]{1,5}|\d+(ms|s|[kKMG]i?B)")

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.errors import UserError
-from monitor.events.columns import Column, Events
+from monitor.events.columns import Categories, Column, Events
 from monitor.events.names import words
 from monitor.events.values import number_of
 from monitor.fields.heuristics import (
@@ -17,14 +17,16 @@ from monitor.fields.heuristics import (
     are_written_times,
 )
 from monitor.formats.dates import date_orders
-from monitor.formats.times import TimeReader
+from monitor.formats.times import TimeReader, joined
 from monitor.settings import DAY
 
 SPREADSHEET_DAYS = (32_874, 54_789)
 """The years 1990 to 2050. As epoch seconds these would be six hours of 1 January 1970."""
 AGREEING_SHARE = 0.9
+MOST_JOINED = 3
 
-_USUAL_NAMES = {"time", "timestamp", "ts", "datetime", "date", "eventtime"}
+_USUAL_NAMES = {"time", "timestamp", "ts", "datetime", "date", "eventtime", "tsms", "timelocal"}
+_PARTS = {"year", "month", "day", "date", "time", "clock"}
 _DAY = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
 _COMPACT = {
     "%Y%m%d": re.compile(_DAY),
@@ -77,15 +79,44 @@ def likely_time_field(sample: Events) -> str | None:
     Nearly every event must have it, and either its name says so or it follows the file's order.
     """
     ranks = {}
-    for name, column in sample.columns.items():
+    for name, column in {**sample.columns, **_joined_columns(sample)}.items():
         if len(seconds := _as_seconds(name, column)) >= max(2, 0.99 * len(sample)):
             order = np.unique(seconds, return_inverse=True)[1]
             varies = order.max() > 0
             trend = abs(np.corrcoef(order, np.arange(len(order)))[0, 1]) if varies else 0.0
-            named = "".join(words(name)) in _USUAL_NAMES
+            last = "".join(words(name.rpartition(".")[2]))
+            named = last in _USUAL_NAMES or name not in sample.columns
             if (trend > 0.5 or named) and not _lacks_its_clock(seconds, sample):
-                ranks[name] = (trend > 0.5, named, order.max(), trend)
+                ranks[name] = (trend > 0.5, named, -name.count("."), order.max(), trend)
     return max(ranks, key=ranks.__getitem__, default=None)
+
+
+def _joined_columns(sample: Events) -> dict[str, Column]:
+    """A date and a time of day that stand apart, as `Date+Time` or `Month+Day+Time`."""
+    parts = {word: name for name in sample.columns if (word := "".join(words(name))) in _PARTS}
+    clocks = [name for name, column in sample.columns.items() if are_clock_readings(column)]
+    dates = [[name] for name in sample.columns if "date" in words(name) or parts.get("day") == name]
+    if "month" in parts and (day := parts.get("day" if "date" not in parts else "date")):
+        dates.append([*(parts[part] for part in ("year", "month") if part in parts), day])
+    pairs = [(*date, clock) for date in dates[:MOST_JOINED] for clock in clocks[:MOST_JOINED]]
+    if {"date", "time"} <= parts.keys():  # also as 081109 and 203615
+        pairs.append((parts["date"], parts["time"]))
+    return {
+        "+".join(names): joined_column(sample, names) for names in pairs if _belong_together(names)
+    }
+
+
+def _belong_together(names: Sequence[str]) -> bool:
+    """`order_date` goes with `order_time` or `time`, and `birth_date` with neither."""
+    first, last = (
+        {*words(name)} - _PARTS - {"of", "utc", "local"} for name in (names[0], names[-1])
+    )
+    return names[0] != names[-1] and "+" not in "".join(names) and first <= last | {"event", "log"}
+
+
+def joined_column(events: Events, names: Sequence[str]) -> Categories:
+    parts = [events[name].as_categories() for name in names]
+    return Categories.encode(joined([np.array([*p.names, None], object)[p.codes] for p in parts]))
 
 
 def _lacks_its_clock(seconds: Floats, sample: Events) -> bool:

@@ -1,9 +1,11 @@
 """Join chunks of parsed values into one batch, leaving out the rows that are bad."""
 
-from collections.abc import Callable, Iterable
+import reprlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from monitor.arrays import Floats, Ints
@@ -25,11 +27,35 @@ class Chunk:
     """Where each key that is new to the stream first appears."""
     messages: Ints | None = None
     """For each row, the index of its message in the batch. By default, each row is a message."""
+    enclosed: dict[int, Any] = field(default_factory=dict)
+    """The events that share their message with others. Each is rejected by itself."""
 
     def cells(self, name: str) -> Any:
         if name not in self.table:
             self.table[name] = [None] * self.size
         return self.table[name]
+
+
+def spread(
+    table: dict[str, Any], size: int, first: int, found: Mapping[int, Sequence[Any]]
+) -> tuple[Chunk, dict[int, Any]]:
+    """A chunk of `size` messages with a row for each event `found`, and those events by row."""
+    counts = np.ones(size, int)
+    counts[list(found)] = list(map(len, found.values()))
+    messages = np.repeat(np.arange(size), counts)
+    if (counts != 1).any():
+        table = {name: [cells[i] for i in messages.tolist()] for name, cells in table.items()}
+    chunk = Chunk(table, len(messages), messages=messages + first)
+    events = {}
+    for start, within in zip(
+        messages.searchsorted(list(found)).tolist(), found.values(), strict=True
+    ):
+        for row, event in enumerate(within, start):
+            is_bad = isinstance(event, BadEvent)
+            (chunk.faults if is_bad else events)[row] = event
+            if len(within) > 1:
+                chunk.enclosed[row] = None if is_bad else event
+    return chunk, events
 
 
 class BatchBuilder:
@@ -42,6 +68,7 @@ class BatchBuilder:
         self._ids: list[Any] = []
         self._messages: list[Ints] = [np.arange(0)]
         self._faults: dict[int, BadEvent] = {}
+        self._enclosed: dict[int, bytes] = {}
         self._first_rows: dict[str, int] = {}
 
     def add(self, chunk: Chunk, names: Iterable[str], times: Floats) -> None:
@@ -57,6 +84,8 @@ class BatchBuilder:
         if self._id_field:
             self._ids += as_list(chunk.cells(self._id_field))
         self._faults |= {self._size + row: fault for row, fault in chunk.faults.items()}
+        for row in chunk.faults.keys() & chunk.enclosed.keys():
+            self._enclosed[self._size + row] = as_json(chunk.enclosed[row])
         self._first_rows |= {name: self._size + row for name, row in chunk.first_rows.items()}
         self._size += chunk.size
 
@@ -65,7 +94,11 @@ class BatchBuilder:
         columns = {name: builder.column() for name, builder in self._columns.items()}
         times, ids, first_rows = np.concatenate(self._times), self._ids, self._first_rows
         messages = np.concatenate(self._messages)
-        faults = [(self._faults[row], int(messages[row])) for row in sorted(self._faults)]
+        rejected = [
+            rejection(self._faults[row], self._enclosed.get(row) or raw(message), message)
+            for row in sorted(self._faults)
+            for message in [int(messages[row])]
+        ]
         if self._faults:
             kept = np.delete(np.arange(self._size), list(self._faults))
             columns = {name: column.take(kept) for name, column in columns.items()}
@@ -77,9 +110,16 @@ class BatchBuilder:
             Arrivals(columns, self._size - len(self._faults), first_rows),
             times if self._timed else None,
             ids if self._id_field else None,
-            rejected=[rejection(fault, raw(message), message) for fault, message in faults],
+            rejected=rejected,
             rows=messages,
         )
+
+
+def as_json(event: object) -> bytes:
+    try:
+        return msgspec.json.encode(event, enc_hook=str)
+    except (ValueError, TypeError, RecursionError):
+        return reprlib.repr(event).encode(errors="replace")
 
 
 def rejection(fault: BadEvent, raw: bytes, row: int) -> Rejection:

@@ -10,10 +10,18 @@ from dataclasses import dataclass
 from monitor.errors import UserError
 from monitor.events.values import number_of
 from monitor.formats.csv_numbers import Mark, decimal_marks
+from monitor.formats.logs.application import find_time
 
 DELIMITERS = "\t;|,"
 """In order of preference, as commas also turn up in numbers and in prose."""
-_LOG_LINE = re.compile(r"\d\d:\d\d:\d\d.* .* ")
+EVEN_SHARE = 0.7
+"""Of a table's rows, at least this share have as many cells as its header."""
+
+_CLOCK = re.compile(r"\d:\d\d:\d\d")
+_LOG_LINE = re.compile(
+    r"[^,;|\t]{0,40}?\d:\d\d:\d\d(?:,\d{3}[ \]]|[^ ,;|\t]*+ [^,;|\t]*? [^,;|\t]{4})"
+)
+"""A time with its milliseconds after a comma, or with words after it in the same cell."""
 
 
 @dataclass(frozen=True)
@@ -28,15 +36,32 @@ class Layout:
     """Whether the file's writer leaves off empty cells at the end of a row."""
 
 
+def is_table(lines: list[str]) -> bool:
+    """Whether there is good evidence of CSV, with or without a header."""
+    delimiter, rows = _split(lines)
+    if not rows or 2 * sum(bool(_LOG_LINE.match(line)) for line in lines) > len(lines):
+        return False
+    header_ends = _header_line(rows)
+    header = rows[header_ends]
+    body = [row for line, row in rows.items() if line > header_ends]
+    if used_width(header) == 1:
+        return not any(
+            _CLOCK.search(line) or line.count(" ") > 2 for line in lines[header_ends - 1 :]
+        )
+    if any(map(_is_moment, header)):  # an event, where tabs and bars also split the parts of logs
+        is_even = _evenness(body) >= 0.98 * len(body)
+        return (
+            delimiter in ",;" and is_even and len(header) > 2 and ", " not in lines[header_ends - 1]
+        )
+    if sum(cell.count(" ") > 3 for cell in header) * 2 >= len(header):
+        return False  # a sentence
+    fitting = sum(1 < len(row) <= len(header) or used_width(row) == len(header) for row in body)
+    return fitting >= EVEN_SHARE * len(body) or len(body) < 10
+
+
 def find_layout(name: str, lines: list[str], decimal: Mark | None) -> Layout | None:
     """None if all the lines are blank."""
-    stated = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
-    lines = ["\n", *lines[1:]] if stated else lines
-    readings = {mark: _rows(lines, mark) for mark in (stated[1] if stated else DELIMITERS)}
-    delimiter = max(readings, key=lambda mark: _evenness(list(readings[mark].values())))
-    if not _evenness(list(readings[delimiter].values())):
-        delimiter = delimiter if stated else ","
-    rows = readings[delimiter]
+    delimiter, rows = _split(lines)
     if not rows:
         return None
     header_ends = _header_line(rows)
@@ -44,10 +69,11 @@ def find_layout(name: str, lines: list[str], decimal: Mark | None) -> Layout | N
     body = [row for line, row in rows.items() if line > header_ends and row != header]
     header = header[: max(map(used_width, [header, *(r for r in body if len(r) == len(header))]))]
     columns = [[row[i].strip() for row in body if i < len(row)] for i in range(len(header))]
-    if len(header) == 1 and _LOG_LINE.search(header[0]):
-        raise UserError(f"{name} looks like a plain log; give JSON Lines, or CSV with a header")
     if _is_data(header, columns):
-        raise UserError(f"{name} has no header; put a line with the columns' names at its top")
+        raise UserError(
+            f"{name} has no header; put a line with the columns' names at its top, "
+            "or name them in fields.pattern"
+        )
     headings = _distinct(header)
     short = [row for row in body if len(row) < len(header)]
     never_ends_empty = all(row[-1] for row in body)
@@ -63,6 +89,22 @@ def find_layout(name: str, lines: list[str], decimal: Mark | None) -> Layout | N
 def used_width(row: list[str]) -> int:
     """The number of cells, not counting empty ones at the end."""
     return next((i + 1 for i in reversed(range(len(row))) if row[i].strip()), 0)
+
+
+def _split(lines: list[str]) -> tuple[str, dict[int, list[str]]]:
+    """The delimiter, and the rows that it gives."""
+    stated = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
+    lines = ["\n", *lines[1:]] if stated else lines
+    readings = {mark: _rows(lines, mark) for mark in (stated[1] if stated else DELIMITERS)}
+    delimiter = max(readings, key=lambda mark: _evenness(list(readings[mark].values())))
+    if not _evenness(list(readings[delimiter].values())):
+        delimiter = delimiter if stated else ","
+    return delimiter, readings[delimiter]
+
+
+def _is_moment(cell: str) -> bool:
+    """Whether it holds a time to the second, as an event does and no heading."""
+    return bool(find_time(cell.strip()))
 
 
 def _rows(lines: list[str], delimiter: str) -> dict[int, list[str]]:
@@ -99,11 +141,21 @@ def _header_line(rows: dict[int, list[str]]) -> int:
 def _is_data(header: list[str], columns: list[list[str]]) -> bool:
     """Whether the supposed header holds numbers like those below it, and no mere numbering."""
     cells = [cell.strip() for cell in header]
+    if any(
+        _is_moment(cell) and any(map(_is_moment, below))
+        for cell, below in zip(cells, columns, strict=True)
+    ):
+        return True
     numbers = [number for cell in cells if not math.isnan(number := number_of(cell))]
     recurring = sum(cell in column for cell, column in zip(cells, columns, strict=True) if cell)
     if len(numbers) > 1 and numbers == [numbers[0] + i for i in range(len(numbers))]:
         return False
-    return any(not number.is_integer() for number in numbers) or 2 * recurring > len(cells)
+    mostly_numbers = 2 * len(numbers) >= len(cells) and numbers != sorted(set(numbers))
+    return (
+        mostly_numbers
+        or any(not number.is_integer() for number in numbers)
+        or 2 * recurring > len(cells)
+    )
 
 
 def _distinct(header: list[str]) -> list[str]:

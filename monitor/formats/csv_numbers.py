@@ -12,7 +12,9 @@ Mark: TypeAlias = Literal["point", "comma"]
 
 NUMERIC_SHARE = 0.8
 """A column is one of numbers if this share of its cells with a digit in them are numbers."""
+ENOUGH_GROUPED = 10
 
+_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _SPACES = " '\u2019"
 _DRESS = re.compile(r"([-+\u2212(]?)[$€£¥]?\s?(-?\d.*?|[.,]\d+)\s?[$€£¥%]?([-)]?)")
 _NOT_PLAIN = {
@@ -74,7 +76,17 @@ def _readings(cells: list[str]) -> list[Mark]:
     marks: list[Mark] = ["point", "comma"]
     counts = {mark: sum(bool(plain_number(cell, mark)) for cell in figures) for mark in marks}
     enough = max(*counts.values(), NUMERIC_SHARE * len(figures))
-    return [mark for mark in marks if counts[mark] >= enough]
+    fitting = [mark for mark in marks if counts[mark] >= enough]
+    if len(fitting) == 2 and _groups_thousands(figures):
+        return ["point" if any("," in cell for cell in figures) else "comma"]
+    return fitting
+
+
+def _groups_thousands(figures: list[str]) -> bool:
+    """As 987 among 1,855 and many like it. Were those decimals, it would be 987,000."""
+    plain = [int(cell) for cell in figures if len(cell) < 20 and cell.isdecimal()]
+    grouped = sum(bool(_GROUPED.fullmatch(cell)) for cell in figures)
+    return grouped >= ENOUGH_GROUPED and 100 <= max(plain, default=0) < 1_000
 
 
 def _refuse_if_ambiguous(name: str, heading: str, cells: list[str], delimiter: str) -> None:

@@ -28,7 +28,9 @@ class Csv(LineFraming):
             layout, start = found, found.header_ends
             self.state["layout"] = asdict(layout)
         else:
-            return Batch(), min(len(lines), SAMPLE_LINES)
+            return Batch(), next(
+                (i for i, line in enumerate(text) if line.strip(',;|" \t\r\n')), len(lines)
+            )
 
         # One flat list, as a list for each row would keep the garbage collector busy.
         width = len(layout.headings)

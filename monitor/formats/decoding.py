@@ -1,11 +1,9 @@
 """Decode events into a batch of columns, setting the bad ones aside."""
 
-import reprlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import lru_cache
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache, partial
+from typing import Any, TypeAlias, TypeVar
 
-import msgspec
 import numpy as np
 
 from monitor.arrays import Floats
@@ -17,13 +15,21 @@ from monitor.events.names import folded, suggestion
 from monitor.events.schema import FieldUse
 from monitor.events.settings import FieldSettings
 from monitor.events.values import category_of
-from monitor.formats.assembly import BatchBuilder, Chunk
-from monitor.formats.messages import Shape, parse_message
-from monitor.formats.times import TimeReader
+from monitor.formats.assembly import BatchBuilder, Chunk, as_json, spread
+from monitor.formats.envelopes.strings import Strings
+from monitor.formats.logs.lines import LineParser
+from monitor.formats.messages import Found, MessageReader, as_text, is_json
+from monitor.formats.shape import Shape
+from monitor.formats.times import TimeReader, joined, time_parts
 
 CHUNK = 512
 """Messages parsed at a time. Their values then stay in the CPU's cache until they are columns."""
 MOST_NEW_FIELD_NOTICES = 20
+MOST_FORMATS = 10
+
+_M = TypeVar("_M", str, bytes)
+_Bulk: TypeAlias = tuple[dict[str, Any], Sequence[int]]
+"""Columns, and the odd rows that they leave empty."""
 
 _nearest_field = lru_cache(maxsize=1)(suggestion)  # asked again for each event
 
@@ -41,7 +47,12 @@ class Decoder:
         self.times = TimeReader(fields.time_format, timezone)
         self.wanted: frozenset[str] | None = None
         """The fields that get a column; None for all."""
-        self._named = {*fields.named, *named}
+        self.lines = LineParser(fields)
+        self.formats: list[str] = []
+        """What the events were read as, so far."""
+        self._messages = MessageReader(self.lines, self.is_needed, self.recognised)
+        self._strings = Strings(self.lines)
+        self._named = {*fields.named, *named, *time_parts(fields.time or "")} - {""}
         self._seen: dict[str, KeyPath] = {}
         self._accounted: set[str] | None = None
         self._shape: Shape | None = None
@@ -50,16 +61,39 @@ class Decoder:
         self._newcomers = 0
 
     def decode(self, messages: Sequence[bytes]) -> Batch:
-        """One JSON object a message."""
-        starts = range(0, len(messages), CHUNK)
-        return self._batch(
-            (self._parse(messages[i : i + CHUNK]) for i in starts), messages.__getitem__
+        """Messages in any format, each with one event or many."""
+        chunks = (self._parse(part, first) for first, part in _parts(messages))
+        return self._batch(chunks, messages.__getitem__)
+
+    def decode_json(self, messages: Sequence[bytes]) -> Batch:
+        chunks = (
+            self._chunk(part, first, self._by_shape(part), self._messages.read_json)
+            for first, part in _parts(messages)
         )
+        return self._batch(chunks, messages.__getitem__)
+
+    def decode_log(self, events: Sequence[str], strict: bool) -> Batch:
+        """If `strict`, an event in no known layout is rejected."""
+        read = partial(self._messages.read_text, strict=strict)
+        chunks = (
+            self._chunk(part, first, self._by_layout(part), read) for first, part in _parts(events)
+        )
+        return self._batch(chunks, lambda row: events[row].encode())
+
+    def decode_chunks(self, chunks: Iterable[Chunk], raw: Callable[[int], bytes]) -> Batch:
+        """Parts of a table, whose columns are flat. `raw` spells a message."""
+
+        def admitted(chunk: Chunk) -> Chunk:
+            new = [name for name in chunk.table if name not in self._seen]
+            chunk.first_rows.update({name: 0 for name in new if self._admit(name, (name,))})
+            return chunk
+
+        return self._batch(map(admitted, chunks), raw)
 
     def decode_rows(self, rows: Sequence[Mapping[Any, Any]]) -> Batch:
         chunk = Chunk({}, len(rows))
         self._fill(chunk, range(len(rows)), rows.__getitem__)
-        return self._batch([chunk], lambda row: _as_json(rows[row]))
+        return self._batch([chunk], lambda row: as_json(rows[row]))
 
     def decode_table(
         self,
@@ -71,10 +105,9 @@ class Decoder:
         """Flat columns of `size` values. `faults` are rows already found bad; `raw` spells one."""
 
         def spelled(row: int) -> bytes:
-            return _as_json({name: category_of(cells[row]) for name, cells in table.items()})
+            return as_json({name: category_of(cells[row]) for name, cells in table.items()})
 
-        admitted = {name: cells for name, cells in table.items() if self._admit(name, (name,))}
-        return self._batch([Chunk(admitted, size, dict(faults or {}))], raw or spelled)
+        return self.decode_chunks([Chunk(dict(table), size, dict(faults or {}))], raw or spelled)
 
     def watch(self, uses: Sequence[FieldUse]) -> None:
         """Given the engine's fields, decode only those in use, and report newcomers."""
@@ -92,6 +125,12 @@ class Decoder:
             free.pop(folded(heading), heading) if heading not in exact else heading
             for heading in headings
         ]
+
+    def recognised(self, name: str, quietly: bool = False) -> None:
+        if name not in self.formats and len(self.formats) < MOST_FORMATS:
+            self.formats.append(name)
+            if not quietly:
+                self.notify(read_as(name))
 
     def notify(self, notice: str) -> None:
         """Have `take_notices` say this, once."""
@@ -112,13 +151,55 @@ class Decoder:
         notices, self._notices = self._notices, []
         return notices
 
-    def _parse(self, messages: Sequence[bytes]) -> Chunk:
+    def _parse(self, messages: Sequence[bytes], first: int) -> Chunk:
+        if is_json(messages[0]) or len(messages[-1]) > limits.MOST_EVENT_BYTES:
+            return self._chunk(messages, first, self._by_shape(messages), self._messages.read)
+        texts = [as_text(m) if len(m) <= limits.MOST_EVENT_BYTES else "" for m in messages]
+        return self._chunk(messages, first, self._by_layout(texts), self._messages.read)
+
+    def _by_shape(self, messages: Sequence[bytes]) -> _Bulk:
         if self._shape is None or self._shape.size != len(self._seen):
             self._shape = Shape(list(self._seen.values()))
         shaped, odd = self._shape.parse(messages)
-        chunk = Chunk({".".join(path): values for path, values in shaped.items()}, len(messages))
-        self._fill(chunk, odd, lambda row: parse_message(messages[row]))
+        return {".".join(path): values for path, values in shaped.items()}, odd
+
+    def _by_layout(self, lines: Sequence[str]) -> _Bulk:
+        return self.lines.parse_in_bulk(lines) or ({}, range(len(lines)))
+
+    def _chunk(
+        self, messages: Sequence[_M], first: int, bulk: _Bulk, read: Callable[[_M], Found]
+    ) -> Chunk:
+        """Add to the columns that were parsed in bulk the events of the odd messages."""
+        table, odd = bulk
+        chunk, events = spread(
+            table, len(messages), first, {row: _found(read, messages[row]) for row in odd}
+        )
+        new = [name for name in chunk.table if name not in self._seen]
+        self._fill(chunk, events, events.__getitem__)
+        for name in new:
+            if self._admit(name, (name,)):
+                chunk.first_rows[name] = next(row for row, c in enumerate(chunk.table[name]) if c)
         return chunk
+
+    def _open_strings(self, chunk: Chunk) -> None:
+        for name in list(chunk.table):
+            if not self.fields.ignores(name) and (
+                inside := self._strings.open(name, chunk.table[name])
+            ):
+                self._fill(
+                    chunk, inside, {row: each.fields for row, each in inside.items()}.__getitem__
+                )
+                if not self.is_needed(name):
+                    chunk.table[name] = [
+                        None if row in inside and inside[row].is_whole else cell
+                        for row, cell in enumerate(chunk.table[name])
+                    ]
+
+    def is_needed(self, name: str) -> bool:
+        """Whether a field must stay as it is, since the settings or an older baseline use it."""
+        wanted = self.wanted or ()
+        was_opened = name in wanted and any(other.startswith(f"{name}.") for other in wanted)
+        return name in self._named or (name in wanted and not was_opened)
 
     def _fill(
         self, chunk: Chunk, rows: Iterable[int], event_at: Callable[[int], Mapping[Any, Any]]
@@ -155,6 +236,7 @@ class Decoder:
     def _batch(self, chunks: Iterable[Chunk], raw: Callable[[int], bytes]) -> Batch:
         builder = BatchBuilder(bool(self.fields.time), self.fields.id)
         for chunk in chunks:
+            self._open_strings(chunk)
             names = [name for name in self._seen if self.wanted is None or name in self.wanted]
             builder.add(chunk, names, self._read_times(chunk))
         return builder.batch(raw)
@@ -162,7 +244,12 @@ class Decoder:
     def _read_times(self, chunk: Chunk) -> Floats:
         if not (field := self.fields.time):
             return np.empty(0)
-        cells = chunk.cells(field)
+        is_joined = "+" in field and field not in self._seen
+        cells = (
+            joined([chunk.cells(part) for part in time_parts(field)])
+            if is_joined
+            else chunk.cells(field)
+        )
         times = self.times.read(cells)
         for row in np.flatnonzero(np.isnan(times)).tolist():
             chunk.faults[row] = chunk.faults.get(row) or self._time_fault(field, cells[row])
@@ -176,8 +263,16 @@ class Decoder:
         return BadEvent("bad_time", f"{field} {text[:80]!r} is no time: {self.times.problem(text)}")
 
 
-def _as_json(event: object) -> bytes:
+def read_as(name: str) -> str:
+    return f"The events are read as {name}."
+
+
+def _parts(messages: Sequence[_M]) -> Iterator[tuple[int, Sequence[_M]]]:
+    return ((i, messages[i : i + CHUNK]) for i in range(0, len(messages), CHUNK))
+
+
+def _found(read: Callable[[_M], Found], message: _M) -> Found:
     try:
-        return msgspec.json.encode(event, enc_hook=str)
-    except (ValueError, TypeError, RecursionError):
-        return reprlib.repr(event).encode(errors="replace")
+        return read(message)
+    except BadEvent as fault:
+        return [BadEvent(fault.reason, fault.detail)]  # without its traceback

@@ -43,6 +43,10 @@ class Transcoder:
         self._held = bytes.fromhex(saved["held"]) if saved else b""
         self._flags: int = saved["flags"] if saved else 0
 
+    @property
+    def has_begun(self) -> bool:
+        return bool(self._encoding or self._held)
+
     def feed(self, data: bytes, final: bool) -> bytes:
         data, self._held = self._held + data, b""
         if self._encoding is None:
@@ -70,6 +74,10 @@ class Transcoder:
                 return encoding, data.removeprefix(mark)
         zeros = "".join("." if byte else "0" for byte in data[:4])
         encoding = _ZEROS.get(zeros) or self._stated or "utf-8"
+        if encoding.startswith(("utf-16", "utf-32")) and zeros not in _ZEROS:
+            if b"\0" not in data and (data.isascii() or b"\n" in data):  # a line end has a zero
+                raise UserError(f"{self._name} is not {encoding}; remove fields.encoding")
+            encoding += "" if encoding.endswith("e") else "-le"  # with no mark, as on Windows
         self._flags = codecs.getincrementaldecoder(encoding)().getstate()[1]
         return encoding, data
 

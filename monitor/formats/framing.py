@@ -22,6 +22,8 @@ class Framing(ABC):
         self.name = name
         self.decoder = decoder
         self.state: Snapshot = {"line": 1, "skipping": 0} | state
+        self.paused = False
+        """Whether the writer has nothing more for now."""
 
     @abstractmethod
     def cut(self, text: bytes, final: bool) -> tuple[Batch, bytes]:
@@ -36,17 +38,23 @@ class Framing(ABC):
         )
         return list(map(from_windows, parts))
 
+    def most_bytes(self, text: bytes) -> int:
+        """How long the event that starts this text may be."""
+        return limits.MOST_EVENT_BYTES
+
     def oversize(self, text: bytes) -> Batch:
         """Reject an event before its end has come, so that it need not be held in memory."""
-        return located(
-            Batch(rejected=[rejection(limits.too_large(), text, 0)]), [self.state["line"]]
-        )
+        fault = limits.too_large(self.most_bytes(text))
+        return located(Batch(rejected=[rejection(fault, text, 0)]), [self.state["line"]])
 
 
 class LineFraming(Framing):
     """A format in which every event ends with a line."""
 
     def cut(self, text: bytes, final: bool) -> tuple[Batch, bytes]:
+        if text.isspace() and not self.state["skipping"] and (end := text.rfind(b"\n") + 1):
+            self.state["line"] += count_lines(text[:end])
+            return Batch(), text[end:]
         # BytesIO is three times as fast, but knows only one kind of line end.
         lines = text.splitlines(keepends=True) if b"\r" in text else io.BytesIO(text).readlines()
         rest = lines.pop() if lines and not final and not lines[-1].endswith(b"\n") else b""
@@ -55,16 +63,21 @@ class LineFraming(Framing):
                 return Batch(), rest[-1:]
             del lines[0]
             self.state |= {"skipping": 0, "line": self.state["line"] + 1}
-        if not lines and len(rest) > limits.MOST_EVENT_BYTES:
+        is_oversize = len(rest) > self.most_bytes(rest)
+        if is_oversize and not lines:
             self.state["skipping"] = 1
             return self.oversize(rest), rest[-1:]
-        batch, used = self.take(lines, final)
+        batch, used = self.take(lines, final or is_oversize)
         self.state["line"] += used
         return batch, b"".join([*lines[used:], rest])
 
     @abstractmethod
     def take(self, lines: list[bytes], final: bool) -> tuple[Batch, int]:
         """The events in these lines, and how many of the lines they use."""
+
+
+def count_lines(text: bytes) -> int:
+    return text.count(b"\n") + text.count(b"\r") - text.count(b"\r\n")
 
 
 def located(batch: Batch, lines: Sequence[int]) -> Batch:

@@ -1,17 +1,26 @@
-"""JSON Lines, and JSON objects that span lines or stand in an array."""
+"""JSON Lines, and JSON objects that span lines, stand in an array or stand under a key."""
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from monitor.events import limits
 from monitor.events.batch import Batch
+from monitor.formats.envelopes import otlp
+from monitor.formats.envelopes.documents import ALWAYS_WRAPS, wrapped_under
 from monitor.formats.framing import Framing, LineFraming, located
 
+WRAPPER = re.compile(rb'\{\s*+"(%b)"\s*+:\s*+\[(?=\s*+\{)' % "|".join(ALWAYS_WRAPS).encode())
+"""The start of a document whose events can be read before its end has come."""
+
 _TO_NEXT_BRACKET = re.compile(rb'(?:[^"\[\]{}]++|"(?:[^"\\\n]++|\\.)*+["\n])*+([\[\]{}])?', re.S)
+_LAST_KEY = re.compile(rb'"([^"]*+)"\s*+:\s*+\[\Z')
 _BETWEEN_EVENTS = b", \t\r\n"
 
 
 class JsonLines(LineFraming):
+    def most_bytes(self, text: bytes) -> int:
+        return otlp.most_bytes(text)
+
     def take(self, lines: list[bytes], final: bool) -> tuple[Batch, int]:
         first = self.state["line"]
         numbers: Sequence[int] = range(first, first + len(lines))
@@ -19,27 +28,60 @@ class JsonLines(LineFraming):
         if any(map(bytes.isspace, lines)):
             numbers = [number for number in numbers if not lines[number - first].isspace()]
             messages = [lines[number - first] for number in numbers]
-        return located(self.decoder.decode(self.as_utf8(messages)), numbers), len(lines)
+        return located(self.decoder.decode_json(self.as_utf8(messages)), numbers), len(lines)
+
+
+class Array(NamedTuple):
+    """An array of objects within a document."""
+
+    objects: int
+    start: int
+    """Just after its bracket."""
+    depth: int
+    key: str
+
+
+def first_document(text: bytes) -> tuple[int | None, Array | None]:
+    """Where the first object ends, if it does, and its longest array of objects.
+
+    >>> first_document(b'{"a": {"hits": [{"b": [{}]}, {}]}} {}')
+    (34, Array(objects=2, start=16, depth=2, key='hits'))
+    """
+    best = array = None
+    at = depth = 0
+    while (match := _TO_NEXT_BRACKET.match(text, at)) and match[1]:
+        at = match.end()
+        if match[1] == b"[" and not array:
+            key = _LAST_KEY.search(match[0][-200:])
+            array = Array(0, at, depth, key[1].decode(errors="replace") if key else "")
+        elif match[1] == b"{" and array and depth == array.depth + 1:
+            array = array._replace(objects=array.objects + 1)
+            best = array if not best or array.objects > best.objects else best
+        depth += 1 if match[1] in b"{[" else -1
+        if depth <= 0:
+            return at, best
+        array = None if array and depth <= array.depth else array
+    return None, best
 
 
 class JsonObjects(Framing):
     """Finds each object by its brackets, so memory is flat and a bad one spoils no other.
 
-    While an oversize event is being skipped, `skipping` is one more than the depth within it.
+    While text is being passed over, `skipping` is one more than the depth within it. `within` is
+    the depth of the array that is being read, in its document, and `opening` is where it starts.
     """
+
+    def most_bytes(self, text: bytes) -> int:
+        return otlp.most_bytes(text)
 
     def cut(self, text: bytes, final: bool) -> tuple[Batch, bytes]:
         spans, start, scanned, depth = self._scan(text)
-        if self.state["skipping"] and (spans or final):
-            self.state["skipping"] = 0
-            start = start if spans else len(text)
-            del spans[:1]
         if final:
-            spans.append((start, len(text)))
-            start = len(text)
+            spans += [] if self.state["skipping"] else [(start, len(text))]
+            self.state["skipping"], start = 0, len(text)
         if start or final:
             return self._decode(text, spans, start), text[start:]
-        if not self.state["skipping"] and len(text) <= limits.MOST_EVENT_BYTES:
+        if not self.state["skipping"] and len(text) <= self.most_bytes(text):
             return Batch(), text
         batch = Batch() if self.state["skipping"] else self.oversize(text)
         self.state["skipping"] = depth + 1
@@ -50,21 +92,39 @@ class JsonObjects(Framing):
 
     def _scan(self, text: bytes) -> tuple[list[tuple[int, int]], int, int, int]:
         """The finished spans; where the next begins; how far the scan got; and at what depth."""
-        spans = []
-        depth = max(0, self.state["skipping"] - 1)
-        start = at = 0
+        spans, state = [], self.state
+        depth = max(0, state["skipping"] - 1)
+        start = at = state.pop("opening", 0)
         while (match := _TO_NEXT_BRACKET.match(text, at)) and match[1]:
-            at = match.end()
+            at, bracket = match.end(), match[1]
             if depth:
-                depth += 1 if match[1] in b"{[" else -1
-                if not depth:
-                    spans.append((start, at))
-                    start = at
+                depth += 1 if bracket in b"{[" else -1
+                if depth:
+                    continue
+                span, start = (start, at), at
             else:
-                spans.append((start, at - 1))  # a comma, or a stray value that is then rejected
-                depth = int(match[1] == b"{")
-                start = at - depth
+                depth = int(bracket == b"{")
+                span, start = (start, at - 1), at - depth  # a comma, or a stray value to reject
+            if not state["skipping"]:
+                spans.append(span)
+            state["skipping"] = 0
+            if state.get("within"):
+                if bracket == b"]" and span[1] < at:  # the rest of the document holds no events
+                    depth = state.pop("within")
+                    state["skipping"] = depth + 1
+            elif depth and (opening := self._opening(text, start)):
+                state["within"], depth, start, at = 1, 0, opening, opening
+        if depth == 0 == state["skipping"] and text[start:].isspace():
+            start = len(text)
         return spans, start, match.end() if match else at, depth
+
+    def _opening(self, text: bytes, start: int) -> int | None:
+        """Where the events begin, if the object that starts here wraps them."""
+        wrapper = WRAPPER.match(text, start)
+        if not wrapper or self.decoder.is_needed(key := wrapper[1].decode()):
+            return None
+        self.decoder.recognised(wrapped_under(key))
+        return wrapper.end()
 
     def _decode(self, text: bytes, spans: list[tuple[int, int]], used: int) -> Batch:
         messages, numbers = [], []
@@ -76,4 +136,4 @@ class JsonObjects(Framing):
                 messages.append(message)
                 numbers.append(line)
         self.state["line"] = line + text.count(b"\n", counted, used)
-        return located(self.decoder.decode(self.as_utf8(messages)), numbers)
+        return located(self.decoder.decode_json(self.as_utf8(messages)), numbers)

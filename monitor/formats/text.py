@@ -1,25 +1,27 @@
 """Parse text as it arrives, in whatever encoding and format it turns out to have."""
 
 import copy
-import re
-from pathlib import PurePath
 
 from monitor.arrays import Snapshot
-from monitor.errors import UserError
 from monitor.events.batch import Batch
-from monitor.formats.compression import BLOCK_BYTES
-from monitor.formats.csv_text import SAMPLE_LINES, Csv
+from monitor.formats.csv_text import Csv
 from monitor.formats.decoding import Decoder
-from monitor.formats.encodings import Transcoder, looks_foreign
-from monitor.formats.framing import Framing
+from monitor.formats.encodings import Transcoder
+from monitor.formats.envelopes.otlp_framing import OtlpRequests, is_otlp
+from monitor.formats.framing import Framing, count_lines
 from monitor.formats.json_text import JsonLines, JsonObjects
+from monitor.formats.logs.framing import LogLines
+from monitor.formats.logs.headed import HeadedLog
+from monitor.formats.recognition import CSV, JSON, JSON_LINES, recognise
 
-_FRAMINGS: dict[str, type[Framing]] = {"lines": JsonLines, "objects": JsonObjects, "csv": Csv}
-_JSON_LINE = re.compile(rb'\{\s*+("[^"]*+"\s*+:|\})')
-_ARRAY_OF_OBJECTS = re.compile(rb"\s*+\[\s*+[{\]]")
-MOST_PREAMBLE = 5
-"""Lines of comment that may stand above an array."""
-_BINARY = re.compile(rb"[\x00-\x08]")
+_FRAMINGS: dict[str, type[Framing]] = {
+    "lines": JsonLines,
+    "objects": JsonObjects,
+    "csv": Csv,
+    "log": LogLines,
+    "headed": HeadedLog,
+    "otlp": OtlpRequests,
+}
 
 
 class TextParser:
@@ -30,53 +32,45 @@ class TextParser:
         self._decoder = decoder
         self._transcoder = Transcoder(name, decoder.fields.encoding, saved and saved["transcoder"])
         self._rest: bytes = saved["rest"].encode("latin-1") if saved else b""
-        self._format: str | None = saved["format"] if saved else None
+        self._blank_lines: int = saved.get("blank_lines", 0) if saved else 0
+        self._format: str | None = None
         self._framing: Framing | None = None
-        if saved and self._format:
-            self._framing = _FRAMINGS[self._format](name, decoder, saved["framing"])
+        if saved and saved["format"]:
+            self._begin(saved["format"], saved["framing"])
 
     def feed(self, data: bytes, final: bool = False) -> Batch:
         """The events that `data` completes. No data means that the writer has paused."""
-        self._rest += self._transcoder.feed(data, final)
-        if self._framing is None:
-            self._format = self._recognise(final, paused=not data)
-            if self._format is None:
-                return Batch()
-            self._framing = _FRAMINGS[self._format](self._name, self._decoder, {})
-        batch, self._rest = self._framing.cut(self._rest, final)
+        if not self._transcoder.has_begun and not self._framing and is_otlp(data):
+            self._begin("otlp", {})
+        self._rest += data if self._format == "otlp" else self._transcoder.feed(data, final)
+        framing = self._framing or self._recognise(final, paused=not data)
+        if framing is None:
+            return Batch()
+        framing.paused = not data
+        batch, self._rest = framing.cut(self._rest, final)
         return batch
 
     def snapshot(self) -> Snapshot:
         return {
             "transcoder": self._transcoder.snapshot(),
             "rest": self._rest.decode("latin-1"),
+            "blank_lines": self._blank_lines,
             "format": self._format,
             "framing": copy.deepcopy(self._framing.state) if self._framing else None,
         }
 
-    def _recognise(self, final: bool, paused: bool) -> str | None:
-        """The format by its content, or None until enough has come to tell."""
-        head = self._rest[:BLOCK_BYTES]
-        lines = list(filter(None, map(bytes.strip, head.splitlines())))
-        whole = len(lines) - (not head.rstrip(b" \t").endswith((b"\n", b"\r")))
-        first, second, *_ = [*lines[:2], b"", b""]
-        is_event = first.startswith(b"{") and first.endswith(b"}")
-        needed = 1 if is_event else 2 if paused else SAMPLE_LINES
-        if whole < needed and len(head) < BLOCK_BYTES and not final:
+    def _recognise(self, final: bool, paused: bool) -> Framing | None:
+        blank = self._rest.rfind(b"\n", 0, len(self._rest) - len(self._rest.lstrip())) + 1
+        self._blank_lines += count_lines(self._rest[:blank])
+        self._rest = self._rest[blank:]
+        found = recognise(self._name, self._rest, self._decoder, final, paused)
+        if found is None:
             return None
-        suffixes = {suffix.lower() for suffix in PurePath(self._name).suffixes}
-        if _BINARY.search(head[:1_024]) and not suffixes & {".csv", ".tsv"}:
-            return "lines"  # each line is then rejected, with its reason
-        if looks_foreign(head, spoiled_lines=max(2, len(lines) / 50)):
-            raise UserError(
-                f"{self._name} is neither UTF-8 nor Windows-1252; save it as UTF-8, or set "
-                "fields.encoding to its code page, such as cp1251, cp850 or shift_jis"
-            )
-        if first.startswith(b"{"):
-            goes_on = not first.endswith(b"}") and second.startswith((b'"', b"}"))
-            return "objects" if goes_on else "lines"
-        if any(_ARRAY_OF_OBJECTS.match(b"".join(lines[i : i + 2])) for i in range(MOST_PREAMBLE)):
-            return "objects"
-        if suffixes & {".json", ".jsonl", ".ndjson"}:
-            return "lines"
-        return "lines" if any(map(_JSON_LINE.match, lines)) and ".csv" not in suffixes else "csv"
+        if self._rest:
+            self._decoder.recognised(found.name, quietly=found in (JSON_LINES, JSON, CSV))
+        return self._begin(found.framing, found.state | {"line": 1 + self._blank_lines})
+
+    def _begin(self, framing: str, state: Snapshot) -> Framing:
+        self._format = framing
+        self._framing = _FRAMINGS[framing](self._name, self._decoder, state)
+        return self._framing

@@ -1,8 +1,9 @@
 """Read a column of times, in whatever form, as seconds since the epoch."""
 
 import math
-from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
+import re
+from collections.abc import Iterable, Sequence
+from datetime import UTC, date, datetime, timedelta
 from operator import attrgetter
 from zoneinfo import ZoneInfo
 
@@ -10,8 +11,8 @@ import msgspec
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.events.cells import Cells, as_list, column_of, numbers_in
-from monitor.events.values import number_of
+from monitor.events.cells import Cells, as_list, numbers_in
+from monitor.events.values import category_of, number_of
 from monitor.formats.dates import parse_written_time
 
 EARLIEST = datetime(1900, 1, 1, tzinfo=UTC).timestamp()
@@ -21,10 +22,30 @@ _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _UNIT_CHANGES_AT = (1e11, 1e14, 1e17)
 """Each is the year 5138 in one unit and 1973 in the next."""
 _SPREADSHEET_DAY_ZERO = datetime(1899, 12, 30)
+_SECONDS = re.compile(
+    r"(.*?\d:\d\d:)([0-5]\d)(?:[.,](\d{1,6}+)0*+)?+(?![\d:]|[.,]\d)(.*?)(?: m=.*)?"
+)
+"""What comes before the seconds, they, their fraction, and the rest but for Go's own clock."""
+_LONGEST = 80
+_MOST_MINUTES = 4_096
+_HALF_A_YEAR = timedelta(180)
+"""A little under half, so that a clock may be a few days ahead."""
+_LONGEST_STRIDE = 7 * 86_400
+"""So many seconds at most does one time move the guess of the year, as it may be a stray."""
+
+
+def time_parts(field: str) -> list[str]:
+    """The fields that `Date+Time` joins."""
+    return [part.strip() for part in field.split("+")]
+
+
+def joined(parts: Sequence[Cells]) -> list[str | None]:
+    texts = zip(*(map(category_of, as_list(cells)) for cells in parts), strict=True)
+    return [" ".join(row) if all(row) else None for row in texts]  # type: ignore[arg-type]
 
 
 class TimeReader:
-    """Each value is read by itself, so the result does not depend on its neighbours.
+    """Each value is read by itself, except that one with no year follows those before it.
 
     >>> TimeReader(None, "Europe/Oslo").read(["1970-01-02T01:00:00", 1_700_000_000_000, "soon"])
     array([8.64e+04, 1.70e+09,      nan])
@@ -33,13 +54,26 @@ class TimeReader:
     def __init__(self, time_format: str | None, timezone: str) -> None:
         self.format = time_format
         self.zone = ZoneInfo(timezone)
+        self._near = datetime.now(UTC) - _HALF_A_YEAR
+        self._guessed_year = self._is_following = False
+        self._minutes: dict[tuple[str, str, str | None], int] = {}
+
+    def written_by(self, moment: float) -> None:
+        """The next times are those of a file that was last changed then."""
+        self._near = datetime.fromtimestamp(min(max(moment, 0), LATEST), UTC) - _HALF_A_YEAR
+        self._is_following = False
+        self._minutes.clear()
 
     def read(self, cells: Cells) -> Floats:
         """NaN where a value is missing or no time; `problem` says why."""
         seconds = self._read_in_bulk(cells)
         if seconds is None:
-            column = column_of(cells).as_categories()
-            seconds = np.array([*map(self._read_or_nan, column.names), np.nan]).take(column.codes)
+            try:
+                texts = msgspec.convert(as_list(cells), list[str | None])
+            except ValueError:
+                texts = list(map(category_of, as_list(cells)))
+            read = {text: self._read_or_nan(text) for text in dict.fromkeys(texts)}
+            seconds = np.fromiter(map(read.__getitem__, texts), np.float64, len(texts))
         return np.where((seconds >= EARLIEST) & (seconds < LATEST), seconds, np.nan)
 
     def problem(self, text: str) -> str:
@@ -72,11 +106,43 @@ class TimeReader:
         seconds: Floats = numbers / 1e3**unit
         return seconds
 
-    def _read_or_nan(self, text: str) -> float:
+    def _read_or_nan(self, text: str | None) -> float:
         try:
-            return self._read_one(text)
+            is_plain = text and len(text) <= _LONGEST and "%" not in (self.format or "")
+            if is_plain and (parts := _SECONDS.fullmatch(text or "")):
+                before, second, fraction, after = parts.groups("")
+                whole = self._minute(before, after) + int(second)
+                return (whole * 10**6 + int(fraction.ljust(6, "0"))) / 10**6 if fraction else whole
+            return self._read_one(category_of(text) or "")
         except (ValueError, OverflowError):
             return math.nan
+
+    def _minute(self, before: str, after: str) -> int:
+        """Parsing is slow, and the times of a log differ mostly in their seconds."""
+        key = (before, after, self.format)
+        if (seconds := self._minutes.get(key)) is None:
+            seconds = int(self._read_written(category_of(f"{before}00{after}") or ""))
+            if len(self._minutes) >= _MOST_MINUTES:
+                self._minutes.clear()
+            self._minutes[key] = seconds
+        return seconds
+
+    def _read_written(self, text: str) -> float:
+        self._guessed_year = False
+        seconds = self._seconds(parse_written_time(text, self.format, self.zone, self._guess_year))
+        if self._guessed_year:
+            stride = seconds - self._near.timestamp()
+            if self._is_following:
+                stride = max(-_LONGEST_STRIDE, min(stride, _LONGEST_STRIDE))
+            month, self._near = self._near.month, self._near + timedelta(seconds=stride)
+            self._is_following = True
+            if month != self._near.month:
+                self._minutes.clear()
+        return seconds
+
+    def _guess_year(self) -> date:
+        self._guessed_year = True
+        return self._near.date()
 
     def _read_one(self, text: str) -> float:
         if self.format and "%" in self.format:
@@ -86,7 +152,7 @@ class TimeReader:
                 raise ValueError(f"it does not match fields.time_format {self.format!r}") from None
         number = number_of(text)
         if math.isnan(number):
-            return self._seconds(parse_written_time(text, self.format, self.zone))
+            return self._read_written(text)
         if self.format == "spreadsheet":
             milliseconds = round(number * 86_400_000)  # all the precision that a spreadsheet keeps
             return self._seconds(_SPREADSHEET_DAY_ZERO + timedelta(milliseconds=milliseconds))

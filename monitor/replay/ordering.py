@@ -83,7 +83,7 @@ class _Part:
             np.nan_to_num(known[name].as_numbers().values).astype(np.int64)
             if name in known
             else None
-            for name in ("line", "partition", "offset")
+            for name in ("line", "topic_partition", "offset")
         )
         files = known["file"].as_categories() if "file" in known else None
         batch = Batch(self.events, self.times, self.ids, lines=lines, files=files)

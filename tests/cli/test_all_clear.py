@@ -21,13 +21,6 @@ def compare(monitor):
     return run
 
 
-def test_a_plain_log_is_refused(monitor):
-    Path("app.log").write_text("".join(f"2026-03-14 00:00:{i:02} INFO done\n" for i in range(60)))
-    result = monitor("replay", "app.log", "--out", "out")
-    assert result.status == 2
-    assert "plain log" in result.err
-
-
 @pytest.mark.parametrize(
     ("fields", "cause"),
     [("{categorical: [regoin]}", "did you mean 'region'"), ("{numeric: [region]}", "is a number")],
@@ -70,9 +63,9 @@ def test_files_need_none_of_the_daemons_secrets(compare):
     assert compare({}, {}, f"alerts: {{hooks: [{hook}]}}").status == 0
 
 
-def test_a_date_with_its_clock_in_another_column_is_not_taken_as_the_time(monitor):
+def test_a_date_is_joined_with_its_clock_in_another_column(monitor):
     rows = (f"2026-03-{14 + i // 1440},{i // 60 % 24}:{i % 60:02},r{i % 3}" for i in range(3_000))
     Path("split.csv").write_text("\n".join(["Date,Time,region", *rows]))
     result = monitor("replay", "split.csv", "--out", "out")
     assert result.status == 0
-    assert "taken as each event's time" not in result.err
+    assert "'Date+Time' is taken as each event's time" in result.err

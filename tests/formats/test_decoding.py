@@ -90,7 +90,7 @@ BAD = {
     "empty": (b"", "invalid_json"),
     "cut": (b'{"a": 1', "invalid_json"),
     "avro": (b"\x00\x00\x00\x00\x07\x06foo\xff", "invalid_json"),
-    "two": (b'{"a": 1}{"a": 2}', "invalid_json"),
+    "one and a half": (b'{"a": 1}{"a"', "invalid_json"),
     "array": (b"[1]", "not_an_object"),
     "null": (b"null", "not_an_object"),
     "large": (b'{"a": 1}' + b" " * limits.MOST_EVENT_BYTES, "too_large"),
@@ -183,7 +183,7 @@ def test_rows_from_python_read_like_messages():
 @given(st.lists(st.binary(max_size=30) | VALUES.map(lambda v: json.dumps(v).encode()), max_size=8))
 def test_any_bytes_are_either_accepted_or_rejected(messages):
     for batch in twice(messages, time="ts", id="a"):
-        assert len(batch.events) + len(batch.rejected) == len(messages)
+        assert {*batch.rows, *(bad.row for bad in batch.rejected)} == set(range(len(messages)))
         assert len(batch.times) == len(batch.ids) == len(batch.events)
         assert np.isfinite(batch.times).all()
 

@@ -100,7 +100,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(read, text):
 @pytest.mark.parametrize("text", ["lines", "array, indented", "semicolons"])
 @pytest.mark.parametrize("how", ["bom", "utf-16", "crlf"])
 def test_a_restart_between_any_two_bytes_loses_and_repeats_nothing(text, how, monkeypatch):
-    monkeypatch.setattr("monitor.formats.text.SAMPLE_LINES", 2)
+    monkeypatch.setattr("monitor.formats.recognition.SAMPLE_LINES", 2)
     assert categories(trickled(SAVED[how](TEXTS[text]), 1)) == EXPECTED
 
 

@@ -78,7 +78,7 @@ def test_a_zone_name_tells_the_two_halves_of_a_repeated_hour_apart():
     [
         ("03/04/2026", "set fields.time_format to day_first or month_first"),
         ("25/04/2026 10:00", "set fields.time_format to day_first or month_first"),
-        ("Mar  4 14:05:06", "with a year"),
+        ("14:05:06", "with a year"),
         ("2026-03-04 14:05:06 IST", "set timezone"),
         ("0001-01-01T00:00:00Z", "between the years"),
         (1e300, "between the years"),

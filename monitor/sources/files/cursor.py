@@ -24,6 +24,7 @@ class Cursor:
         self._decoder = decoder
         self._parser = TextParser(str(path), decoder)
         self._offset = 0
+        self._has_read = False
         self._tail = b""
         self._damage: UserError | None = None
 
@@ -53,6 +54,9 @@ class Cursor:
             if self._damage:
                 raise self._damage
             return None
+        if not self._has_read:
+            self._has_read = True
+            self._decoder.times.written_by(self.modified / 1e9)
         self._offset += len(data)
         self._tail = (self._tail + data[-TAIL_BYTES:])[-TAIL_BYTES:]
         return self._parser.feed(data)

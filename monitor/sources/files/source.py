@@ -7,9 +7,10 @@ from pathlib import Path
 from monitor.arrays import Snapshot
 from monitor.events.batch import Batch
 from monitor.events.settings import FieldSettings
-from monitor.fields.time_inference import settle_time_format
+from monitor.fields.time_inference import joined_column, settle_time_format
 from monitor.formats.compression import is_parquet
 from monitor.formats.decoding import Decoder
+from monitor.formats.times import time_parts
 from monitor.sources.base import Source
 from monitor.sources.files.cursor import Cursor
 from monitor.sources.files.following import FollowedFile
@@ -90,8 +91,11 @@ def _whole_file(path: Path, decoder: Decoder) -> TextFile | ParquetSource:
 def _written_times(
     paths: Sequence[Path], fields: FieldSettings, field: str
 ) -> Generator[tuple[str, ...]]:
-    probe = Decoder(fields.model_copy(update={"time": None}), "UTC", named=[field])
-    probe.wanted = frozenset([field])
+    parts = time_parts(field)
+    probe = Decoder(fields.model_copy(update={"time": None}), "UTC", named=[field, *parts])
+    probe.wanted = frozenset([field, *parts])
     for path in paths:
         for batch in batches_of(path, probe):
-            yield batch.events[field].as_categories().compact().names
+            is_one = field in batch.events.columns or len(parts) == 1
+            column = batch.events[field] if is_one else joined_column(batch.events, parts)
+            yield column.as_categories().compact().names

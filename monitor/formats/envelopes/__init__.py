@@ -1,0 +1,1 @@
+"""Take events out of what shippers and exporters wrap around them."""

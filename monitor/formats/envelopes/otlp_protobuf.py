@@ -1,0 +1,73 @@
+"""OTLP in its binary form, through `opentelemetry-proto`, which is an extra."""
+
+import base64
+import re
+from typing import Any
+
+from monitor.events import limits
+from monitor.events.limits import BadEvent
+from monitor.formats.envelopes import otlp
+
+NEEDS_EXTRA = (
+    "OTLP Protobuf, which needs the `protobuf` extra: pip install 'multical-monitor[protobuf]'"
+)
+_START = re.compile(rb"\n[\x80-\xff]{0,4}+[\x00-\x7f](?=[\n\x12])[^\x12]{0,300}+\x12")
+"""Field 1 with its length, and within it a field 2, whose tag no text holds."""
+_TRACE_ID_BYTES = 16
+
+
+def is_request(data: bytes, start: int = 0) -> bool:
+    return bool(_START.match(data, start))
+
+
+def is_installed() -> bool:
+    try:
+        import opentelemetry.proto.trace.v1.trace_pb2  # noqa: F401
+    except ImportError:
+        return False
+    return True
+
+
+def events_in(data: bytes) -> tuple[str, list[dict[str, Any]]]:
+    """What the request holds, and its events. Raises BadEvent."""
+    if len(data) > limits.MOST_REQUEST_BYTES:
+        raise limits.too_large(limits.MOST_REQUEST_BYTES)
+    if not is_installed():
+        raise BadEvent("invalid_otlp", f"the message is {NEEDS_EXTRA}")
+    from google.protobuf.json_format import MessageToDict
+
+    request = MessageToDict(_parsed(data), use_integers_for_enums=True)
+    events = otlp.events_of(request)
+    ids = ("trace_id", "span_id") if "resourceSpans" in request else ("trace_id",)
+    for event in events:
+        for field in ids:  # OTLP's JSON has them in hex, unlike Protobuf's
+            if event[field]:
+                event[field] = base64.b64decode(event[field]).hex()
+    return otlp.SIGNALS[next(iter(request))], events
+
+
+def _parsed(data: bytes) -> Any:
+    """Nothing marks a request as spans or as logs, but their records differ."""
+    from google.protobuf.message import DecodeError
+    from opentelemetry.proto.logs.v1.logs_pb2 import LogsData
+    from opentelemetry.proto.trace.v1.trace_pb2 import TracesData
+
+    for kind, is_sound in ((TracesData, _are_spans), (LogsData, _are_logs)):
+        try:
+            if is_sound(request := kind.FromString(data)):
+                return request
+        except DecodeError:
+            continue
+    raise BadEvent("invalid_otlp", "the message is Protobuf, but neither OTLP spans nor logs")
+
+
+def _are_spans(request: Any) -> bool:
+    scopes = (scope for resource in request.resource_spans for scope in resource.scope_spans)
+    spans = (span for scope in scopes for span in scope.spans)
+    return any(len(s.trace_id) == _TRACE_ID_BYTES and s.end_time_unix_nano for s in spans)
+
+
+def _are_logs(request: Any) -> bool:
+    scopes = (scope for resource in request.resource_logs for scope in resource.scope_logs)
+    records = (record for scope in scopes for record in scope.log_records)
+    return any(record.time_unix_nano or record.observed_time_unix_nano for record in records)

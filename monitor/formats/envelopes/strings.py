@@ -1,0 +1,93 @@
+"""Fields within a string: JSON, logfmt or a line of a log. `log` then gives `log.status`."""
+
+import re
+from typing import Any, NamedTuple
+
+from monitor.events.limits import BadEvent
+from monitor.formats.logs import logfmt
+from monitor.formats.logs.layouts import REQUEST
+from monitor.formats.logs.lines import APPLICATION, PLAIN, LineParser
+from monitor.formats.objects import parse_object
+
+CARRIERS = {"log", "message", "msg", "body", "line", "payload", "textpayload", "_raw", "_source"}
+"""Any value of a field with such a name may hold fields. Others do if their first value does."""
+MOST_NESTING = 3
+
+_MAY_HOLD_FIELDS = re.compile(r'[{="]|:\d\d').search
+_LOGGED_REQUEST = re.compile(rf'(?="[A-Z]{{3,7}} /){REQUEST} (?:status: )?+(?P<status>\d{{3}})\b')
+_REQUEST_WITHIN = 1_000
+
+
+class Inside(NamedTuple):
+    fields: dict[str, Any]
+    is_whole: bool
+    """Whether they stand for all of the string."""
+
+
+class Strings:
+    def __init__(self, lines: LineParser) -> None:
+        self._lines = lines
+        self._carries: dict[str, bool] = {}
+
+    def open(self, name: str, cells: Any) -> dict[int, Inside]:
+        """What each row's value holds, where it holds anything."""
+        if not self._is_carrier(name, cells):
+            return {}
+        texts = {cell for cell in cells if type(cell) is str}
+        if not _is_log(name) and not self._lines.stated:
+            texts = set(filter(_MAY_HOLD_FIELDS, texts))
+        found = {text: inside for text in texts if (inside := self._inside(name, text, 1))}
+        rows = enumerate(cells) if found else ()
+        return {row: found[cell] for row, cell in rows if type(cell) is str and cell in found}
+
+    def _is_carrier(self, name: str, cells: Any) -> bool:
+        if name not in self._carries:
+            if _last_part(name) in CARRIERS:
+                self._carries[name] = True
+            elif (first := next((c for c in cells if c is not None and c != ""), None)) is not None:
+                self._carries[name] = type(first) is str and bool(_structured(first))
+        return self._carries.get(name, False)
+
+    def _inside(self, name: str, text: str, depth: int) -> Inside | None:
+        fields, is_whole = self._parse(name, text.strip())
+        named = {f"{name}.{key}": value for key, value in fields.items()}
+        for key, value in list(named.items()) if depth < MOST_NESTING else ():
+            carries = type(value) is str and _last_part(key) in CARRIERS
+            if (
+                carries
+                and _MAY_HOLD_FIELDS(value)
+                and (inner := self._inside(key, value, depth + 1))
+            ):
+                named |= inner.fields | ({key: None} if inner.is_whole else {})
+        return Inside(named, is_whole) if named else None
+
+    def _parse(self, name: str, text: str) -> tuple[dict[str, Any], bool]:
+        if fields := _structured(text):
+            return fields, True
+        if not text or _last_part(name) not in CARRIERS:
+            return {}, False
+        layout, fields = self._lines.parse(text)
+        is_header = "level" in fields and "time" in fields and "prefix" not in fields
+        if _is_log(name) or layout not in (APPLICATION, PLAIN) or is_header:
+            return fields, True
+        request = _LOGGED_REQUEST.search(text, 0, _REQUEST_WITHIN)
+        return (request.groupdict() if request else {}) | logfmt.trailing_pairs(text), False
+
+
+def _structured(text: str) -> dict[str, Any] | None:
+    text = text.removeprefix("@cee:").strip()
+    if not text.startswith("{"):
+        return logfmt.parse_logfmt(text)
+    try:
+        return parse_object(text.encode(errors="replace"))
+    except BadEvent:
+        return None
+
+
+def _last_part(name: str) -> str:
+    return name.rpartition(".")[2].lower()
+
+
+def _is_log(name: str) -> bool:
+    """The field in which Docker, CRI and Fluent Bit put each line, whatever it holds."""
+    return name == "log"

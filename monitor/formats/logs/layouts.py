@@ -1,0 +1,150 @@
+"""The layouts of log lines that are known by name. A group's name is its field's name.
+
+Every repeat is possessive, so no line makes a pattern go back over what it has read.
+"""
+
+import re
+from dataclasses import dataclass
+
+from monitor.formats.logs.levels import LEVEL_WORD
+
+
+@dataclass(frozen=True)
+class Layout:
+    name: str
+    """For the sentence "The events are read as ..."."""
+    pattern: re.Pattern[str]
+
+
+def _layout(name: str, *parts: str) -> Layout:
+    return Layout(name, re.compile("".join(parts)))
+
+
+def _word(field: str) -> str:
+    """Up to the next space. A dash is a missing value."""
+    return rf"(?:-(?![^ ])|(?P<{field}>[^ ]++))"
+
+
+def _number(field: str) -> str:
+    """Load balancers write -1 for a stage that was never reached."""
+    return rf"(?:-1?+|\+?+(?P<{field}>\d[\d.]*+))"
+
+
+def _quoted(field: str) -> str:
+    return rf'"(?:-|(?P<{field}>{_TO_QUOTE}))"'
+
+
+def _address(field: str) -> str:
+    """With its port left off."""
+    return rf"(?:-|(?P<{field}>(?:[^ :]*+:(?=[^ :]*+:))*+[^ :]*+):\d++)"
+
+
+_TO_QUOTE = r'[^"]*+(?:(?<=[^\\]\\)"[^"]*+)*+'
+_ISO = r"(?P<time>\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[\d.]*+(?:Z|[+-]\d\d:?\d\d)?+)"
+_BRACKETED_TIME = r"\[(?P<time>\d[^\]]{18,40}+)\]"
+REQUEST = (
+    r'"(?:(?P<method>[A-Z]++) (?P<path>[^ "?#]++)[^ "]*+(?: (?P<protocol>[A-Z]++/[\d.]++))?+)?+'
+    rf'{_TO_QUOTE}"'
+)
+"""It leaves out the query string, which may hold secrets. What scanners send has no method."""
+_REFERER = rf'"(?:-|(?P<referer>[^"?#]*+){_TO_QUOTE})"'
+_STATUS = r"(?:-|(?P<status>\d{1,3}+))"
+_END = r"(?![^ ])"
+_MESSAGE = r"(?P<message>.*+)"
+_PRIORITY = r"<(?P<priority>\d{1,3}+)>"
+
+ACCESS = _layout(
+    "an access log",
+    r"(?:(?P<host>[^ ]++) (?=[^ ]++ [^ ]++ [^ \[]++ \[))??",
+    rf"(?P<client_ip>[^ ,]++)(?:, [^ ,]++)*+ [^ ]++ {_word('user')} {_BRACKETED_TIME} ++",
+    rf"{REQUEST} {_STATUS} {_number('bytes')}(?: {_REFERER} {_quoted('user_agent')})?+",
+    r'(?: "(?:-|(?P<forwarded_for>[\da-fA-F:]*+[.:]?+[\da-fA-F.:, ]*+))")?+',
+    rf"(?: (?P<request_time>\d++\.\d++){_END})?+{_END}(?P<extras> .++)?+",
+)
+REQUEST_LAYOUTS = (
+    _layout(
+        "an access log of ingress-nginx",
+        rf"(?P<client_ip>[^ ]++) - {_word('user')} {_BRACKETED_TIME} {REQUEST} {_STATUS} ",
+        rf"{_number('bytes')} {_REFERER} {_quoted('user_agent')} (?P<request_length>\d++) ",
+        r"(?P<request_time>[\d.]++) \[(?P<upstream>[^\]]*+)\] \[[^\]]*+\] ",
+        r"(?P<upstream_address>[^ ,]++)",
+    ),
+    ACCESS,
+    _layout(
+        "a log of an AWS load balancer",
+        rf"(?:(?P<type>[a-z2]++) )?+{_ISO} (?P<elb>[^ ]++) {_address('client_ip')} ",
+        rf"{_word('target')} {_number('request_processing_time')} ",
+        rf"{_number('target_processing_time')} {_number('response_processing_time')} ",
+        rf"{_STATUS} {_number('target_status')} {_number('received_bytes')} {_number('bytes')} ",
+        r'"(?:(?P<method>[A-Z]++) [a-z]++://(?P<host>[^ "/:]*+)[^ "/]*+(?P<path>[^ "?#]*+)',
+        rf'[^ "]*+ (?:-|(?P<protocol>[^ "]++)))?+{_TO_QUOTE}"(?: {_quoted("user_agent")})?+',
+        rf"(?: {_word('ssl_cipher')} {_word('ssl_protocol')})?+",
+    ),
+    _layout(
+        "an access log of S3",
+        rf"[^ ]++ (?P<bucket>[^ ]++) {_BRACKETED_TIME} {_word('client_ip')} {_word('user')} ",
+        rf"[^ ]++ (?P<operation>[^ ]++) [^ ]++ (?:-|{REQUEST}) {_STATUS} {_word('error_code')} ",
+        rf"{_number('bytes')} [^ ]++ {_number('duration_ms')} [^ ]++ ",
+        rf"(?:-|{_REFERER}) (?:-|{_quoted('user_agent')})",
+    ),
+    _layout(
+        "an HTTP log of HAProxy",
+        rf"{_address('client_ip')} {_BRACKETED_TIME} (?P<frontend>[^ ]++) ",
+        rf"(?P<backend>[^ /]++)/(?P<server>[^ ]++) [-\d]++/{_number('queue_ms')}/",
+        rf"{_number('connect_ms')}/{_number('response_ms')}/{_number('duration_ms')} ",
+        rf"{_number('status')} {_number('bytes')} [^ ]++ [^ ]++ (?P<termination>[^ ]{{4}}) ",
+        rf"[\d/+]++ [\d/]++ (?:\{{[^}}]*+\}} )*+{REQUEST}?+",
+    ),
+    _layout(
+        "a TCP log of HAProxy",
+        rf"{_address('client_ip')} {_BRACKETED_TIME} (?P<frontend>[^ ]++) ",
+        rf"(?P<backend>[^ /]++)/(?P<server>[^ ]++) {_number('queue_ms')}/{_number('connect_ms')}/",
+        rf"{_number('duration_ms')} {_number('bytes')} (?P<termination>[^ ]{{2}}) ",
+    ),
+    _layout(
+        "an access log of Envoy",
+        rf"{_BRACKETED_TIME} {REQUEST} {_STATUS} {_word('response_flags')} ",
+        rf'(?:[^ \d][^ ]*+ [^ ]++ "{_TO_QUOTE}" )?+',  # Istio's three further fields
+        rf"{_number('received_bytes')} {_number('bytes')} {_number('duration_ms')} [^ ]++ ",
+        rf'{_quoted("forwarded_for")} {_quoted("user_agent")} "[^"]*+" {_quoted("host")} ',
+        _quoted("upstream"),
+    ),
+    _layout(
+        "an access log of Squid",
+        r"(?P<time>\d{9,10}+\.\d{3}) ++(?P<duration_ms>\d++) (?P<client_ip>[^ ]++) ",
+        rf"(?P<cache>[A-Z_]++)/{_STATUS} {_number('bytes')} (?P<method>[^ ]++) ",
+        rf"(?P<url>[^ ?#]++)[^ ]*+ {_word('user')} [^ ]++ {_word('content_type')}",
+    ),
+)
+"""One line for each request. Where two of them match a line, the earlier one holds."""
+
+_BSD_TIME = r"[A-Z][a-z]{2} [ \d]?\d(?: \d{4})?+ \d\d:\d\d:\d\d(?:\.\d++)?+"
+_TAG = r"(?P<app>[^ \[:]++)(?:\[(?P<pid>\d++)\](?: \([^)]*+\))?+)?+:(?: ++|$)"
+_HOST = rf"(?!{LEVEL_WORD}(?![^ ]))(?P<host>\w[\w.:/@-]*+)(?<!:) "
+
+MESSAGE_LAYOUTS = (
+    _layout(
+        "syslog",
+        rf"(?:\d++ )?+{_PRIORITY}1 (?:-|{_ISO}) {_word('host')} {_word('app')} {_word('pid')} ",
+        rf'{_word("msgid")} (?:-|(?P<structured>(?:\[(?:[^"\]]++|"{_TO_QUOTE}")*+\])++)) ?+',
+        rf"\ufeff?+{_MESSAGE}",
+    ),
+    _layout(
+        "syslog",
+        rf"(?:{_PRIORITY})?+(?P<time>{_BSD_TIME}) (?:{_HOST})?+(?:{_TAG}|(?(host)|(?!))){_MESSAGE}",
+    ),
+    _layout("syslog", rf"(?:{_PRIORITY})?+{_ISO} {_HOST}(?!{LEVEL_WORD}:){_TAG}{_MESSAGE}"),
+    _layout(
+        "a log of klog or glog",
+        r"(?P<level>[IWEF])(?P<time>\d{4}(?:\d{4})?+ \d\d:\d\d:\d\d\.\d++) ++(?P<pid>\d++) ",
+        rf"(?P<logger>[^ :\]]++):\d++\] ?+{_MESSAGE}",
+    ),
+    _layout(
+        "a log of Android",
+        r"(?P<time>(?:\d{4}-)?+\d\d-\d\d \d\d:\d\d:\d\d\.\d++) ++(?P<pid>\d++) ++\d++ ",
+        rf"(?P<level>[VDIWEFA]) (?P<logger>[^:]*+): ?+{_MESSAGE}",
+    ),
+)
+"""A header, and then free text."""
+
+LAYOUTS = REQUEST_LAYOUTS + MESSAGE_LAYOUTS

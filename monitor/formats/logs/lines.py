@@ -1,0 +1,123 @@
+"""From the text of one event to its fields."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from monitor.events.patterns import compile_pattern
+from monitor.events.settings import FieldSettings
+from monitor.formats.logs import containers, logfmt
+from monitor.formats.logs.application import find_time, parse_application_line
+from monitor.formats.logs.layouts import ACCESS, LAYOUTS, Layout
+from monitor.formats.logs.levels import SPELLED_OUT, of_priority
+from monitor.formats.logs.traces import CONTINUATION, POSTGRES_DETAIL, exception_in
+
+CONTAINER, LOGFMT, APPLICATION = "a container's log", "logfmt", "an application's log"
+PLAIN = "lines of text with no time"
+
+_COLOUR = re.compile(r"\x1b\[[\d;]{0,20}+m")
+_PARAMETER = re.compile(r' ([^ ="\]]++)="((?:[^"\\]++|\\.)*+)"')
+_SURELY_SMALL = 8_192
+_PROBED = 4
+"""How many lines of a chunk are tried before it is taken to be in another layout."""
+
+
+class LineParser:
+    """Each event is read by itself, so the result does not depend on its neighbours.
+
+    >>> LineParser(FieldSettings()).parse("Mar  4 13:05:06 web1 cron[7]: started")
+    ... # doctest: +NORMALIZE_WHITESPACE
+    ('syslog',
+     {'time': 'Mar  4 13:05:06', 'host': 'web1', 'app': 'cron', 'pid': '7', 'message': 'started'})
+    """
+
+    def __init__(self, fields: FieldSettings) -> None:
+        self.stated = None
+        if fields.pattern:
+            self.stated = Layout("fields.pattern says", compile_pattern(fields.pattern))
+        self._year_first = not fields.time_format
+
+    def parse(self, text: str) -> tuple[str, dict[str, Any]]:
+        """The name of its layout, and its fields. Lines after the first are its stack trace."""
+        if not (self.stated and self.stated.pattern.match(text)) and (
+            event := containers.joined(text)
+        ):
+            return CONTAINER, event
+        line, _, trace = text.partition("\n")
+        name, event = self._parse_line(line.rstrip())
+        if trace and (exception := exception_in(trace)):
+            event.setdefault("exception", exception)
+        return name, event
+
+    def parse_in_bulk(self, lines: Sequence[str]) -> tuple[dict[str, Any], list[int]] | None:
+        """For an access log or a stated pattern: the columns, and the rows left for `parse`."""
+        layout = self.stated or ACCESS
+        match, names = layout.pattern.match, layout.pattern.groupindex
+        if not any(map(match, lines[:_PROBED])):
+            return None
+        text = "\n".join(lines)
+        matches = list(map(match, lines))
+        if text.count("\n") >= len(lines) or max(map(len, lines)) > _SURELY_SMALL:
+            plain = ("\n" not in line and len(line) <= _SURELY_SMALL for line in lines)
+            matches = [found if ok else None for found, ok in zip(matches, plain, strict=True)]
+        if layout is ACCESS:
+            matches = [
+                found if found and found.lastgroup != "extras" else None for found in matches
+            ]
+        blank = (None,) * layout.pattern.groups
+        cells = list(zip(*[found.groups() if found else blank for found in matches], strict=True))
+        table = {name: list(cells[i - 1]) for name, i in names.items() if any(cells[i - 1])}
+        return table, [row for row, found in enumerate(matches) if not found]
+
+    def starts_event(self, timed: bool) -> Callable[[str], object]:
+        """A test of a line. In a log that is `timed`, one with no time is no event."""
+        if stated := self.stated:
+            return lambda line: stated.pattern.match(line) or not CONTINUATION.match(line)
+        return has_header if timed else lambda line: not CONTINUATION.match(line)
+
+    def _parse_line(self, line: str) -> tuple[str, dict[str, Any]]:
+        if self.stated:
+            match = self.stated.pattern.match(line)
+            return (self.stated.name, _present(match)) if match else (PLAIN, {"message": line})
+        line = _uncoloured(line)
+        for layout in LAYOUTS:
+            if match := layout.pattern.match(line):
+                return layout.name, _completed(_present(match))
+        if pairs := logfmt.parse_logfmt(line):
+            return LOGFMT, pairs
+        event = _completed(parse_application_line(line, self._year_first))
+        return APPLICATION if "time" in event or "level" in event else PLAIN, event
+
+
+def has_header(line: str) -> bool:
+    """Whether a line starts an event, in a log whose events have a time."""
+    line = _uncoloured(line)
+    if CONTINUATION.match(line):
+        return False
+    if find_time(line):
+        return not POSTGRES_DETAIL.search(line, 0, 200)
+    known = any(layout.pattern.match(line) for layout in LAYOUTS)
+    return known or line.startswith('{"') or bool(logfmt.parse_logfmt(line))
+
+
+def _uncoloured(line: str) -> str:
+    return _COLOUR.sub("", line) if "\x1b" in line else line
+
+
+def _present(match: re.Match[str]) -> dict[str, Any]:
+    return {name: value for name, value in match.groupdict().items() if value}
+
+
+def _completed(event: dict[str, Any]) -> dict[str, Any]:
+    """Take apart the groups that stand for several fields."""
+    if "level" in event:
+        event["level"] = SPELLED_OUT.get(event["level"], event["level"])
+    if "priority" in event:
+        event |= of_priority(int(event.pop("priority")))
+    if "structured" in event:
+        event = dict(_PARAMETER.findall(event.pop("structured"))) | event
+    if "extras" in event:
+        for place, (key, value) in enumerate(logfmt.tokens(event.pop("extras")), 1):
+            if value != "-":
+                event.setdefault(key or f"extra_{place}", value)
+    return event

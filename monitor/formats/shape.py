@@ -1,0 +1,73 @@
+"""Parse JSON messages in bulk, by the shape of those before them."""
+
+import operator
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any, TypeAlias
+
+import msgspec
+
+from monitor.events import limits
+from monitor.events.limits import KeyPath
+
+_Tree: TypeAlias = dict[str, "_Tree"]
+
+_SCALAR: Any = str | int | float | bool | None
+_LEAF: Any = _SCALAR | list[_SCALAR | list[_SCALAR] | dict[str, _SCALAR]]
+_DEEPEST_LEAF = limits.MOST_DEPTH - 2
+"""A leaf may hold two more levels. What fits the shape is thus within the limit on depth."""
+_SURELY_SMALL = 5 * limits.MOST_EVENT_FIELDS
+"""A field takes five bytes at the least, so a message this short is within the limits on size."""
+
+
+class Shape:
+    """The keys seen so far, as a msgspec Struct: twice as fast as dicts, and unseen by the GC."""
+
+    def __init__(self, paths: Sequence[KeyPath]) -> None:
+        self.size = len(paths)
+        self._tree: _Tree = {}
+        for path in paths:
+            spelled_as_is = all(key.isprintable() and not {'"', "\\"} & set(key) for key in path)
+            if spelled_as_is and len(path) <= _DEEPEST_LEAF:
+                reduce(lambda node, key: node.setdefault(key, {}), path, self._tree)
+        self._structs: dict[KeyPath, Any] = {}
+        self._decode = msgspec.json.Decoder(self._define(self._tree, ())).decode
+
+    def parse(self, messages: Sequence[bytes]) -> tuple[dict[KeyPath, list[Any]], list[int]]:
+        """The values at each path, and the rows that do not fit, which hold None throughout."""
+        plain = messages
+        if max(map(len, messages), default=0) > _SURELY_SMALL:
+            plain = [b"" if len(message) > _SURELY_SMALL else message for message in messages]
+        rows: list[Any] = []
+        odd = []
+        waiting = iter(plain)
+        while len(rows) < len(plain):
+            try:
+                rows.extend(map(self._decode, waiting))  # keeps the rows before a failure
+            except (ValueError, RecursionError):
+                odd.append(len(rows))
+                rows.append(self._structs[()]())
+        return self._columns(rows, self._tree, ()), odd
+
+    def _define(self, tree: _Tree, path: KeyPath) -> Any:
+        fields = [
+            (f"f{i}", self._define(inner, (*path, key)) | None if inner else _LEAF, None)
+            for i, (key, inner) in enumerate(tree.items())
+        ]
+        rename = {f"f{i}": key for i, key in enumerate(tree)}
+        self._structs[path] = msgspec.defstruct(
+            "Event", fields, rename=rename, forbid_unknown_fields=True, gc=False
+        )
+        return self._structs[path]
+
+    def _columns(self, rows: list[Any], tree: _Tree, path: KeyPath) -> dict[KeyPath, list[Any]]:
+        cells: list[Any] = reduce(operator.iadd, map(msgspec.structs.astuple, rows), [])
+        columns: dict[KeyPath, list[Any]] = {}
+        for i, (key, inner) in enumerate(tree.items()):
+            values = cells[i :: len(tree)]
+            if inner:
+                absent = self._structs[*path, key]()
+                columns |= self._columns([row or absent for row in values], inner, (*path, key))
+            else:
+                columns[*path, key] = values
+        return columns
