@@ -46,7 +46,7 @@ def spread(
     if (counts != 1).any():
         table = {name: [cells[i] for i in messages.tolist()] for name, cells in table.items()}
     chunk = Chunk(table, len(messages), messages=messages + first)
-    events = {}
+    events: dict[int, Any] = {}
     for start, within in zip(
         messages.searchsorted(list(found)).tolist(), found.values(), strict=True
     ):

@@ -41,7 +41,7 @@ def time_parts(field: str) -> list[str]:
 
 def joined(parts: Sequence[Cells]) -> list[str | None]:
     texts = zip(*(map(category_of, as_list(cells)) for cells in parts), strict=True)
-    return [" ".join(row) if all(row) else None for row in texts]  # type: ignore[arg-type]
+    return [" ".join(row) if all(row) else None for row in texts]
 
 
 class TimeReader:
