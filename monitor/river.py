@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Hashable, Mapping
+from functools import lru_cache
 from typing import Any
 
 from pydantic import ValidationError
@@ -13,7 +14,10 @@ from monitor.engine.engine import Engine
 from monitor.engine.records import Alert
 from monitor.engine.settings import EngineSettings
 from monitor.errors import UserError
+from monitor.events.columns import Categories, Events
 from monitor.events.limits import BadEvent, leaves
+from monitor.events.lists import entries
+from monitor.events.schema import FieldUse, conform, watched
 from monitor.events.values import category_of, number_of
 from monitor.formats.decoding import Decoder
 from monitor.partition.single import Value, weight_of
@@ -94,8 +98,12 @@ class PartitionDetector(base.AnomalyDetector):
             given = {".".join(path): value for path, value in leaves(x).items()}
         except BadEvent as fault:
             raise UserError(f"{fault.detail}; trim it") from None
-        used = (field for field in self._engine.fields if field.kind != "ignored")
-        return weight_of(partition, {f.name: _as_kind(given.get(f.name), f.kind) for f in used})
+        for name, value in list(given.items()):
+            if type(value) is list:
+                given |= {f"{name}.{key}": item for key, item in entries(value).items()}
+        return weight_of(
+            partition, {f.name: _value(given, f) for f in watched(self._engine.fields)}
+        )
 
     def _checked_settings(self) -> EngineSettings:
         given = self.settings or {}
@@ -113,8 +121,18 @@ class PartitionDetector(base.AnomalyDetector):
         return checked
 
 
-def _as_kind(value: object, kind: str) -> Value:
-    if kind == "categorical":
+def _value(event: dict[str, Any], field: FieldUse) -> Value:
+    """What `conform` would make of it. That costs far more, so plain values take a short cut."""
+    name = field.source or field.name
+    value = event.get(name)
+    if field.kind == "numeric" and field.reading == "plain":
+        number = value if type(value) is float else number_of(category_of(value) or "")
+        return number if math.isfinite(number) else None
+    if field.reading == "text" and type(value) is str and value.isalnum():
         return category_of(value)
-    number = value if type(value) is float else number_of(category_of(value) or "")
-    return number if math.isfinite(number) else None
+    return _read(field, name, category_of(value))
+
+
+@lru_cache(maxsize=4_096)
+def _read(field: FieldUse, name: str, category: str | None) -> Value:
+    return conform(Events({name: Categories.encode([category])}, 1), [field]).row(0)[field.name]

@@ -11,3 +11,7 @@ def upgraded(checkpoint: Snapshot, version: int) -> Snapshot:
 
 def _from_format_1(checkpoint: Snapshot) -> None:
     """Give each part what format 2 added to it."""
+    if engine := checkpoint["worker"].get("engine"):
+        # It passed over the fields that came after the warm-up, so they are not new now.
+        tracker = {"sightings": {}, "blind_until": engine["seq"], "warming_since": 0, "gaps": []}
+        engine.setdefault("tracker", tracker)

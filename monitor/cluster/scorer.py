@@ -121,9 +121,7 @@ class Scorer(Worker):
 
     def _serve(self, published: PartitionMessage | None) -> None:
         self._serving = published
-        self.partition = self.fitted_at = self._decoder.wanted = None
+        self.partition = self.fitted_at = None
+        self._decoder.watch(published.fields if published else ())
         if published:
             self.partition, self.fitted_at = published.partition, published.fitted_at
-            self._decoder.watch(published.fields)
-            used = [field.name for field in published.fields if field.kind != "ignored"]
-            self._decoder.wanted = frozenset(used)

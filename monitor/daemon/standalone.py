@@ -8,7 +8,6 @@ from monitor.config import Config
 from monitor.daemon.loop import run_loop
 from monitor.daemon.service import serving
 from monitor.daemon.worker import EngineWorker
-from monitor.formats.decoding import Decoder
 from monitor.sources.opening import make_source
 
 
@@ -17,6 +16,6 @@ def run(config: Config) -> None:
     folder = Folder(config.state.dir) if config.state.dir else None
     # The lock comes before the port: a second daemon should hear of the conflict that matters.
     with folder.locked() if folder else nullcontext(), serving(config) as service:
-        decoder = Decoder(config.fields, config.timezone)
+        decoder = config.decoder()
         source = make_source(config.source, decoder, config.seed)
         run_loop(config, service, source, partial(EngineWorker, config, decoder), folder)

@@ -46,13 +46,13 @@ class EngineWorker(Worker):
             self.engine = Engine.restore(settings, saved["engine"])
             self.fitted_at = saved["fitted_at"]
         elif path := settings.baseline.path:
-            own_decoder = Decoder(settings.fields, settings.timezone)
+            own_decoder = Decoder(settings.fields, settings.timezone, settings.subgroups.fields())
             self.engine = Engine(settings, read_file(path, own_decoder))
         else:
             self.engine = Engine(settings)
         self.partition = self.engine.partition
         self._number = self.engine.partition_number
-        decoder.wanted = self.engine.wanted
+        decoder.watch(self.engine.fields)
 
     def process(self, batch: Batch, now: float) -> Results:
         results = self.engine.tick(now, time.monotonic())
@@ -68,7 +68,7 @@ class EngineWorker(Worker):
         return {"engine": self.engine.snapshot(), "fitted_at": self.fitted_at}
 
     def _keep_up(self, results: Results) -> Results:
-        self._decoder.wanted = self.engine.wanted
+        self._decoder.watch(self.engine.fields)
         results.notices += self._decoder.take_notices()
         if self.engine.partition_number != self._number:
             self._number = self.engine.partition_number

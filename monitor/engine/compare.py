@@ -74,16 +74,20 @@ def _fields(
     baseline: Events, current: Events, settings: EngineSettings
 ) -> tuple[tuple[FieldUse, ...], list[str]]:
     """The baseline decides, but a field that is new, or that one value now floods, is a change."""
-    in_current = choose_fields(current, settings)
-    as_before = {use.name: use for use in choose_fields(baseline, settings)}
+    in_current = choose_fields(current, settings, in_order=False)
+    as_before = {use.name: use for use in choose_fields(baseline, settings, in_order=False)}
     added = {
         use.name: use
         for use in in_current
         if use.kind != "ignored"
-        and not current[use.name].missing().all()
-        and (use.name not in baseline.columns or as_before[use.name].reason == IS_AN_ID)
+        and not current[use.source or use.name].missing().all()
+        and (use.name not in as_before or _tells_nothing(as_before[use.name]))
     }
     fields = tuple(use for _, use in sorted((as_before | added).items()))
     require_usable(fields)
     notices = notices_on(fields, baseline, settings)
     return fields, notices + list(unread_numbers(current, fields).values())
+
+
+def _tells_nothing(use: FieldUse) -> bool:
+    return not use.settled or use.reason == IS_AN_ID

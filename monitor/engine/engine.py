@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from monitor.arrays import Floats, Ints, Snapshot
 from monitor.engine.alerts.firing import SILENT
 from monitor.engine.alerts.sentences import silence_notes
-from monitor.engine.changes import defining_settings, fields_after_change, steps_changed
-from monitor.engine.fields import choose_fields, notices_on, unread_numbers
+from monitor.engine.changes import defining_settings, require_fit, steps_changed, without_ignored
+from monitor.engine.fields import Preview, unread_numbers
 from monitor.engine.records import Alert, Results, Scores, WindowReport, rfc3339
 from monitor.engine.samples.origins import Origins
 from monitor.engine.samples.pane import Pane
@@ -22,6 +23,7 @@ from monitor.engine.time.calendar import EARLIEST, LATEST, Calendar
 from monitor.engine.time.clock import Clock
 from monitor.engine.time.steps import CountSteps, Steps, Strays, TimeSteps
 from monitor.engine.time.warmup import Warmup
+from monitor.engine.tracking import FieldTracker, admitted
 from monitor.engine.volume import Volume
 from monitor.errors import UserError
 from monitor.events.batch import Batch
@@ -41,6 +43,8 @@ class Engine:
         self._calendar = calendar = Calendar(settings.timezone)
         self._warmup = Warmup(settings, calendar)
         self._stepper = Stepper(settings, calendar)
+        self._tracker = FieldTracker(settings, self._stepper)
+        self._preview = Preview(settings)
         self._notices: list[str] = []
         self._unread: set[str] = set()
         self._clock = Clock(settings.window)
@@ -50,7 +54,7 @@ class Engine:
             self._stepper.baseline.load(
                 recorded.sample, block_ids(recorded, size.amount, size.timed, calendar)
             )
-            self._begin(recorded.sample.events)
+            self._notices += self._tracker.begin(recorded.sample.events)
         self._steps = self._new_steps()
 
     @property
@@ -68,10 +72,12 @@ class Engine:
         return self._stepper.partition_number
 
     @property
-    def wanted(self) -> frozenset[str] | None:
-        """The fields worth decoding, or None while they are still to be chosen."""
-        used = frozenset(field.name for field in self.fields if field.kind != "ignored")
-        return None if self.partition is None else used
+    def fields_so_far(self) -> tuple[FieldUse, ...]:
+        """`fields`, or during the warm-up those that its events suggest up to now."""
+        if self.partition is not None:
+            return self.fields
+        samples = [self._stepper.baseline.sample, self._steps.open_panes()[0].sample]
+        return self._preview.fields(max(samples, key=len).events)
 
     @property
     def warmup_progress(self) -> float:
@@ -104,13 +110,14 @@ class Engine:
         seq = np.arange(self.seq, self.seq + len(events))
         keys = sampling_keys(seq, self.settings.seed)
         rest = Sample(events, seq, np.clip(times, EARLIEST, LATEST), keys, origins)
-        conformed = False
+        read, fields = rest, None
         while len(rest):
-            if self.partition is not None and not conformed:
+            if fields is not self.fields and (fields := self.fields):
                 self._notice_unread(rest.events)
-                rest, conformed = rest.conformed(self.fields), True
+                read = replace(rest, events=admitted(rest.events, fields))
             room = self._steps.room(rest.time)
-            part, rest = rest.take(slice(room)), rest.take(slice(room, None))
+            part, read = read.take(slice(room)), read.take(slice(room, None))
+            rest = rest.take(slice(room, None))
             results.scores.append(self._score(part.events))
             self._steps.add(part, None if counts is None else counts[part.seq - seq[0]])
             self.seq += room
@@ -139,7 +146,7 @@ class Engine:
         elif self.partition is not None:
             while pane := self._steps.close_early():
                 whole = any(later.count for later in self._steps.open_panes())
-                self._stepper.step(pane, results, whole)
+                self._step(pane, results, whole)
         return self._complete(results)
 
     def _notice_unread(self, events: Events) -> None:
@@ -166,7 +173,7 @@ class Engine:
             if self.partition is None:
                 self._learn(pane, whole)
             else:
-                self._stepper.step(pane, results, whole)
+                self._step(pane, results, whole)
 
     def _learn(self, pane: Pane, whole: bool) -> None:
         """One step of the warm-up."""
@@ -175,12 +182,11 @@ class Engine:
         self._stepper.baseline.admit(pane)
         if self._warmup.is_over(pane):
             self._stepper.baseline.seal()
-            self._begin(self._stepper.baseline.sample.events)
+            self._notices += self._tracker.begin(self._stepper.baseline.sample.events)
 
-    def _begin(self, sample: Events) -> None:
-        fields = choose_fields(sample, self.settings)
-        self._notices += notices_on(fields, sample, self.settings)
-        self._stepper.use(fields)
+    def _step(self, pane: Pane, results: Results, whole: bool) -> None:
+        results.notices += self._tracker.review(pane)
+        self._stepper.step(pane, results, whole)
 
     def _rewind(self, pane: Pane) -> None:
         self._steps.strays.rewound = False
@@ -212,19 +218,19 @@ class Engine:
             "steps": self._steps.snapshot(),
             "rewound": self._steps.strays.rewound,
             "warmup": self._warmup.snapshot(),
+            "tracker": self._tracker.snapshot(),
             **self._stepper.snapshot(),
         }
 
     @staticmethod
     def restore(settings: EngineSettings, saved: Snapshot) -> Engine:
         """Carry on from a snapshot. Raises UserError if the settings no longer fit its events."""
-        engine = Engine(settings)
+        require_fit(saved["settings"], settings)
+        engine, saved = Engine(settings), without_ignored(saved, settings)
         engine.seq, stepper = saved["seq"], engine._stepper
         stepper.restore(saved)
-        if (
-            fields := fields_after_change(saved["settings"], settings, stepper.fields)
-        ) != stepper.fields:
-            stepper.use(fields)
+        engine._tracker.restore(saved["tracker"])
+        engine._notices += engine._tracker.follow_change(saved["settings"], engine.seq)
         engine._warmup.restore(saved["warmup"])
         engine._steps = engine._new_steps()
         if steps_changed(saved["settings"], settings):

@@ -1,46 +1,91 @@
 """Choose the fields to watch, and say what a person would not expect of them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from monitor.arrays import Floats
 from monitor.engine.settings import EngineSettings
 from monitor.errors import UserError
-from monitor.events.columns import Categories, Events, Numbers
+from monitor.events.columns import Categories, Column, Events, Numbers
 from monitor.events.conditions import describe, select
-from monitor.events.schema import FieldUse, conform
-from monitor.fields.inference import NEVER_SEEN, NO_NUMBERS, NOT_WANTED, infer_fields
+from monitor.events.queries import without_query
+from monitor.events.schema import FieldUse, conform, read
+from monitor.fields.inference import NEVER_SEEN, NO_NUMBERS, NOT_WANTED, STOOD_IN_FOR, infer_fields
 from monitor.subgroups.edges import choose_edges
 
 _FEWEST_UNREAD = 20
+_MOST_NAMES = 6
+_FEWEST_FOR_A_PREVIEW = 20
 
 
-def choose_fields(sample: Events, settings: EngineSettings) -> tuple[FieldUse, ...]:
-    return infer_fields(sample, settings.fields, settings.subgroups.fields())
+def choose_fields(
+    sample: Events, settings: EngineSettings, in_order: bool = True
+) -> tuple[FieldUse, ...]:
+    return infer_fields(sample, settings.fields, settings.subgroups.fields(), in_order)
+
+
+class Preview:
+    """The fields that a warm-up has shown so far. They are inferred anew as its events double."""
+
+    def __init__(self, settings: EngineSettings) -> None:
+        self._settings, self._size = settings, _FEWEST_FOR_A_PREVIEW // 2
+        self._fields: tuple[FieldUse, ...] = ()
+
+    def fields(self, sample: Events) -> tuple[FieldUse, ...]:
+        if len(sample) >= 2 * self._size:
+            self._size, self._fields = len(sample), choose_fields(sample, self._settings)
+        return self._fields
+
+
+def listing(names: Sequence[str]) -> str:
+    """
+    >>> listing("ab"), listing("abcdefghijkl")
+    ('a and b', 'a, b, c, d, e, f and 6 more')
+    """
+    shown = list(names)
+    if len(shown) > _MOST_NAMES + 1:
+        shown[_MOST_NAMES:] = [f"{len(shown) - _MOST_NAMES:,} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+
+
+def warming_notice(names: Sequence[str], settings: EngineSettings) -> str:
+    span = settings.baseline.learning
+    amount = str(span) if span.timed else f"{int(span.amount):,} events"
+    return (
+        f"Warming up for about {amount}, since the baseline lacks them: {listing(names)}. "
+        "The other fields are watched meanwhile. Then the baseline's older events are dropped."
+    )
+
+
+def _said_of_each(predicate: str, fields: Iterable[FieldUse]) -> Iterator[str]:
+    """One line for all fields that share a reason."""
+    by_reason: dict[str, list[str]] = {}
+    for field in fields:
+        by_reason.setdefault(field.reason, []).append(field.name)
+    for reason, names in by_reason.items():
+        if len(names) == 1:
+            yield f"The field {names[0]} is {predicate}: {reason}."
+        else:
+            yield f"The fields {listing(names)} are {predicate}, each because {reason}."
 
 
 def notices_on(fields: Sequence[FieldUse], sample: Events, settings: EngineSettings) -> list[str]:
-    notices = []
-    for field in fields:
-        if field.reason.startswith(NEVER_SEEN):
-            notices.append(
-                f"The field {field.name} is {field.reason}{'.' * (field.reason[-1] != '?')}"
-            )
-        elif (
-            field.kind == "ignored"
-            and field.reason != NOT_WANTED
-            and field.name not in settings.fields.named
-        ):
-            notices.append(f"The field {field.name} is left out: {field.reason}.")
+    unseen = [field for field in fields if field.reason.startswith(NEVER_SEEN)]
+    notices = [f"The field {f.name} is {f.reason}{'.' * (f.reason[-1] != '?')}" for f in unseen]
+    expected = (NOT_WANTED, *STOOD_IN_FOR)
+    left_out = [f for f in fields if f.kind == "ignored" and f.reason not in expected]
+    named = settings.fields.named
+    notices += _said_of_each("left out", (f for f in left_out if f.name not in named))
+    with_units = (f for f in fields if f.reading in ("duration", "size"))
+    notices += _said_of_each("numeric", with_units)
     notices += unread_numbers(sample, fields).values()
     conformed = conform(sample, fields)
-    for name, column in conformed.columns.items():
-        if isinstance(column, Numbers) and _varies_unseen(column.values):
-            notices.append(
-                f"The field {name} varies by under 0.25% of its size, which counts as constant. "
-                "To watch such small moves, subtract its usual value before it is sent."
-            )
+    if still := [name for name, column in conformed.columns.items() if _varies_unseen(column)]:
+        subject = "field {} varies" if len(still) == 1 else "fields {} each vary"
+        notices.append(
+            f"The {subject.format(listing(still))} by under 0.25% of its size, which counts as "
+            "constant. To watch such small moves, subtract its usual value before it is sent."
+        )
     for name, conditions in settings.subgroups.conditions().items():
         if not select(conditions, conformed).any():
             notices.append(
@@ -52,7 +97,10 @@ def notices_on(fields: Sequence[FieldUse], sample: Events, settings: EngineSetti
     return notices
 
 
-def _varies_unseen(values: Floats) -> bool:
+def _varies_unseen(column: Column) -> bool:
+    if not isinstance(column, Numbers):
+        return False
+    values = column.values
     return bool(
         np.fmin.reduce(values, initial=np.inf) < np.fmax.reduce(values, initial=-np.inf)
     ) and not len(choose_edges(values))
@@ -81,10 +129,11 @@ def unread_numbers(events: Events, fields: Iterable[FieldUse]) -> dict[str, str]
         column = events.columns.get(field.name)
         if field.kind == "numeric" and isinstance(column, Categories):
             present = ~column.missing()
-            unread = np.flatnonzero(present & column.as_numbers().missing())
+            unread = np.flatnonzero(present & read(events, field).missing())
             if len(unread) >= max(_FEWEST_UNREAD, present.sum() / 2):
+                example = without_query(column.names[column.codes[unread[0]]])
                 notices[field.name] = (
                     f"The field {field.name} is numeric, but most of its values are text like "
-                    f"{column.names[column.codes[unread[0]]]!r}, and count as missing."
+                    f"{example!r}, and count as missing."
                 )
     return notices

@@ -17,7 +17,8 @@ from monitor.engine.samples.window import View, Window
 from monitor.engine.settings import EngineSettings
 from monitor.engine.time.calendar import Calendar
 from monitor.engine.volume import Reading, Volume
-from monitor.events.schema import FieldUse
+from monitor.events.columns import Events
+from monitor.events.schema import FieldUse, watched
 from monitor.partition.partition import UNIFORM, Partition
 from monitor.partition.refit import Refitter
 from monitor.subgroups.bins import bin_events
@@ -40,8 +41,11 @@ class Stepper:
         self.partition_number = 0
 
     def use(self, fields: Sequence[FieldUse]) -> None:
-        """Stepper these fields from now on."""
-        self.fields, self.partition = tuple(fields), UNIFORM
+        """Use these fields from now on. The partition serves on, unless one of its own is gone."""
+        before, now = ({(f.name, f.kind) for f in watched(each)} for each in (self.fields, fields))
+        if self.partition is None or not before <= now:
+            self.partition = UNIFORM
+        self.fields = tuple(fields)
         self.baseline.conform(fields)
         for pane in self.window.panes:
             pane.sample = pane.sample.conformed(fields)
@@ -50,7 +54,7 @@ class Stepper:
         """Slide the window, judge it, refit, and update the alerts. A last step is not `whole`."""
         pane.sample = pane.sample.conformed(self.fields)
         for aged in self.window.advance(pane):
-            if self._settings.baseline.mode == "rolling":
+            if self._settings.baseline.mode == "rolling" or any(f.warming for f in self.fields):
                 self.baseline.admit(aged)
         view = self.window.view()
         self._detectors.incidents.age(len(self.window.panes))
@@ -83,7 +87,8 @@ class Stepper:
             return replace(report, skipped="too few baseline events")
 
         try:
-            binned = bin_events(samples.baseline, samples.window)
+            searched = {f.name: samples.baseline[f.name] for f in watched(self.fields)}
+            binned = bin_events(Events(searched, len(samples.baseline)), samples.window)
             judged = self._detectors.judge(
                 samples, binned, view, pane, self.partition, ratio or 1.0
             )

@@ -62,6 +62,14 @@ class Categories:
     def as_categories(self) -> Categories:
         return self
 
+    def renamed(self, names: Iterable[str]) -> Categories:
+        """With a new name for each of the old. Those that get the same name become one."""
+        new = tuple(names)
+        if new == self.names:
+            return self
+        merged = Categories.encode(name or None for name in new)
+        return Categories(np.append(merged.codes, np.int32(-1)).take(self.codes), merged.names)
+
     @cached_property
     def counts(self) -> Ints:
         """How many rows hold each name."""

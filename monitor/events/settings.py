@@ -1,12 +1,14 @@
 """The `fields` section of the settings."""
 
 import codecs
+from collections.abc import Collection
 from datetime import UTC, datetime
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
 from monitor.events.patterns import compile_pattern
+from monitor.events.templates import SUFFIX
 from monitor.settings import Section
 
 TIME_FORMATS = ("day_first", "month_first", "spreadsheet", "s", "ms", "us", "ns")
@@ -75,8 +77,24 @@ class FieldSettings(Section):
         """Every field that this section mentions."""
         return {*self.categorical, *self.numeric, *self.ignore, *filter(None, (self.time, self.id))}
 
+    @property
+    def listed(self) -> set[str]:
+        return {*self.categorical, *self.numeric}
+
+    @property
+    def infers(self) -> bool:
+        """`infer`, or its default."""
+        return not self.listed if self.infer is None else self.infer
+
     def ignores(self, field: str) -> bool:
         return any(field == name or field.startswith(f"{name}.") for name in self.ignore)
+
+    def withholds(self, field: str, required: Collection[str]) -> bool:
+        """Whether its values are to be kept nowhere: it is ignored, and nothing else needs it."""
+        if not self.ignores(field):
+            return False
+        asked = {*self.listed, *required, self.id}
+        return field not in asked and field + SUFFIX not in asked
 
     @model_validator(mode="after")
     def _one_use_each(self) -> Self:

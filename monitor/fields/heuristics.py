@@ -24,7 +24,11 @@ _EPOCH_SECONDS = (0.6e9, 4.2e9)
 """The years 1989 to 2103."""
 _STATUSES = [*map(int, HTTPStatus), 0, 444, 499, *range(520, 531)]
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m|z)?", re.IGNORECASE)
-_MEASURE = re.compile(r"-?\d[\d,.]* [^\d\s]{1,5}|-?\d+\.\d+[^\d\s.]{1,5}|\d+(ms|s|[kKMG]i?B)")
+NO_VALUE = re.compile(
+    r"[-?.\u2013\u2014]+|#.*|n/?a|null|none|nil|unknown|missing|\\n|-?(nan|inf.*)"
+)
+_ADDRESS = re.compile(r"\d+(\.\d+){3}|[\da-f]*(:[\da-f]*){3,7}|[^@\s]+@[^@\s]+", re.IGNORECASE)
+_REPEATS = 0.02
 _EXAMINED = 2_000
 """How many values to look at, where looking at all would be slow."""
 
@@ -117,10 +121,16 @@ def never_recur(codes: Ints) -> bool:
     return bool(np.isin(late, early, invert=True).mean() > NEARLY_ALL)
 
 
-def carry_units(column: Categories) -> bool:
-    """Many different values such as "12.5 ms"."""
-    measures = [bool(_MEASURE.fullmatch(name)) for name in column.names]
-    return sum(measures) >= max(ENOUGH_STEPS, NEARLY_ALL * len(measures))
+def recur_at_all(codes: Ints) -> bool:
+    """Even if only in bursts, as the visitors of a site do."""
+    return len(np.unique(codes)) <= (1 - _REPEATS) * len(codes)
+
+
+def are_addresses(column: Categories) -> bool:
+    """Of hosts, or for mail."""
+    codes = column.codes[~column.missing()]
+    examined = [column.names[code] for code in codes[:: max(1, len(codes) // 100)]]
+    return sum(bool(_ADDRESS.fullmatch(name)) for name in examined) >= NEARLY_ALL * len(examined)
 
 
 def have_leading_zeros(column: Column) -> bool:

@@ -1,137 +1,250 @@
 """Decide from a sample of events what kind each field is, and say why."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from monitor.events.catalog import ANY_ID, ANY_KEY
 from monitor.events.columns import Categories, Column, Events
 from monitor.events.names import suggestion, words
-from monitor.events.schema import FieldUse, Kind
+from monitor.events.queries import without_queries
+from monitor.events.schema import FieldUse
 from monitor.events.settings import FieldSettings
-from monitor.events.values import number_of
-from monitor.fields import heuristics as heuristics
+from monitor.events.templates import SUFFIX
+from monitor.events.values import category_of, number_of
+from monitor.fields import heuristics, naming, numbers, texts
 
 NEVER_SEEN = "named in the settings, but no event has it"
 NOT_WANTED = "the settings do not ask for it"
+LISTED = "listed in the settings"
 NO_NUMBERS = "listed in the settings, though none of its values is a number"
 IS_A_TIME = "its values are times"
 IS_AN_ID = "its values do not come back, like IDs"
+IS_A_LIST = "it is a list, and its items stand for it"
+IS_AN_OBJECT = "it is an object, and its fields stand for it"
+HAS_A_TEMPLATE = "its template stands for it"
+IS_A_STRAY_KEY = "it is one of many keys that hardly any event has"
+STOOD_IN_FOR = (IS_A_LIST, IS_AN_OBJECT, HAS_A_TEMPLATE)
+"""Such a field is left out, but what it says is watched."""
 
 NUMERIC_SHARE = 0.9
 RARE = 5
 MOST_RARE_FIELDS = 50
-"""With more fields than this that fewer than RARE events have, the keys themselves are data."""
+"""With more keys than this in one object that fewer than RARE events have, the keys are data."""
 MOST_COUNTER_OWNERS = 200
-
-_NO_VALUE = re.compile(
-    r"[-?.\u2013\u2014]+|#.*|n/?a|null|none|nil|unknown|missing|\\n|-?(nan|inf.*)"
-)
-_CODE_WORDS = {
-    *("id", "code", "status", "errno", "type", "kind", "class", "category", "port", "sku", "asn"),
-    *("zip", "zipcode", "postcode", "postal", "plz", "statuscode", "mcc", "no", "nr", "number"),
-    *("shard", "partition", "node", "host", "zone", "region", "user", "tenant", "account", "store"),
-    *("customer", "product", "device", "server", "sensor", "station", "route", "flight"),
-}
-_AMOUNT_WORDS = {"per", "num", "n", "count", "total"}
-"""As in `bytes_per_host` and `num_device`."""
-_VERSION_WORDS = {"version", "ver", "release", "build", "firmware", "revision"}
+_TOO_FEW_TO_MEET_AGAIN = 500
 
 
 def infer_fields(
-    sample: Events, settings: FieldSettings, required: Collection[str] = ()
+    sample: Events, settings: FieldSettings, required: Collection[str] = (), in_order: bool = True
 ) -> tuple[FieldUse, ...]:
-    """A use for every field in the sample or the settings, sorted by name.
+    """A use for every field in the sample or the settings, and for templates, sorted by name.
 
-    `sample` is in order of arrival. `required` fields appear in subgroups, so are never left out.
+    `required` fields appear in subgroups, so are never left out. A sample is `in_order` if it
+    stands as it arrived, and not as someone may have sorted it.
     """
-    listed = {*settings.categorical, *settings.numeric}
-    infer = not listed if settings.infer is None else settings.infer
-    objects = {name[: dot.start()] for name in sample.columns for dot in re.finditer(r"\.", name)}
-    rare = {n for n, c in sample.columns.items() if 0 < np.count_nonzero(~c.missing()) < RARE}
-    owners = _possible_owners(sample)
-
-    def use_of(name: str) -> tuple[Kind, str]:
-        if name in listed:
-            return _as_listed(sample[name], name in settings.numeric)
-        if name not in required:
-            if name in (settings.time, settings.id):
-                return "ignored", f"it is the event's {'time' if name == settings.time else 'ID'}"
-            if settings.ignores(name) or not infer:
-                return "ignored", NOT_WANTED
-            if name in rare and len(rare) > MOST_RARE_FIELDS:
-                return "ignored", "it is one of many keys that hardly any event has"
-            if name in objects and sample[name].missing().all():
-                return "ignored", "it is an object, and its fields stand for it"
-        with np.errstate(over="ignore", invalid="ignore"):  # huge values simply fit no clue
-            kind, reason = _infer(name, sample[name], owners)
-        if kind == "ignored" and name in required:
-            return "numeric" if _is_numeric(sample[name]) else "categorical", "a subgroup needs it"
-        return kind, reason
-
-    uses = []
-    for name in sorted({*sample.columns, *settings.named, *required}):
-        kind, reason = use_of(name)
-        if name not in sample.columns and name != settings.time:
-            if name in objects and kind == "ignored":
-                continue
-            reason = NEVER_SEEN + suggestion(name, sample.columns)
-        uses.append(FieldUse(name, kind, reason))
-    return tuple(uses)
+    inference = _Inference(sample, settings, required, in_order)
+    names = {*sample.columns, *settings.named, *required}
+    with np.errstate(over="ignore", invalid="ignore"):  # huge values simply fit no clue
+        uses = {use.name: use for name in sorted(names) for use in inference.uses_of(name)}
+    return tuple(use for _, use in sorted(uses.items()))
 
 
-def _as_listed(column: Column, numeric: bool) -> tuple[Kind, str]:
-    if numeric and column.as_numbers().missing().all() and not column.missing().all():
-        return "numeric", NO_NUMBERS
-    return "numeric" if numeric else "categorical", "listed in the settings"
+def unsettled(name: str, reason: str = "it has too few values yet to tell its kind") -> FieldUse:
+    return FieldUse(name, "categorical", reason, "text", settled=False)
 
 
-def _infer(name: str, column: Column, owners: Sequence[Categories]) -> tuple[Kind, str]:
-    if column.missing().all():
-        return "categorical", "it has no values yet"
-    name_words = words(name) or [""]
-    if heuristics.is_calendar_part(name_words, column):
-        return "ignored", "it is part of the date or the time of day"
-    if _is_numeric(column):
-        return _infer_numbers(name_words, column, owners)
-    categories = column.as_categories().compact()
-    if name_words[-1] not in _VERSION_WORDS and heuristics.are_written_times(categories):
-        return "ignored", IS_A_TIME
-    if heuristics.carry_units(categories):
-        return "ignored", "its numbers carry a unit; remove the unit to have them watched"
-    if heuristics.never_recur(categories.codes[~categories.missing()]):
-        return "ignored", IS_AN_ID
-    return "categorical", "its values are text"
+def _left_out(name: str, reason: str) -> FieldUse:
+    return FieldUse(name, "ignored", reason)
 
 
-def _infer_numbers(
-    name_words: list[str], column: Column, owners: Sequence[Categories]
-) -> tuple[Kind, str]:
-    numbers = column.as_numbers()
-    values = numbers.values[~numbers.missing()]
-    whole = bool((values == values.round()).all())
-    if heuristics.are_epoch_times(name_words, values):
-        return "ignored", IS_A_TIME
-    if whole and heuristics.are_clock_times(values):
-        return "ignored", "its values are times of day, like 1530"
-    if heuristics.keep_rising(values) or any(
-        heuristics.rise_within(numbers, owner) for owner in owners
-    ):
-        return "ignored", "it keeps rising or falling, like a counter"
-    if name_words[-1] in _VERSION_WORDS or heuristics.are_spelled_like_versions(column):
-        return "categorical", "its values are versions"
-    named_as_code = name_words[-1] in _CODE_WORDS and not _AMOUNT_WORDS.intersection(name_words)
-    is_code = named_as_code or heuristics.have_leading_zeros(column)
-    if whole and (is_code or heuristics.are_long_serials(values)):
-        codes = column.as_categories().codes[~numbers.missing()]
-        if heuristics.never_recur(codes):
-            return "ignored", IS_AN_ID
-        return "categorical", "its numbers are codes, not amounts"
-    if whole and heuristics.are_http_statuses(values):
-        return "categorical", "its values are HTTP statuses"
-    if whole and heuristics.are_postcodes(values):
-        return "categorical", "its values look like postcodes"
-    return "numeric", "its values are numbers"
+def _categorical(name: str, reason: str) -> FieldUse:
+    return FieldUse(name, "categorical", reason, "text")
+
+
+class _Inference:
+    def __init__(
+        self, sample: Events, settings: FieldSettings, required: Collection[str], in_order: bool
+    ) -> None:
+        self._sample, self._settings, self._in_order = sample, settings, in_order
+        self._listed, self._required = settings.listed, required
+        self._objects = {n[: dot.start()] for n in sample.columns for dot in re.finditer(r"\.", n)}
+
+    def uses_of(self, name: str) -> list[FieldUse]:
+        """The field's own use, and that of its template if it has a useful one."""
+        if name not in self._sample.columns:
+            return self._of_unseen(name)
+        use, settings = self._use_of(name), self._settings
+        is_text = use.kind == "categorical" or use.reason == IS_AN_ID
+        unasked = name + SUFFIX in self._sample.columns or settings.ignores(name + SUFFIX)
+        if not is_text or not settings.infers or unasked or _is_numeric(self._sample[name]):
+            return [use]
+        if not (template := texts.useful_template(name, self._text(name))):
+            return [use]
+        asked = name in self._listed or name in self._required
+        if not asked and (use.kind == "ignored" or naming.is_a_message(name)):
+            use = _left_out(name, HAS_A_TEMPLATE)
+        return [use, template]
+
+    def _of_unseen(self, name: str) -> list[FieldUse]:
+        use, source = self._use_of(name), name.removesuffix(SUFFIX)
+        if use.kind == "categorical" and source != name:
+            use = texts.template_field(source, texts.tally(self._text(source)))
+        if name == self._settings.time or source in self._sample.columns:
+            return [use]
+        if name in self._objects and use.kind == "ignored":
+            return []
+        reason = NEVER_SEEN + suggestion(name, self._sample.columns)
+        return [replace(use, reason=reason, settled=use.kind == "ignored" or bool(use.source))]
+
+    def _use_of(self, name: str) -> FieldUse:
+        settings, column = self._settings, self._sample[name]
+        if name in self._listed:
+            return (
+                self._as_numbers(name) if name in settings.numeric else _categorical(name, LISTED)
+            )
+        if name in self._required:
+            if (use := self._infer(name)).kind != "ignored":
+                return use
+            reason = "the settings need it"
+            return (
+                FieldUse(name, "numeric", reason)
+                if _is_numeric(column)
+                else _categorical(name, reason)
+            )
+        if name in (settings.time, settings.id):
+            return _left_out(name, f"it is the event's {'time' if name == settings.time else 'ID'}")
+        if settings.ignores(name) or not settings.infers:
+            return _left_out(name, NOT_WANTED)
+        if name in self._stray_keys:
+            return _left_out(name, IS_A_STRAY_KEY)
+        if name in self._objects and column.missing().all():
+            return _left_out(name, IS_AN_OBJECT)
+        if name in self._objects and all(t.startswith("[") for t in texts.tally(self._text(name))):
+            return _left_out(name, IS_A_LIST)
+        return self._infer(name)
+
+    def _as_numbers(self, name: str) -> FieldUse:
+        column = self._sample[name]
+        if isinstance(column, Categories) and (use := texts.with_units(name, column, asked=True)):
+            return use
+        unread = column.as_numbers().missing().all() and not column.missing().all()
+        return FieldUse(name, "numeric", NO_NUMBERS if unread else LISTED)
+
+    def _infer(self, name: str) -> FieldUse:
+        column = self._sample[name]
+        if column.missing().all() and not naming.is_a_query_string(name):
+            return unsettled(name, "it has no values yet")
+        if heuristics.is_calendar_part(words(name) or [""], column):
+            return _left_out(name, "it is part of the date or the time of day")
+        if naming.is_a_process_id(name) or (naming.is_a_thread(name) and _is_numeric(column)):
+            return _left_out(name, "its values are IDs of processes or threads, which come and go")
+        if naming.is_a_query_string(name) or not _is_numeric(column):
+            return self._infer_text(name)
+        return self._infer_numbers(name)
+
+    def _infer_text(self, name: str) -> FieldUse:
+        text = self._text(name)
+        if texts.holds_query_strings(name, text):
+            return _left_out(name, "it holds query strings, which may hold secrets")
+        if use := texts.with_units(name, text):
+            return use
+        if not naming.is_a_version(name) and heuristics.are_written_times(text):
+            return _left_out(name, IS_A_TIME)
+        if self._is_a_sender(name, text):
+            return _categorical(name, "its values may say who sent an event")
+        if heuristics.never_recur(text.codes[~text.missing()]):
+            return _left_out(name, IS_AN_ID)
+        return _categorical(name, "its values are text")
+
+    def _infer_numbers(self, name: str) -> FieldUse:
+        column = self._sample[name]
+        present = ~column.as_numbers().missing()
+        values = column.as_numbers().values[present]
+        whole = bool((values == values.round()).all())
+        if heuristics.are_epoch_times(words(name) or [""], values):
+            return _left_out(name, IS_A_TIME)
+        if whole and naming.is_a_sender(name) and self._is_a_sender(name, self._text(name)):
+            return _categorical(name, "its values may say who sent an event")
+        if whole and heuristics.are_clock_times(values):
+            return _left_out(name, "its values are times of day, like 1530")
+        is_version = naming.is_a_version(name) or heuristics.are_spelled_like_versions(column)
+        is_code = naming.is_a_code(name) or heuristics.have_leading_zeros(column)
+        if self._is_a_counter(name, maybe_slow=not (is_version or is_code)):
+            return _left_out(name, "it keeps rising or falling, like a counter")
+        if is_version:
+            return _categorical(name, "its values are versions")
+        if whole and numbers.are_dates(name, values):
+            return _left_out(name, "its values are dates")
+        if whole and naming.is_a_port(name) and numbers.are_passing_ports(values):
+            return _left_out(name, "its values are the ports of passing connections")
+        if whole and (is_code or naming.is_a_port(name) or heuristics.are_long_serials(values)):
+            if heuristics.never_recur(column.as_categories().codes[present]):
+                return _left_out(name, IS_AN_ID)
+            return _categorical(name, "its numbers are codes, not amounts")
+        if whole and heuristics.are_http_statuses(values):
+            return _categorical(name, "its values are HTTP statuses")
+        if whole and heuristics.are_postcodes(values):
+            return _categorical(name, "its values look like postcodes")
+        use = FieldUse(name, "numeric", "its values are numbers")
+        if name in self._required or not len(levels := numbers.levels_of(values)):
+            return use
+        if whole and numbers.are_labels(name, values):
+            use = _categorical(name, "its values are a few whole numbers")
+        return replace(use, reading="levels", learnt=tuple(category_of(x) or "" for x in levels))
+
+    def _is_a_counter(self, name: str, maybe_slow: bool) -> bool:
+        column = self._sample[name].as_numbers()
+        values = column.values[~column.missing()]
+        return (
+            heuristics.keep_rising(values)
+            or numbers.are_handed_out_in_turn(values)
+            or (maybe_slow and self._in_order and numbers.rise_slowly(values))
+            or any(heuristics.rise_within(column, owner) for owner in self._owners)
+        )
+
+    def _is_a_sender(self, name: str, text: Categories) -> bool:
+        """It may be the actor, whose values are mostly rare. Failing a user, a session will do."""
+        alone = not any(map(naming.is_a_sender, self._sample.columns))
+        named = naming.is_a_sender(name) or (alone and naming.is_a_session(name))
+        codes = text.codes[~text.missing()]
+        may_recur = len(codes) < _TOO_FEW_TO_MEET_AGAIN or heuristics.recur_at_all(codes)
+        return may_recur and (named or heuristics.are_addresses(text))
+
+    def _text(self, name: str) -> Categories:
+        return without_queries(name, self._sample[name].as_categories().compact())
+
+    @cached_property
+    def _stray_keys(self) -> set[str]:
+        """Rare keys among very many, and the first keys of what then proved to be a map."""
+        columns = self._sample.columns
+        counts = {name: np.count_nonzero(~column.missing()) for name, column in columns.items()}
+        parents = {name: name.rpartition(".")[0] for name in columns if 0 < counts[name] < RARE}
+        crowds = Counter(parents.values())
+        maps = tuple(
+            name.partition(key)[0] for name in columns for key in (ANY_ID, ANY_KEY) if key in name
+        )
+        return {
+            name
+            for name, parent in parents.items()
+            if crowds[parent] > MOST_RARE_FIELDS
+            or any(name.startswith(m) and (m or re.search(r"\d", name)) for m in maps)
+        }
+
+    @cached_property
+    def _owners(self) -> list[Categories]:
+        """Fields such as a host, each of whose values may have a counter of its own."""
+        return [
+            column
+            for column in self._sample.columns.values()
+            if isinstance(column, Categories)
+            and 1 < np.count_nonzero(column.counts) <= MOST_COUNTER_OWNERS
+            and not _is_numeric(column)
+        ]
 
 
 def _is_numeric(column: Column) -> bool:
@@ -140,21 +253,9 @@ def _is_numeric(column: Column) -> bool:
         return True
     column = column.compact()
     is_number = ~np.isnan(list(map(number_of, column.names)))
-    texts = [
-        i for i in np.flatnonzero(~is_number) if not _NO_VALUE.fullmatch(column.names[i].lower())
-    ]
-    numbers = column.counts[is_number].sum()
-    if len(texts) <= 3 and is_number.sum() >= 50:
+    is_void = heuristics.NO_VALUE.fullmatch
+    others = [i for i in np.flatnonzero(~is_number) if not is_void(column.names[i].lower())]
+    count = column.counts[is_number].sum()
+    if len(others) <= 3 and is_number.sum() >= 50:
         return True
-    return bool(numbers and numbers >= NUMERIC_SHARE * (numbers + column.counts[texts].sum()))
-
-
-def _possible_owners(sample: Events) -> list[Categories]:
-    """Fields such as a host, each of whose values may have a counter of its own."""
-    return [
-        column
-        for column in sample.columns.values()
-        if isinstance(column, Categories)
-        and 1 < np.count_nonzero(column.counts) <= MOST_COUNTER_OWNERS
-        and not _is_numeric(column)
-    ]
+    return bool(count and count >= NUMERIC_SHARE * (count + column.counts[others].sum()))

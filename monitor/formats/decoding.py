@@ -9,10 +9,12 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.events import limits
 from monitor.events.batch import Batch
+from monitor.events.catalog import Catalog
 from monitor.events.cells import Cells
 from monitor.events.limits import BadEvent, KeyPath, leaves
+from monitor.events.lists import entries
 from monitor.events.names import folded, suggestion
-from monitor.events.schema import FieldUse
+from monitor.events.schema import FieldUse, needed
 from monitor.events.settings import FieldSettings
 from monitor.events.values import category_of
 from monitor.formats.assembly import BatchBuilder, Chunk, as_json, spread
@@ -24,7 +26,6 @@ from monitor.formats.times import TimeReader, joined, time_parts
 
 CHUNK = 512
 """Messages parsed at a time. Their values then stay in the CPU's cache until they are columns."""
-MOST_NEW_FIELD_NOTICES = 20
 MOST_FORMATS = 10
 
 _M = TypeVar("_M", str, bytes)
@@ -46,19 +47,21 @@ class Decoder:
         self.fields = fields
         self.times = TimeReader(fields.time_format, timezone)
         self.wanted: frozenset[str] | None = None
-        """The fields that get a column; None for all."""
+        """The only fields that get a column, for a reader that needs just a few."""
         self.lines = LineParser(fields)
         self.formats: list[str] = []
         """What the events were read as, so far."""
         self._messages = MessageReader(self.lines, self.is_needed, self.recognised)
         self._strings = Strings(self.lines)
         self._named = {*fields.named, *named, *time_parts(fields.time or "")} - {""}
-        self._seen: dict[str, KeyPath] = {}
-        self._accounted: set[str] | None = None
+        self._required = frozenset(named)
+        self._catalog = Catalog(self._named)
+        self._uses: Sequence[FieldUse] = ()
+        self._used: frozenset[str] = frozenset()
+        self._unused: frozenset[str] = frozenset()
         self._shape: Shape | None = None
         self._notices: list[str] = []
         self._said: set[str] = set()
-        self._newcomers = 0
 
     def decode(self, messages: Sequence[bytes]) -> Batch:
         """Messages in any format, each with one event or many."""
@@ -84,8 +87,8 @@ class Decoder:
         """Parts of a table, whose columns are flat. `raw` spells a message."""
 
         def admitted(chunk: Chunk) -> Chunk:
-            new = [name for name in chunk.table if name not in self._seen]
-            chunk.first_rows.update({name: 0 for name in new if self._admit(name, (name,))})
+            new = [name for name in chunk.table if name not in self._catalog.seen]
+            chunk.first_rows.update({name: 0 for name in new if self._catalog.admit(name, (name,))})
             return chunk
 
         return self._batch(map(admitted, chunks), raw)
@@ -110,14 +113,15 @@ class Decoder:
         return self.decode_chunks([Chunk(dict(table), size, dict(faults or {}))], raw or spelled)
 
     def watch(self, uses: Sequence[FieldUse]) -> None:
-        """Given the engine's fields, decode only those in use, and report newcomers."""
-        if uses and self._accounted is None:
-            self.wanted = frozenset(use.name for use in uses if use.kind != "ignored")
-            self._accounted = {use.name for use in uses}
+        """Given the engine's fields, pass over those that it leaves out. New ones are decoded."""
+        if uses is not self._uses:
+            self._uses, self._used = uses, needed(uses)
+            self._unused = frozenset(use.name for use in uses) - self._used
+            self._catalog.expect([use.name for use in uses if not use.source])
 
     def spellings(self, headings: Sequence[str]) -> list[str]:
         """The known field that each heading of a table stands for, whatever its case and spaces."""
-        known = [*self._seen, *sorted(self.wanted or ()), *sorted(self._named)]
+        known = [*self._catalog.seen, *sorted(self._catalog.expected)]
         free = {folded(name): name for name in known}
         exact = set(known).intersection(headings)
         free = {short: name for short, name in free.items() if name not in exact}
@@ -139,15 +143,11 @@ class Decoder:
             self._notices.append(notice)
 
     def take_notices(self) -> list[str]:
-        if self._accounted is not None:
-            for name in sorted(self._seen.keys() - self._accounted):
-                self._accounted.add(name)
-                if self._newcomers < MOST_NEW_FIELD_NOTICES and not self.fields.ignores(name):
-                    self._newcomers += 1
-                    self.notify(
-                        f"The field {name!r} first appeared after the warm-up, so it is not "
-                        "watched. To watch it, start afresh with a new warm-up."
-                    )
+        if self._catalog.overflowed:
+            self.notify(
+                f"The events have more than {limits.MOST_STREAM_FIELDS} different fields, and "
+                "the later ones are passed over. To watch one, list it under `fields`."
+            )
         notices, self._notices = self._notices, []
         return notices
 
@@ -158,8 +158,8 @@ class Decoder:
         return self._chunk(messages, first, self._by_layout(texts), self._messages.read)
 
     def _by_shape(self, messages: Sequence[bytes]) -> _Bulk:
-        if self._shape is None or self._shape.size != len(self._seen):
-            self._shape = Shape(list(self._seen.values()))
+        if self._shape is None or self._shape.size != len(self._catalog.paths):
+            self._shape = Shape(self._catalog.paths)
         shaped, odd = self._shape.parse(messages)
         return {".".join(path): values for path, values in shaped.items()}, odd
 
@@ -174,10 +174,10 @@ class Decoder:
         chunk, events = spread(
             table, len(messages), first, {row: _found(read, messages[row]) for row in odd}
         )
-        new = [name for name in chunk.table if name not in self._seen]
+        new = [name for name in chunk.table if name not in self._catalog.seen]
         self._fill(chunk, events, events.__getitem__)
         for name in new:
-            if self._admit(name, (name,)):
+            if self._catalog.admit(name, (name,)):
                 chunk.first_rows[name] = next(row for row, c in enumerate(chunk.table[name]) if c)
         return chunk
 
@@ -197,7 +197,7 @@ class Decoder:
 
     def is_needed(self, name: str) -> bool:
         """Whether a field must stay as it is, since the settings or an older baseline use it."""
-        wanted = self.wanted or ()
+        wanted = self.wanted or self._used
         was_opened = name in wanted and any(other.startswith(f"{name}.") for other in wanted)
         return name in self._named or (name in wanted and not was_opened)
 
@@ -211,40 +211,46 @@ class Decoder:
             except BadEvent as fault:
                 chunk.faults[row] = BadEvent(fault.reason, fault.detail)  # without its traceback
                 continue
-            for path, value in values.items():
-                name = ".".join(path)
-                if name not in self._seen:
-                    if not self._admit(name, path):
-                        continue
-                    chunk.first_rows[name] = row
-                chunk.cells(name)[row] = value
+            self._write(chunk, row, values)
 
-    def _admit(self, name: str, path: KeyPath) -> bool:
-        """Whether there is room for this field. Keys that keep changing must not fill memory."""
-        if name in self._seen:
-            return True
-        needed = name in self._named or name in (self.wanted or ())
-        if len(self._seen) >= limits.MOST_STREAM_FIELDS and not needed:
-            self.notify(
-                f"The events have more than {limits.MOST_STREAM_FIELDS} different fields, and "
-                "the later ones are passed over. To watch one, list it under `fields`."
-            )
-            return False
-        self._seen[name] = path
-        return True
+    def _write(
+        self, chunk: Chunk, row: int, values: Mapping[KeyPath, Any], literal: bool = True
+    ) -> None:
+        known = len(self._catalog.seen)
+        for name, value in self._catalog.named(values, literal):
+            if len(self._catalog.seen) > known:
+                chunk.first_rows[name], known = row, known + 1
+            chunk.cells(name)[row] = value
+
+    def _unfold_lists(self, chunk: Chunk) -> None:
+        """Give each tag, and each key of a list of keys and values, a field of its own."""
+        for name, cells in list(chunk.table.items()):
+            if isinstance(cells, list) and list in map(type, cells):
+                for row, cell in enumerate(cells):
+                    if type(cell) is list and row not in chunk.faults:
+                        items = entries(cell).items()
+                        self._write(chunk, row, {(name, k): v for k, v in items}, literal=False)
 
     def _batch(self, chunks: Iterable[Chunk], raw: Callable[[int], bytes]) -> Batch:
         builder = BatchBuilder(bool(self.fields.time), self.fields.id)
         for chunk in chunks:
             self._open_strings(chunk)
-            names = [name for name in self._seen if self.wanted is None or name in self.wanted]
-            builder.add(chunk, names, self._read_times(chunk))
+            self._unfold_lists(chunk)
+            times = self._read_times(chunk)
+            names = [name for name in self._catalog.seen if self._is_wanted(name)]
+            for name in names if self.fields.ignore else ():
+                if self.fields.withholds(name, self._required):
+                    chunk.table.pop(name, None)  # its empty column only shows that it exists
+            builder.add(chunk, names, times)
         return builder.batch(raw)
+
+    def _is_wanted(self, name: str) -> bool:
+        return name not in self._unused if self.wanted is None else name in self.wanted
 
     def _read_times(self, chunk: Chunk) -> Floats:
         if not (field := self.fields.time):
             return np.empty(0)
-        is_joined = "+" in field and field not in self._seen
+        is_joined = "+" in field and field not in self._catalog.seen
         cells = (
             joined([chunk.cells(part) for part in time_parts(field)])
             if is_joined
@@ -258,7 +264,8 @@ class Decoder:
     def _time_fault(self, field: str, value: object) -> BadEvent:
         text = category_of(value)
         if text is None:
-            hint = "" if field in self._seen else _nearest_field(field, tuple(self._seen))
+            seen = self._catalog.seen
+            hint = "" if field in seen else _nearest_field(field, tuple(seen))
             return BadEvent("bad_time", f"the time field {field!r} is missing{hint}")
         return BadEvent("bad_time", f"{field} {text[:80]!r} is no time: {self.times.problem(text)}")
 

@@ -89,17 +89,15 @@ def test_bad_events_are_kept_with_their_lines_and_counted(replay):
     assert len(records("scores")) == 2
 
 
-def test_harmless_fields_raise_nothing_and_new_or_misspelt_ones_are_reported(replay):
+def test_harmless_fields_raise_nothing_and_misspelt_ones_are_reported(replay):
     rng = np.random.default_rng(0)
     rows = [
         {"region": "eu", "empty": None, "gain": 1.0 if i < 1_000 else 1.001, "count": i}
         | {"ms": "n/a" if i % 97 == 0 else round(rng.lognormal(3), 1)}
-        | ({"tier": "gold"} if i > 1_000 else {})
         for i in range(2_500)
     ]
     done = replay(rows, CONFIG + "subgroups: {each: [regoin]}")
     assert done.out.startswith("No incidents in 2,500 events")
-    assert "'tier' first appeared after the warm-up" in done.err
     assert "did you mean 'region'?" in done.err
 
 

@@ -163,15 +163,7 @@ def test_a_sound_change_of_settings_keeps_the_baseline(saved, stream, change):
     assert changes(steps)[0][1:] == ("firing", "status=500", "surge")
 
 
-@pytest.mark.parametrize(
-    ("fields", "cause"),
-    [
-        ({"time": "ts"}, "fields.time was not set and is now ts"),
-        ({"categorical": ["cpu"]}, "cpu was numeric and is now categorical"),
-        ({"numeric": ["heat"]}, "heat is now wanted"),
-    ],
-)
-def test_an_unsound_change_of_settings_is_named(saved, fields, cause):
-    settings = EngineSettings.model_validate(COUNTED | {"fields": fields})
-    with pytest.raises(UserError, match=cause):
+def test_an_unsound_change_of_settings_is_named(saved):
+    settings = EngineSettings.model_validate(COUNTED | {"fields": {"time": "ts"}})
+    with pytest.raises(UserError, match=r"fields\.time was not set and is now ts"):
         Engine.restore(settings, decode(saved))

@@ -19,25 +19,26 @@ def events():
             "ms": "n/a" if i % 211 == 0 else round(rng.lognormal(3), 1),
             "error": {"kind": "timeout"} if failing else {"kind": None},
             **({"just_in_time": None} if i >= 599 else {}),
-            **({"too_late": "x"} if i >= 600 else {}),
+            **({"too_late": "x"} if i >= 600 and i % 50 == 0 else {}),
         }
 
 
 def results(size):
     messages, reader, engine = encoded(events()), decoder(), Engine(SETTINGS)
-    scores, windows = b"", []
+    scores, windows, notices = b"", [], []
     for start in range(0, len(messages), size):
         batch = reader.decode(messages[start : start + size])
         results = engine.feed(batch.events)
         reader.watch(engine.fields)
         scores += score_lines(results.scores, batch)
         windows += [step.window.record() for step in results.steps]
-    return engine.fields, reader.take_notices(), windows, scores
+        notices += results.notices
+    return engine.fields, notices, windows, scores
 
 
 def test_fields_notices_windows_and_scores_are_the_same_in_any_batches():
     fields, notices, windows, _ = whole = results(1_500)
-    assert [field.name for field in fields] == ["error.kind", "just_in_time", "ms", "status"]
+    assert [f.name for f in fields] == ["error.kind", "just_in_time", "ms", "status", "too_late"]
     assert len(notices) == 1 and "too_late" in notices[0]
     assert windows[-1]["findings"][0]["subgroup"].startswith("error.kind")
     assert results(7) == results(600) == whole

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from monitor.events import limits
 from monitor.events.columns import Categories, Numbers
+from monitor.events.lists import entries
 from monitor.events.schema import FieldUse
 from monitor.events.values import LONGEST_CATEGORY, category_of
 from tests.formats.support import categories, decoder, encoded, reasons
@@ -31,7 +32,9 @@ def twice(messages, **fields):
 
 def naive(value, prefix=""):
     if not isinstance(value, dict):
-        return {prefix[:-1]: name} if (name := category_of(value)) else {}
+        items = entries(value) if isinstance(value, list) else {}
+        values = {prefix[:-1]: value} | {prefix + key: item for key, item in items.items()}
+        return {key: name for key, item in values.items() if (name := category_of(item))}
     return {k: v for key, item in value.items() for k, v in naive(item, f"{prefix}{key}.").items()}
 
 
@@ -40,7 +43,7 @@ def naive(value, prefix=""):
     [
         (b"{}", {}),
         (b'{"a": {"b": {"c": 1}}, "d": {}}', {"a.b.c": "1"}),
-        (b'{"a": [1, "x"], "b": []}', {"a": '[1,"x"]', "b": "[]"}),
+        (b'{"a": [1, "x"], "b": []}', {"a": '[1,"x"]', "a.x": "true", "b": "[]"}),
         (b'{"a": NaN, "b": Infinity, "c": -Infinity, "d": 1e999, "e": 1}', {"e": "1"}),
         (b'{"a": 9007199254740993}', {"a": "9007199254740993"}),
         (b'{"a": 123456789012345678901234567890}', {"a": "123456789012345678901234567890"}),
@@ -158,15 +161,12 @@ def test_past_the_cap_on_fields_a_named_one_is_still_read_and_the_cap_is_said_on
     assert "more than 500 different fields" in notice
 
 
-def test_a_field_that_first_appears_after_the_warm_up_is_reported_once():
+def test_after_the_warm_up_new_fields_are_decoded_and_unused_ones_are_not():
     reader = decoder(ignore=["debug"])  # new, as after a restart
     reader.watch([FieldUse("a", "numeric", ""), FieldUse("id", "ignored", "")])
     for _ in range(2):
         batch = reader.decode(encoded([{"a": 1, "id": 2, "debug": {"x": 1}, "http": {"new": 3}}]))
-    assert list(batch.events.columns) == ["a"]
-    (notice,) = reader.take_notices()
-    assert "'http.new' first appeared after the warm-up" in notice
-    assert reader.take_notices() == []
+    assert batch.events.row(0) == {"a": 1, "debug.x": None, "http.new": 3}
 
 
 def test_a_misspelt_time_field_is_given_the_nearest_name():

@@ -90,6 +90,19 @@ class Baseline:
             pane.sample = pane.sample.conformed(fields)
         self._rebuild(self.sample.conformed(fields), set())
 
+    def calm_since(self, seq: int) -> Sample:
+        """The part of P that `forget_before` would leave."""
+        return self.sample.take(~(self._older_than(seq) | self._held)[self._block_of])
+
+    def forget_before(self, seq: int) -> None:
+        """Drop the blocks that hold events from before this one."""
+        self._rebuild(self.sample, set(np.flatnonzero(self._older_than(seq)).tolist()))
+
+    def _older_than(self, seq: int) -> Mask:
+        older = np.array([block.end_seq <= seq for block in self._blocks], bool)
+        older[self._block_of[self.sample.seq < seq]] = True
+        return older
+
     def release(self, since_seq: int) -> None:
         """Let what was held since this event count as normal."""
         for part in (*self._blocks, *self._forming):

@@ -1,0 +1,41 @@
+"""Read a list of tags, or of keys with values, as the object that it stands for."""
+
+import re
+from typing import Any
+
+_KEY_AND_VALUE = (
+    *(("key", "value"), ("Key", "Value"), ("name", "value"), ("Name", "Value")),
+    *(("k", "v"), ("key", "val"), ("field", "value")),
+)
+_LONGEST_TAG = 64
+_TAG_WITH_VALUE = re.compile(r"([A-Za-z][\w./-]*+)[:=](?!//)(.+)")
+
+
+def entries(items: list[Any]) -> dict[str, Any]:
+    """The keys and values that a list holds. Numbers, sentences and other objects give none.
+
+    >>> entries(["retry", "env:prod", {"key": "status", "value": {"intValue": 500}}, 7])
+    {'retry': True, 'env': 'prod', 'status': 500}
+    """
+    found: dict[str, Any] = {}
+    for item in items:
+        if type(item) is str:
+            if pair := _TAG_WITH_VALUE.fullmatch(item):
+                found[pair[1]] = pair[2]
+            elif 0 < len(item) <= _LONGEST_TAG and item.count(" ") < 3:
+                found[item] = True
+        elif type(item) is dict:
+            for key, value in _KEY_AND_VALUE:
+                if type(item.get(key)) is str and value in item:
+                    found[item[key]] = _unwrapped(item[value])
+                    break
+        elif type(item) in (list, tuple) and len(item) == 2 and type(item[0]) is str:
+            found[item[0]] = _unwrapped(item[1])
+    return found
+
+
+def _unwrapped(value: Any) -> Any:
+    """A value may stand under the name of its type, or alone in a list, as a header's does."""
+    if type(value) is dict and len(value) == 1:
+        return next(iter(value.values()))
+    return value[0] if type(value) is list and len(value) == 1 else value

@@ -1,0 +1,48 @@
+"""Cut from URLs the parts that hold secrets: query strings, fragments and passwords."""
+
+import re
+
+from monitor.events.columns import Categories
+from monitor.events.names import words
+
+WITHHELD = "(query string)"
+"""What stands for a value that is nothing but a query string."""
+
+_REST = r"""(?:[^\s"<>]*[^\s"<>'),\]])?"""
+_SECRET = re.compile(
+    rf"[?#](?=[\w.%\[\]&+-]++=){_REST}"  # ?token=abc, and #access_token=abc
+    rf"|;(?i:jsessionid|phpsessid|sid)={_REST}"
+    r"|(?<=://)[^\s/@:]*+:[^\s/@]*+@"
+)
+_AFTER_A_PATH = re.compile(rf"(/[^\s/?]*+)\?(?=[\w%]){_REST}")  # /reset?abc
+_PAIR = r"[\w.%\[\]-]++=[^\s&]*+"
+_PAIRS = re.compile(rf"\?{_PAIR}\S*|{_PAIR}&[\w.%\[\]-]++=\S*")
+_ONE_PAIR = re.compile(rf"{_PAIR}\S*")
+_QUERY_WORDS = {"query", "querystring", "qs", "args", "params", "parameters", "search"}
+
+
+def without_query(text: str) -> str:
+    """The text with each URL in it cut to its path.
+
+    >>> without_query('GET https://ann:pw@example.com/reset?token=abc HTTP/1.1')
+    'GET https://example.com/reset HTTP/1.1'
+    >>> without_query("user=ann&token=abc"), without_query("Is it down? id = ?")
+    ('(query string)', 'Is it down? id = ?')
+    """
+    if not _may_hold_one(text):
+        return text
+    if _PAIRS.fullmatch(text):
+        return WITHHELD
+    return _AFTER_A_PATH.sub(r"\1", _SECRET.sub("", text)) or WITHHELD
+
+
+def without_queries(field: str, column: Categories) -> Categories:
+    if not _may_hold_one("".join(column.names)):
+        return column
+    if _QUERY_WORDS.intersection(words(field)):
+        column = column.renamed(WITHHELD if _ONE_PAIR.fullmatch(n) else n for n in column.names)
+    return column.renamed(map(without_query, column.names))
+
+
+def _may_hold_one(text: str) -> bool:
+    return "?" in text or "=" in text or "@" in text

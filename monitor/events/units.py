@@ -1,0 +1,91 @@
+"""Numbers that are written with a unit. Durations are read in milliseconds, and sizes in bytes."""
+
+import math
+import re
+
+from monitor.events.values import number_of
+
+_MILLISECONDS = {
+    name: factor
+    for names, factor in (
+        ("ns nsec nanos nanosecond nanoseconds", 1e-6),
+        ("us \u00b5s \u03bcs usec micros microsecond microseconds", 1e-3),
+        ("ms msec msecs millis millisecond milliseconds", 1.0),
+        ("s sec secs second seconds", 1e3),
+        ("m min mins minute minutes", 6e4),
+        ("h hr hrs hour hours", 3.6e6),
+        ("d day days", 8.64e7),
+    )
+    for name in names.split()
+}
+_BYTES = {"b": 1.0, "byte": 1.0, "bytes": 1.0} | {
+    prefix + ending: float(base**power)
+    for power, prefix in enumerate("kmgtp", 1)
+    for ending, base in (("", 1000), ("b", 1000), ("i", 1024), ("ib", 1024))
+}
+
+_NUMBER = r"(?:\d{1,3}(?:,\d{3})++(?:\.\d++)?|\d++(?:[.,]\d++)?|\.\d++)(?:e[-+]?\d++)?"
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?")
+_MEASURE = re.compile(rf"(-?)([$€£¥] ?)?(-?{_NUMBER}) ?([^\d\s.,-][^\d\s]{{0,11}})?")
+_PART = re.compile(rf"({_NUMBER}) ?([^\W\d]++)[ ,]*+")
+_ISO = re.compile(r"P(?:(\d++D))?(?:T((?:[\d.]++[HMS])++))?")
+_CLOCK = re.compile(r"(\d++):([0-5]\d):([0-5]\d(?:\.\d++)?)")
+
+
+def measure(text: str) -> tuple[float, str]:
+    """The number and its unit, or NaN.
+
+    >>> measure("1,250.5 kg"), measure("-$5"), measure("7")
+    ((1250.5, 'kg'), (-5.0, '$'), (7.0, ''))
+    """
+    if not (match := _MEASURE.fullmatch(text)):
+        return number_of(text), ""
+    sign, currency, digits, unit = match.groups("")
+    return _number(sign + digits), currency.strip() + unit
+
+
+def milliseconds(text: str) -> float:
+    """A bare number is taken as it is.
+
+    >>> [milliseconds(text) for text in ("250µs", "1m30s", "PT1.5S", "0:00:02.5", "12", "fast")]
+    [0.25, 90000.0, 1500.0, 2500.0, 12.0, nan]
+    """
+    number, unit = measure(text)
+    if not math.isnan(number):
+        return _scaled(number, _MILLISECONDS.get(unit.lower(), math.nan)) if unit else number
+    if clock := _CLOCK.fullmatch(text):
+        text = "{}h{}m{}s".format(*clock.groups())
+    elif iso := _ISO.fullmatch(text):
+        text = "".join(iso.groups(""))
+    total, at = 0.0, 0
+    while part := _PART.match(text, at):
+        total += _scaled(_number(part[1]), _MILLISECONDS.get(part[2].lower(), math.nan))
+        at = part.end()
+    return total if 0 < at == len(text) and math.isfinite(total) else math.nan
+
+
+def size_in_bytes(text: str) -> float:
+    """A bare number is taken as it is.
+
+    >>> size_in_bytes("1.5 kB"), size_in_bytes("2Ki"), size_in_bytes("17")
+    (1500.0, 2048.0, 17.0)
+    """
+    number, unit = measure(text)
+    return _scaled(number, _BYTES.get(unit.lower(), math.nan)) if unit else number
+
+
+def amount_in(unit: str, text: str) -> float:
+    """The number, unless it has another unit."""
+    number, found = measure(text)
+    return number if found in (unit, "") else math.nan
+
+
+def _number(digits: str) -> float:
+    if "," in digits:
+        digits = digits.replace(",", "" if _GROUPED.fullmatch(digits) else ".")
+    return number_of(digits)
+
+
+def _scaled(number: float, factor: float) -> float:
+    scaled = round(number * factor, 9)  # 1.1 s are 1100 ms, and not a hair more
+    return scaled if math.isfinite(scaled) else math.nan
