@@ -39,6 +39,27 @@ class Requests:
         }
 
 
+HARM = {
+    "fields": {"id": "request_id", "actor": "user"},
+    "outcomes": {"errors": {"when": {"status": {"ge": 500}}}},
+}
+
+
+class UserRequests(Requests):
+    """With a user and a status, as `HARM` expects. A surge makes the rare region fail instead."""
+
+    def flood(self, count: int) -> list[bytes]:
+        """Events of which one user sends half."""
+        events = [self._event(False) | ({"user": "bot"} if n % 2 else {}) for n in range(count)]
+        return [json.dumps(event).encode() for event in events]
+
+    def _event(self, surge: bool) -> dict[str, object]:
+        event, rng = super()._event(False), self._random
+        failing = 0.6 if surge and event["region"] == self._regions[-1] else 0.01
+        status = 503 if rng.random() < failing else 200
+        return event | {"user": f"u{rng.randrange(3_000)}", "status": status}
+
+
 class StagedDaemon(Program):
     def __init__(self, folder: Path, config: dict) -> None:
         self.address = f"127.0.0.1:{free_port()}"

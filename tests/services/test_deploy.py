@@ -12,8 +12,9 @@ import kubernetes_validate
 import pytest
 import yaml
 
+from monitor.outputs.text import printable
 from tests.services.processes import get, installed, wait_for
-from tests.services.staged import MONITOR, WARMUP, WINDOW, Requests, StagedDaemon
+from tests.services.staged import HARM, MONITOR, WARMUP, WINDOW, StagedDaemon, UserRequests
 from tests.web.scripted import AWKWARD
 
 pytestmark = pytest.mark.services
@@ -98,10 +99,13 @@ class Stack:
     def __init__(self, broker, daemon, prometheus, topic):
         self.daemon, self.prometheus = daemon, prometheus
         self._produce = lambda lines: broker.produce(topic, lines)
-        self._requests = Requests(rare=AWKWARD)
+        self._requests = UserRequests(rare=AWKWARD)
 
     def send(self, count, surge=False):
         self._produce([b"not JSON", *self._requests.lines(count, surge)])
+
+    def flood(self, count):
+        self._produce(self._requests.flood(count))
 
     def until(self, query):
         return self.daemon.wait_for(lambda: self.prometheus.query(query), query)
@@ -109,7 +113,7 @@ class Stack:
 
 @pytest.fixture
 def stack(broker, started, start_prometheus, alertmanager, tmp_path):
-    monitor, topic = read("monitor.yaml"), broker.new_topic()
+    monitor, topic = read("monitor.yaml") | HARM, broker.new_topic()
     monitor["source"] |= {"bootstrap_servers": broker.address, "topics": topic, "group_id": topic}
     monitor["alerts"]["hooks"][0]["url"] = alertmanager.url
     monitor["state"]["dir"] = "state"
@@ -132,16 +136,15 @@ def test_one_incident_pages_once_though_both_the_hook_and_the_rules_report_it(
 ):
     stack.send(WARMUP + 3 * WINDOW)
     stack.until("monitor_subgroup_ratio")
-    stack.send(WINDOW // 2, surge=True)
-    stack.until('ALERTS{alertname="SandwichViolation", alertstate="firing"}')
     stack.send(2 * WINDOW, surge=True)
-    stack.until('ALERTS{alertname="SubgroupShift", alertstate="firing"}')
+    stack.until('ALERTS{alertname="SubgroupShift", alertstate="firing", severity="info"}')
+    stack.until('ALERTS{alertname="OutcomeShift", alertstate="firing", severity="warning"}')
 
-    def shifts_sent_by_prometheus():
-        shifts = [a for a in alertmanager.alerts() if a["labels"]["alertname"] == "SubgroupShift"]
-        return any("/graph?" in alert["generatorURL"] for alert in shifts) and shifts
+    def harms_sent_by_prometheus():
+        harms = [a for a in alertmanager.alerts() if a["labels"]["alertname"] == "OutcomeShift"]
+        return any("/graph?" in alert["generatorURL"] for alert in harms) and harms
 
-    assert len(wait_for(shifts_sent_by_prometheus, "Prometheus to send its copy")) == 1
+    assert len(wait_for(harms_sent_by_prometheus, "Prometheus to send its copy")) == 1
 
     stack.send(5 * WINDOW)
     stack.until("absent(ALERTS)")
@@ -149,7 +152,7 @@ def test_one_incident_pages_once_though_both_the_hook_and_the_rules_report_it(
     wait_for(lambda: pager.pages[-1]["status"] == "resolved", "word of the recovery")
     assert [page["status"] for page in pager.pages] == ["firing", "resolved"]
     (alert,) = pager.pages[0]["alerts"]
-    assert alert["labels"]["alertname"] == "SubgroupShift"
+    assert alert["labels"]["alertname"] == "OutcomeShift"
     assert alert["generatorURL"].startswith(f"{stack.daemon.url}/#")
 
 
@@ -157,13 +160,16 @@ def test_one_incident_pages_once_though_both_the_hook_and_the_rules_report_it(
     ("cause", "effect"),
     [
         ("SubgroupShift direction=surge", "VolumeShift direction=surge"),
+        ("HeavyActor", "VolumeShift direction=surge"),
         ("StreamSilent", "VolumeShift direction=drop"),
         ("MonitorSourceDown", "StreamSilent"),
         ("MonitorRejectingEvents", "StreamSilent"),
     ],
 )
-def test_a_cause_mutes_its_effect_in_the_same_monitor_only(alertmanager, cause, effect):
+def test_a_cause_that_pages_mutes_its_effect_in_the_same_monitor_only(alertmanager, cause, effect):
     add = [installed("amtool"), f"--alertmanager.url={alertmanager.url}", "alert", "add"]
+    if cause.startswith(("SubgroupShift", "HeavyActor")):
+        succeeds(*add, *f"alertname={cause} monitor=b severity=info".split())
     for alert in (f"{cause} monitor=a", f"{effect} monitor=a", f"{effect} monitor=b"):
         succeeds(*add, *f"alertname={alert} severity=warning".split())
 
@@ -174,27 +180,42 @@ def test_a_cause_mutes_its_effect_in_the_same_monitor_only(alertmanager, cause, 
     assert (labels["alertname"], labels["monitor"]) == (effect.split()[0], "a")
 
 
+def variable_values(stack, variable, fill):
+    """The text and the value of each choice, as Grafana makes them from Prometheus's answer."""
+    if match := re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]):
+        return [(series["metric"][match[2]],) * 2 for series in stack.until(fill(match[1]))]
+    query = re.fullmatch(r"query_result\((.+)\)", variable["query"])[1]
+    pattern = variable["regex"].strip("/").replace("(?<", "(?P<")
+    lines = [
+        "{" + ",".join(f'{name}="{text}"' for name, text in series["metric"].items()) + "} 1 0"
+        for series in stack.until(fill(query))
+    ]
+    return [re.search(pattern, line).group("text", "value") for line in lines]
+
+
 def test_every_query_of_the_dashboard_returns_data(stack):
     stack.send(WARMUP + 3 * WINDOW)
     stack.until("monitor_subgroup_ratio")
-    stack.send(WINDOW // 2, surge=True)
-    stack.until("monitor_subgroup_shift == 1")
+    stack.send(WINDOW, surge=True)
+    stack.until("monitor_outcome_shift == 1")
+    stack.flood(WINDOW // 2)
+    stack.until("monitor_heavy_actor")
     metrics = get(f"{stack.daemon.url}/metrics")[1]
     assert succeeds(installed("promtool"), "check", "metrics", stdin=metrics) == ""
 
     dashboard = json.loads((DEPLOY / "grafana" / "dashboard.json").read_text())
-    variables = {"__rate_interval": "1m"}
+    texts, values = {}, {"__rate_interval": "1m", "__range": "3h"}
 
     def filled(query):
-        return re.sub(r"\$(\w+)", lambda match: variables[match[1]], query)
+        """Like Grafana, this escapes no quote."""
+        return re.sub(r"\$(\w+)|\$\{(\w+):raw\}", lambda name: values[name[1] or name[2]], query)
 
     for variable in dashboard["templating"]["list"]:
-        if match := re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]):
-            value = max(series["metric"][match[2]] for series in stack.until(filled(match[1])))
-            # Grafana escapes a value for a regular expression where there can be several.
-            escaped = json.dumps(re.escape(value) if variable.get("multi") else value)
-            variables[variable["name"]] = escaped[1:-1]
-    assert "onerror" in variables["subgroup"]
+        if variable["type"] == "query":
+            choices = variable_values(stack, variable, filled)
+            awkward_first = max(choices, key=lambda choice: '"' in choice[0])
+            texts[variable["name"]], values[variable["name"]] = awkward_first
+    assert printable(AWKWARD) in texts["subgroup"]
 
     targets = [target for panel in dashboard["panels"] for target in panel.get("targets", ())]
     assert len(targets) > 20

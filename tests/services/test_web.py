@@ -11,7 +11,16 @@ from playwright.sync_api import expect, sync_playwright
 from monitor.web.health import Trouble
 from monitor.web.pages import report_page, status_page
 from tests.services.processes import free_port, get, installed
-from tests.services.staged import MONITOR, SETTINGS, WARMUP, WINDOW, Requests, StagedDaemon
+from tests.services.staged import (
+    HARM,
+    MONITOR,
+    SETTINGS,
+    WARMUP,
+    WINDOW,
+    Requests,
+    StagedDaemon,
+    UserRequests,
+)
 from tests.web.scripted import AWKWARD, Script
 
 pytestmark = pytest.mark.services
@@ -142,6 +151,66 @@ def test_the_page_follows_the_daemon_from_warm_up_through_an_incident(page, foll
     expect(page.locator(".linked")).to_contain_text("It has recovered.")
     open_every_fold(page)
     look(page, "resolved")
+
+
+def test_from_a_page_for_harm_to_its_events_a_mute_and_an_acceptance(
+    page, follow, receiver, tmp_path
+):
+    daemon, send = follow(
+        **HARM,
+        server={"actions": True, "token": "letmein"},
+        state={"dir": "state"},
+        alerts={"hooks": [{"type": "webhook", "url": receiver.url, "severity": "warning"}]},
+    )
+    requests, headline, card = UserRequests(rare=AWKWARD), page.locator("h1"), page.locator(".card")
+    page.context.grant_permissions(["clipboard-read"])
+    page.goto(f"http://ada:letmein@{daemon.address}/")
+    send(requests.lines(WARMUP // 2))
+    expect(page.locator("dl")).to_contain_text(re.compile("errors.*user says who.*[1-9] used"))
+    look(page, "warm-up-with-outcomes")
+
+    send(requests.lines(WARMUP // 2 + 4 * WINDOW) + requests.lines(2 * WINDOW, surge=True))
+    expect(page.locator("header")).to_contain_text(f"{WARMUP + 6 * WINDOW:,} events")
+    expect(card.locator(".byline b")).to_have_text(f"errors at region={AWKWARD_AS_SHOWN}")
+    card.get_by_role("button", name="jq").click()
+    look(page, "harm-page")
+    events, command = tmp_path / "events.jsonl", page.evaluate("navigator.clipboard.readText()")
+    found = subprocess.check_output(f"{command} {events}", shell=True).splitlines()
+    assert {(e["region"], e["status"]) for e in map(json.loads, found)} == {(AWKWARD, 503)}
+    event_id, line = (
+        card.locator(".scroll tbody tr").first.locator(".origin").all_inner_texts()[-2:]
+    )
+    assert event_id in events.read_text().splitlines()[int(line) - 1]
+
+    card.get_by_role("button", name="4 hours").click()
+    expect(card).to_contain_text("The hooks hear nothing new of it until")
+    look(page, "muted")
+    card.get_by_role("button", name="Unmute").click()
+    card.get_by_role("button", name="Accept as normal").click()
+    look(page, "confirming")
+    card.get_by_role("button", name="Accept", exact=True).click()
+    expect(headline).to_have_text("No alert firing, but 1 ended without a recovery")
+    expect(page.locator(".headline")).to_contain_text("accepted as the new normal")
+    look(page, "accepted")
+    daemon.wait_for(lambda: len(receiver.alerts) == 2, "word of the ending")
+    assert receiver.alerts[1]["annotations"]["resolution"] == "accepted"
+    assert "Accepted as normal by 'ada' at 127.0.0.1" in daemon.log
+
+
+def test_a_page_of_another_origin_cannot_act(page, follow, errors):
+    daemon, send = follow(server={"actions": True})
+    send(Requests().lines(WARMUP + 2 * WINDOW) + Requests().lines(WINDOW, surge=True))
+    page.goto(daemon.url)
+    fingerprint = page.locator(".card").get_attribute("id")[:16]
+    page.goto(f"{daemon.url.replace('127.0.0.1', 'localhost')}/healthz")
+    with page.expect_response("**/accept") as answer:
+        post = "url => fetch(url, {method: 'POST', mode: 'no-cors'}).catch(() => null)"
+        page.evaluate(post, f"{daemon.url}/api/alerts/{fingerprint}/accept")
+    assert answer.value.status == 403
+    page.goto(daemon.url)
+    expect(page.locator("h1")).to_have_text("1 alert firing")
+    assert all("Failed to load resource" in error for error in errors)
+    errors.clear()
 
 
 def test_silence_shows_during_the_warm_up_and_after_it(page, follow):
@@ -316,6 +385,17 @@ def test_the_report_of_a_comparison(page, tmp_path, surge, headline):
         [re.compile(re.escape(AWKWARD_AS_SHOWN))] * surge
     )
     look(page, f"comparison-{'shifted' if surge else 'alike'}")
+
+
+def test_the_report_of_a_comparison_leads_with_harm(page, tmp_path):
+    requests, report = UserRequests(), tmp_path / "report.html"
+    before = append(tmp_path / "before.jsonl", requests.lines(WARMUP))
+    after = append(tmp_path / "after.jsonl", requests.lines(2 * WINDOW, surge=True))
+    subprocess.run([MONITOR, "compare", before, after, "--report", report], check=True)
+    page.goto(report.as_uri())
+    expect(page.locator("h1")).to_have_text("Harm in 1 place")
+    expect(page.locator(".card h3")).to_contain_text("at region=latam")
+    look(page, "comparison-harm")
 
 
 def test_times_are_those_of_the_configured_zone(page, tmp_path):

@@ -138,7 +138,7 @@ function alertRow(alert, largest) {
     ),
   );
   return fold(anchor(alert), summary, () => [
-    el("p.ending", alert.ending),
+    alert.ending && el("p.ending", alert.ending),
     !isViolation(alert) && actionBar(alert, anchor(alert)),
     alertEvidence(alert),
   ]);
