@@ -112,7 +112,7 @@ class Board:
             # During the warm-up these take some working out.
             due = self._countdown.note(self._warmup, time.monotonic()) and not self._whole_run
             if due or self._warmup >= 1:
-                self._fields = getattr(engine, "fields_so_far", engine.fields)
+                self._fields = engine.fields_so_far
                 self._actor, self._outcomes = (
                     getattr(engine, "actor", None),
                     getattr(engine, "outcomes", {}),
@@ -140,7 +140,7 @@ class Board:
                 "actor": self._actor,
                 "outcomes": [self._outcome_view(name) for name in self._outcomes],
                 "window": history.window,
-                "alerts": [incident.record() for incident in history.incidents],
+                "alerts": [incident.record(self._fields) for incident in history.incidents],
                 "alerts_omitted": history.omitted,
                 "muted": {fingerprint: rfc3339(until) for fingerprint, until in self.muted.items()},
                 "subgroups": [

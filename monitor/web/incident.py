@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import msgspec
 
 from monitor.detection.finding import Finding, Harm
 from monitor.engine.records import Alert, WindowReport, rfc3339
+from monitor.events.schema import FieldUse
 from monitor.outputs.announcing import ending, subject
 from monitor.web import views
 from monitor.web.trace import Point, Trace
@@ -102,7 +103,7 @@ class Incident(msgspec.Struct, eq=False):
     def drop_evidence(self) -> None:
         self.finding = self.strongest = self.trace = None
 
-    def record(self) -> Record:
+    def record(self, fields: Sequence[FieldUse]) -> Record:
         firing, notes = self.alert["status"] == "firing", self.alert["annotations"]
         return self.alert | {
             "name": subject(self.labels),
@@ -114,7 +115,7 @@ class Incident(msgspec.Struct, eq=False):
             "last_seq": self.last_seq,
             "size": self.size,
             "shown_as": self.shown_as,
-            "finding": self.finding and views.with_filters(self.finding),
+            "finding": self.finding and views.with_filters(self.finding, fields),
             "history": self.trace and self.trace.record(),
         }
 

@@ -61,7 +61,8 @@ def comparison_page(
     window = comparison.report
 
     def shown(found: Iterable[views.News]) -> list[views.Record]:
-        return [views.with_filters(views.finding_view(news, window, examples)) for news in found]
+        bare = (views.finding_view(news, window, examples) for news in found)
+        return [views.with_filters(finding, comparison.fields) for finding in bare]
 
     data = views.settings_view(settings) | {
         "fields": views.fields_view(comparison.fields),

@@ -1,7 +1,6 @@
 """Take out of a board's history what the settings no longer let it show."""
 
 import re
-from collections.abc import Callable
 
 from monitor.events.settings import FieldSettings
 from monitor.web.incident import Incident
@@ -18,15 +17,20 @@ def names_ignored(text: str, fields: FieldSettings) -> bool:
     >>> [names_ignored(text, fields) for text in ("a=1 & user.id=7", "user_agent=x", "role=user")]
     [True, False, False]
     """
-    return any(
-        re.search(rf"(?:^|\s){re.escape(name)}(?:\.[^&]*?)?(?:{_OPERATOR})", text)
-        for name in fields.ignore
+    patterns = (
+        rf"(?:^|\s)({re.escape(name)}(?:\.[^&]*?)?)(?:{_OPERATOR})" for name in fields.ignore
     )
+    return any(_is_ignored(name, fields) for each in patterns for name in re.findall(each, text))
+
+
+def _is_ignored(name: str, fields: FieldSettings) -> bool:
+    """A field that is listed is watched, though it lies within one that is ignored."""
+    return fields.ignores(name) and name not in fields.listed
 
 
 def concerns_ignored(finding: Record, fields: FieldSettings) -> bool:
     conditions = [*finding.get("conditions", ()), *finding.get("bad", ())]
-    tested = any(fields.ignores(condition["field"]) for condition in conditions)
+    tested = any(_is_ignored(condition["field"], fields) for condition in conditions)
     return tested or names_ignored(finding["subgroup"], fields)
 
 
@@ -45,13 +49,10 @@ def purge(incident: Incident, fields: FieldSettings, examples: bool) -> None:
         }
         incident.drop_evidence()
         return
-    hides_id = bool(fields.id and fields.ignores(fields.id))
     for finding in findings:
-        events = finding["examples"] if examples else []
-        origins = finding.get("origins", []) if examples else []
-        finding["examples"] = [_without(event, fields.ignores) for event in events]
-        finding["origins"] = [_without(o, lambda key: hides_id and key == "id") for o in origins]
-
-
-def _without(record: Record, unwanted: Callable[[str], bool]) -> Record:
-    return {key: value for key, value in record.items() if not unwanted(key)}
+        finding["examples"] = [
+            {name: value for name, value in event.items() if not _is_ignored(name, fields)}
+            for event in finding["examples"]
+        ]
+        if not examples:
+            finding["examples"], finding["origins"] = [], []

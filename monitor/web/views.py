@@ -1,7 +1,7 @@
 """The engine's records in the form that the pages draw."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from monitor.detection.finding import Finding, Flood, Harm, Level, rounded
@@ -10,7 +10,7 @@ from monitor.engine.settings import EngineSettings
 from monitor.events.conditions import Condition
 from monitor.events.schema import FieldUse
 from monitor.outputs.series import level_values
-from monitor.web import filters
+from monitor.web.filters import filters
 from monitor.web.trace import Point
 
 Record: TypeAlias = dict[str, Any]
@@ -41,7 +41,10 @@ def settings_view(settings: EngineSettings) -> Record:
 
 
 def fields_view(fields: Iterable[FieldUse]) -> list[Record]:
-    return [{"name": use.name, "kind": use.kind, "reason": use.reason} for use in fields]
+    return [
+        {"name": use.name, "kind": use.kind, "reason": use.reason, "warming": use.warming}
+        for use in fields
+    ]
 
 
 def finding_view(news: News, window: WindowReport, examples: bool) -> Record:
@@ -67,19 +70,11 @@ def finding_view(news: News, window: WindowReport, examples: bool) -> Record:
     }
 
 
-def with_filters(finding: Record) -> Record:
-    """The filters select a harm's bad events. The subgroup to declare is just their place."""
+def with_filters(finding: Record, fields: Sequence[FieldUse]) -> Record:
     where, bad = (
         tuple(map(Condition.from_record, finding.get(key, ()))) for key in ("conditions", "bad")
     )
-    return finding | {
-        "filters": {
-            "jq": filters.jq_command(where + bad),
-            "sql": filters.sql_clause(where + bad),
-            "logql": filters.logql_pipeline(where + bad),
-            "subgroups": filters.subgroups_entry(where or bad),
-        }
-    }
+    return finding | {"filters": filters(where, bad, fields)}
 
 
 def audit_view(audit: Audit) -> Record:

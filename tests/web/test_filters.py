@@ -11,7 +11,9 @@ import pytest
 
 from monitor.config import Config, load_config
 from monitor.events.conditions import parse_subgroup, select
-from monitor.web import filters
+from monitor.events.schema import FieldUse, conform
+from monitor.fields.inference import IS_A_LIST
+from monitor.web.filters import filters
 from tests.outputs.support import HOSTILE
 
 ODD_FIELD = 'it\'s "odd" $(x)'
@@ -32,6 +34,7 @@ ROWS = [
         "http.status": [200, "503", 500, None][n % 4],
         "ms": [0.5, 200, 1e21, -3, None, 7, 499.5][n % 7],
         "ok": [True, False, None][n % 3],
+        "url": ["/a_b", "/a_b?key=1", "/a-b", "/a_b/7", "/a_b/8?x=1", "/c/7"][n % 6],
     }
     for n in range(60)
 ]
@@ -42,6 +45,15 @@ SUBGROUPS = [
     {"http.status": [200, 503], "ms": {"gt": -1, "lt": 500}},
     {"http.status": {"ge": 500}, "ok": False},
     {"http.status": None, "ok": {"present": True}},
+    {"url": "/a_b"},
+    {"url.template": ["/a_b/{id}"]},
+    {"url.template": {"not_in": ["/a_b/{id}", "/a-b"]}},
+]
+FIELDS = [
+    *(FieldUse(name, "categorical", "") for name in (ODD_FIELD, "http.status", "ok")),
+    FieldUse("ms", "numeric", ""),
+    FieldUse("url", "categorical", "", "text"),
+    FieldUse("url.template", "categorical", "", "path", source="url"),
 ]
 
 
@@ -63,7 +75,7 @@ def conditions(request):
 
 @pytest.fixture
 def members(conditions):
-    events = Config().decoder().decode(LINES).events
+    events = conform(Config().decoder().decode(LINES).events, FIELDS)
     chosen = np.flatnonzero(select(conditions, events)).tolist()
     assert 0 < len(chosen) < len(ROWS)
     return chosen
@@ -71,7 +83,7 @@ def members(conditions):
 
 @pytest.mark.skipif(not shutil.which("jq"), reason="needs jq, which .ci/run installs")
 def test_jq_in_a_shell(conditions, members):
-    command = filters.jq_command(conditions)
+    command = filters(conditions, (), FIELDS)["jq"]
     done = subprocess.run(command, shell=True, input=b"\n".join(LINES), capture_output=True)
 
     assert done.stderr == b""
@@ -79,22 +91,30 @@ def test_jq_in_a_shell(conditions, members):
 
 
 def test_sql(conditions, members):
-    columns = 'n, "it\'s ""odd"" $(x)" TEXT, "http.status" INTEGER, ms REAL, ok TEXT'
+    columns = 'n, "it\'s ""odd"" $(x)" TEXT, "http.status" INTEGER, ms REAL, ok TEXT, url TEXT'
     rows = [[str(v).lower() if isinstance(v, bool) else v for v in row.values()] for row in ROWS]
     with closing(sqlite3.connect(":memory:")) as database:
         database.execute(f"CREATE TABLE events ({columns})")
-        database.executemany("INSERT INTO events VALUES (?, ?, ?, ?, ?)", rows)
-        found = database.execute(f"SELECT n FROM events {filters.sql_clause(conditions)}")
+        database.executemany("INSERT INTO events VALUES (?, ?, ?, ?, ?, ?)", rows)
+        found = database.execute(f"SELECT n FROM events {filters(conditions, (), FIELDS)['sql']}")
         assert [n for (n,) in found] == members
 
 
 def test_a_subgroups_entry_loads_as_the_same_conditions(conditions, tmp_path):
-    (path := tmp_path / "config.yaml").write_text(filters.subgroups_entry(conditions), "utf-8")
+    (path := tmp_path / "config.yaml").write_text(
+        filters(conditions, (), FIELDS)["subgroups"], "utf-8"
+    )
     assert list(load_config(path).subgroups.conditions().values()) == [conditions]
 
 
 def test_logql_names_fields_as_lokis_json_parser_does_and_quotes_as_go_does():
     conditions = parse_subgroup({"a.b-c": {"not_in": 'x"\\\ny'}, "5xx": {"ge": 1e-7}, "user": None})
-    assert filters.logql_pipeline(conditions) == (
+    assert filters(conditions, (), [])["logql"] == (
         r'| json | a_b_c!="x\"\\\ny" and a_b_c!="" | _5xx>=0.0000001 | user="" | __error__=""'
     )
+
+
+def test_a_condition_that_no_filter_can_say_is_left_out_and_named():
+    fields = [FieldUse("took", "numeric", "", "duration"), FieldUse("tags", "ignored", IS_A_LIST)]
+    found = filters(parse_subgroup({"took": {"gt": 5}, "tags.retry": True, "a": "b"}), (), fields)
+    assert (found["sql"], found["left_out"]) == ("WHERE \"a\" = 'b'", ["took", "tags.retry"])

@@ -27,6 +27,8 @@ function filterBar(id, filters) {
   const show = ([language, done]) => shown.replaceChildren(
     el("pre", filters[language].split("\n").map((line) => el("div", line))),
     el("small.muted", done ? "Copied. " : "Select and copy it. ", LANGUAGES[language][1]),
+    language === "subgroups" ? "" : el("small", filters.left_out.map((field) =>
+      ` It selects more than the alert does, as it cannot test ${field} the way the monitor reads it.`)),
   );
   if (copied.has(id)) show(copied.get(id));
   const buttons = Object.entries(LANGUAGES).map(([language, [label]]) =>

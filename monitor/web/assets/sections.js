@@ -4,8 +4,8 @@ function fieldsSection() {
   if (!data.fields.length) return null;
   const used = data.fields.filter(({ kind }) => kind !== "ignored");
   const ignored = data.fields.filter(({ kind }) => kind === "ignored");
-  const row = ({ name, kind, reason }) =>
-    [name, kind === "ignored" ? el("b", "left out") : kind, reason];
+  const row = ({ name, kind, reason, warming }) =>
+    [name, kind === "ignored" ? el("b", "left out") : [kind, warming && el("b", ", warming up")], reason];
   const outcome = ({ name, description }) => el("dd", el("b", name), `: ${description}`);
   const none = (text) => el("dd.muted", text);
   return section(data.warmup < 1 ? "What it would watch, going by the events so far" : "What is watched",

@@ -1,4 +1,4 @@
-"""A subgroup in the languages in which people go on to look at its events."""
+"""Write tests as jq, SQL, LogQL and YAML, quoted whatever their values hold."""
 
 from __future__ import annotations
 
@@ -6,47 +6,47 @@ import json
 import math
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from monitor.events.conditions import Condition, Conditions
 from monitor.events.names import words
-from monitor.events.values import LONGEST_CATEGORY, category_of
+from monitor.events.values import category_of
+from monitor.web.filters.raw import RawTest
 
 _SIGNS = {"gt": ">", "ge": ">=", "le": "<=", "lt": "<"}
 _IDENTIFIER = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
-_CHECKSUM = re.compile(r"…[0-9a-f]{8}\Z")
 _MOST_DOTS = 3
 """With more, a name is looked for only as one key, and as nested at every dot."""
 
 
-def jq_command(conditions: Conditions) -> str:
+def jq_command(tests: Sequence[RawTest]) -> str:
     """
-    >>> print(jq_command((Condition("region", "in", ("eu",)), Condition("ms", "gt", (), 200.0))))
-    jq -c 'select(.region == "eu" and (.ms | tonumber?) > 200)'
+    >>> print(jq_command([RawTest(Condition("ms", "gt", threshold=200.0))]))
+    jq -c 'select((.ms | tonumber?) > 200)'
     """
-    tests = " and ".join(map(_jq_test, conditions)) or "true"
-    return f"jq -c {shlex.quote(f'select({tests})')}"
+    program = f"select({' and '.join(map(_jq_test, tests)) or 'true'})"
+    return f"jq -c {shlex.quote(program)}"
 
 
-def sql_clause(conditions: Conditions) -> str:
+def sql_clause(tests: Sequence[RawTest]) -> str:
     """Standard SQL, on a table with a column for each field.
 
-    >>> print(sql_clause((Condition("shop", "in", ("O'Neill",)), Condition("user", "missing"))))
-    WHERE "shop" = 'O''Neill' AND "user" IS NULL
+    >>> print(sql_clause([RawTest(Condition("shop", "in", ("O'Neill",)))]))
+    WHERE "shop" = 'O''Neill'
     """
-    return "WHERE " + (" AND ".join(map(_sql_test, conditions)) or "TRUE")
+    return "WHERE " + (" AND ".join(map(_sql_test, tests)) or "TRUE")
 
 
-def logql_pipeline(conditions: Conditions) -> str:
+def logql_pipeline(tests: Sequence[RawTest]) -> str:
     """What follows a stream selector.
 
-    >>> print(logql_pipeline((Condition("http.path", "in", ("/a", "/b")),)))
-    | json | (http_path="/a" or http_path="/b") | __error__=""
+    >>> print(logql_pipeline([RawTest(Condition("http.method", "in", ("GET", "PUT")))]))
+    | json | (http_method="GET" or http_method="PUT") | __error__=""
     """
     # Loki lets through the lines that it cannot parse or compare, unless told otherwise.
-    return " | ".join(["| json", *map(_logql_test, conditions), '__error__=""'])
+    return " | ".join(["| json", *map(_logql_test, tests), '__error__=""'])
 
 
 def subgroups_entry(conditions: Conditions) -> str:
@@ -66,19 +66,21 @@ def subgroups_entry(conditions: Conditions) -> str:
     return f"subgroups:\n  declared:\n    {'_'.join(parts)[:40] or 'found'}: {{{spec}}}"
 
 
-def _jq_test(condition: Condition) -> str:
+def _jq_test(test: RawTest) -> str:
+    condition, patterns = test.condition, test.patterns
     value = _jq_value(condition.field)
     if condition.op in ("gt", "le"):
         op, threshold = _comparison(condition)
         return f"({value} | tonumber?) {_SIGNS[op]} {threshold}"
-    whole, starts = _split_cut_off(condition)
-    literals = [literal for category in whole for literal in _json_spellings(category)]
+    literals = [
+        literal for category in condition.categories for literal in _json_spellings(category)
+    ]
     if condition.op != "in":
         literals += ["null", '""']
-    elif len(literals) == 1 and not starts:
+    elif len(literals) == 1 and not patterns:
         return f"{value} == {literals[0]}"
     tests = [f"IN({', '.join(literals)})"] if literals else []
-    tests += [f"(tostring | startswith({_quoted(start)}))" for start in starts]
+    tests += [f"(tostring | test({_quoted(pattern.regex)}))" for pattern in patterns]
     return f"({value} | {' or '.join(tests)}{' | not' * (condition.op in ('not_in', 'present'))})"
 
 
@@ -110,35 +112,36 @@ def _json_spellings(category: str) -> list[str]:
     return [category, _quoted(category)] if is_value else [_quoted(category)]
 
 
-def _sql_test(condition: Condition) -> str:
+def _sql_test(test: RawTest) -> str:
     def text(value: str) -> str:
         return "'" + value.replace("'", "''") + "'"
 
+    condition, whole = test.condition, test.condition.categories
     column = '"' + condition.field.replace('"', '""') + '"'
     if condition.op in ("missing", "present"):
         return f"{column} IS {'NOT ' * (condition.op == 'present')}NULL"
     if condition.op in ("gt", "le"):
         op, threshold = _comparison(condition)
         return f"{column} {_SIGNS[op]} {threshold}"
-    whole, starts = _split_cut_off(condition)
-    tests = [f"SUBSTR({column}, 1, {len(start)}) = {text(start)}" for start in starts]
+    likes = [like for pattern in test.patterns for like in pattern.likes]
+    tests = [f"{column} LIKE {text(like)}" + " ESCAPE '!'" * ("!" in like) for like in likes]
     if whole:
         listed = ", ".join(map(text, whole))
         tests.append(f"{column} = {listed}" if len(whole) == 1 else f"{column} IN ({listed})")
     return f"NOT ({' OR '.join(tests)})" if condition.op == "not_in" else _any(tests, "OR")
 
 
-def _logql_test(condition: Condition) -> str:
+def _logql_test(test: RawTest) -> str:
+    condition = test.condition
     label = re.sub(r"^(?=[0-9])|[^A-Za-z0-9_]", "_", condition.field)
     if condition.op in ("gt", "le"):
         op, threshold = _comparison(condition)
         return f"{label}{_SIGNS[op]}{threshold}"
-    whole, starts = _split_cut_off(condition)
+    whole = [*condition.categories, *[""] * (condition.op != "in")]
     same, like = ("=", "=~") if condition.op in ("in", "missing") else ("!=", "!~")
-    tests = [label + same + _quoted(value) for value in whole + [""] * (condition.op != "in")]
-    for start in starts:
-        pattern = re.sub(r"[\\.+*?()|\[\]{}^$]", r"\\\g<0>", start)
-        tests.append(label + like + _quoted(f"(?s){pattern}.*"))
+    tests = [label + same + _quoted(value) for value in whole]
+    # Loki anchors a label's expression at both ends.
+    tests += [label + like + _quoted(f"{pattern.regex}(?s:.*)") for pattern in test.patterns]
     return _any(tests, "or") if same == "=" else " and ".join(tests)
 
 
@@ -163,12 +166,6 @@ def _comparison(condition: Condition) -> tuple[str, str]:
     if len(loose) + 2 < len(strict):
         return "ge" if condition.op == "gt" else "lt", loose
     return condition.op, strict
-
-
-def _split_cut_off(condition: Condition) -> tuple[list[str], list[str]]:
-    """The categories that are whole values, and the starts of those that were too long to keep."""
-    cut = [c for c in condition.categories if len(c) == LONGEST_CATEGORY and _CHECKSUM.search(c)]
-    return [c for c in condition.categories if c not in cut], [_CHECKSUM.sub("", c) for c in cut]
 
 
 def _quoted(text: str) -> str:
