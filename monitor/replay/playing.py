@@ -1,7 +1,7 @@
 """Play a file through the engine, and write the records."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
@@ -13,11 +13,17 @@ from monitor.engine.records import Results
 from monitor.engine.samples.origins import Origins
 from monitor.errors import UserError
 from monitor.events.batch import Batch
+from monitor.events.schema import FieldUse
+from monitor.events.settings import FieldSettings
+from monitor.fields.inference import IS_A_TIME, NOT_WANTED, STOOD_IN_FOR
+from monitor.formats.decoding import read_as
+from monitor.formats.times import time_parts
 from monitor.outputs.records import json_lines, rejection_record
 from monitor.outputs.scores import score_lines
 from monitor.replay import planning
 from monitor.replay.ordering import OutOfOrder, checked_for_order, in_time_order
 from monitor.replay.recording import Recording
+from monitor.replay.strays import Extremes
 from monitor.replay.tally import Tally
 from monitor.sources.files import read_file
 from monitor.web.board import Board
@@ -25,6 +31,8 @@ from monitor.web.pages import report_page
 
 RECORDS = ("scores", "windows", "alerts", "rejected")
 REPORT = "report.html"
+TINY = 3
+"""Times `window.min_events`: too few for both a baseline and a window."""
 
 
 @dataclass
@@ -35,7 +43,14 @@ class Result:
     events: int = 0
     judged: int = 0
     """How many windows were compared with the baseline."""
+    skipped: str | None = None
+    """Why the last window that was not judged was not."""
     late: int = 0
+    rejected: int = 0
+    is_tiny: bool = False
+    """Whether there are too few events to judge with any spans."""
+    unwatched: list[str] = field(default_factory=list)
+    """The fields that were left out, though the user did not ask for that."""
     notices: list[str] = field(default_factory=list)
 
 
@@ -53,15 +68,19 @@ def replay_recording(
     with contextlib.suppress(OutOfOrder):  # most files are in order, and are read only once
         result = _Replay(recording, config, out, on_progress).play(not given, sort=False)
     if result is None:
-        notices.append(
-            f"In {recording.name}, {config.fields.time} is out of order, so its events were sorted."
-            + ("" if config.fields.id else " A score's id is its event's place in the file.")
-        )
         result = _Replay(recording, config, out, on_progress).play(not given, sort=True)
-    result.notices[:0] = notices
+    result.notices[:0] = [] if result.is_tiny else notices
     title = recording.paths[0].name if len(recording.paths) == 1 else recording.name
     (out / REPORT).write_text(report_page(result.board, title), encoding="utf-8")
     return result
+
+
+def _unwatched(uses: Iterable[FieldUse], settings: FieldSettings) -> list[str]:
+    unasked = (
+        use for use in uses if use.name not in {*settings.named, *time_parts(settings.time or "")}
+    )
+    no_loss = (NOT_WANTED, IS_A_TIME, *STOOD_IN_FOR)
+    return [use.name for use in unasked if use.kind == "ignored" and use.reason not in no_loss]
 
 
 class _Replay:
@@ -80,6 +99,7 @@ class _Replay:
         self._on_progress = on_progress
         self._decoder = config.decoder()
         self._tally = Tally(recording.name)
+        self._extremes = Extremes()
         self._files: dict[str, BinaryIO] = {}
 
     def play(self, freely: bool, sort: bool) -> Result:
@@ -100,11 +120,33 @@ class _Replay:
                 if sort:
                     self._on_progress(0.5 + 0.5 * engine.seq / self._tally.accepted)
             self._write(engine.finish(), Batch(), engine, result)
+        return self._concluded(result, engine, sort)
+
+    def _concluded(self, result: Result, engine: Engine, was_sorted: bool) -> Result:
+        result.events, result.rejected = engine.seq, self._tally.rejected.total()
+        result.is_tiny = not result.judged and engine.seq < TINY * self._config.window.min_events
+        formats = list(map(read_as, self._decoder.formats))
+        if result.is_tiny:
+            result.notices = [*formats, *self._tally.notices()] if result.rejected else []
+            return result
         if engine.partition is not None:
             require_usable(engine.fields)
-        result.events = engine.seq
+        result.unwatched = _unwatched(engine.fields, self._config.fields)
+        result.notices[:0] = [*formats, *(self._notices_on_order() if was_sorted else ())]
         result.notices += [*self._decoder.take_notices(), *self._tally.notices()]
         return result
+
+    def _notices_on_order(self) -> Iterator[str]:
+        fields = self._config.fields
+        if strays := self._extremes.strays:
+            yield (
+                f"The {fields.time} of {strays:,} of the events is far from that of all the "
+                "others. Each is counted with the first or the last of those."
+            )
+        yield (
+            f"In {self._recording.name}, {fields.time} is out of order, so its events were sorted."
+            + ("" if fields.id else " A score's id is its event's place in the file.")
+        )
 
     def _read(self, sort: bool) -> Iterator[Batch]:
         share = 0.5 if sort else 1.0
@@ -112,9 +154,13 @@ class _Replay:
             self._recording.read(self._decoder, lambda done: self._on_progress(share * done)),
             lambda bad: self._files["rejected"].write(json_lines(map(rejection_record, bad))),
         )
+        batches = self._extremes.watch(batches)
         if sort:
-            return in_time_order(batches)
-        return checked_for_order(batches, planning.grace(self._config))
+            yield from self._extremes.drawn_in(in_time_order(batches))
+            return
+        yield from checked_for_order(batches, planning.grace(self._config))
+        if self._extremes.strays:
+            raise OutOfOrder
 
     def _engine(self, config: Config, notices: list[str]) -> Engine:
         if not (path := config.baseline.path):
@@ -130,5 +176,6 @@ class _Replay:
         self._files["alerts"].write(json_lines(alert.record() for alert in results.alerts))
         result.board.update(results, engine)
         result.judged += sum(not step.window.skipped for step in results.steps)
+        result.skipped = results.steps[-1].window.skipped if results.steps else result.skipped
         result.late += results.late + results.ahead
         result.notices += results.notices

@@ -10,10 +10,10 @@ from monitor.events.batch import Batch, Rejection
 HOPELESS = 100_000
 """Reading stops once so many events are rejected and none is accepted."""
 
-_UNWRAP = "if the events stand under a key, extract them, as with jq '.events[]'"
 _CURES = {
     "bad_time": "check fields.time and fields.time_format",
-    "too_large": _UNWRAP,
+    "too_large": "if the events stand under a key, extract them, as with jq '.events[]'",
+    "invalid_log": "check fields.pattern",
 }
 
 
@@ -41,7 +41,7 @@ class Tally:
             yield batch
         if self.rejected and not self.accepted:
             reason = self.rejected.most_common(1)[0][0]
-            cure = _CURES.get(reason, "give JSON objects, or CSV with a header")
+            cure = _CURES.get(reason, "give a log, JSON objects, or CSV with a header")
             raise UserError(
                 f"every event in {self.path} was rejected ({self._why(reason)}); {cure}"
             )
@@ -50,8 +50,6 @@ class Tally:
 
     def notices(self) -> list[str]:
         total = self.accepted + self.rejected.total()
-        if total == 1:
-            return [f"{self.path} holds just one event; {_UNWRAP}."]
         return [
             f"Rejected {count:,} of the {total:,} events in {self.path} as {reason}. "
             f"The first: {self._why(reason)}."

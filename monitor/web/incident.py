@@ -108,6 +108,7 @@ class Incident(msgspec.Struct, eq=False):
         return self.alert | {
             "name": subject(self.labels),
             "summary": notes["summary"] if firing else self.summary,
+            "strongest": self.strongest and self.strongest["summary"],
             "ending": ending(notes) or None,
             "start": None if self.start is None else rfc3339(self.start),
             "end": None if self.end is None else rfc3339(self.end),

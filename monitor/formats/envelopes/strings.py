@@ -13,8 +13,9 @@ CARRIERS = {"log", "message", "msg", "body", "line", "payload", "textpayload", "
 """Any value of a field with such a name may hold fields. Others do if their first value does."""
 MOST_NESTING = 3
 
-_MAY_HOLD_FIELDS = re.compile(r'[{="]|:\d\d').search
+_MAY_HOLD_FIELDS = re.compile(r'[{="]|: ?\d').search
 _LOGGED_REQUEST = re.compile(rf'(?="[A-Z]{{3,7}} /){REQUEST} (?:status: )?+(?P<status>\d{{3}})\b')
+_DURATION = re.compile(r"duration: (?P<duration_ms>[\d.]++) ms")
 _REQUEST_WITHIN = 1_000
 
 
@@ -67,11 +68,17 @@ class Strings:
         if not text or _last_part(name) not in CARRIERS:
             return {}, False
         layout, fields = self._lines.parse(text)
-        is_header = "level" in fields and "time" in fields and "prefix" not in fields
+        is_header = "level" in fields and "time" in fields and "prefix_1" not in fields
         if _is_log(name) or layout not in (APPLICATION, PLAIN) or is_header:
             return fields, True
-        request = _LOGGED_REQUEST.search(text, 0, _REQUEST_WITHIN)
-        return (request.groupdict() if request else {}) | logfmt.trailing_pairs(text), False
+        return _amid_words(text), False
+
+
+def _amid_words(text: str) -> dict[str, Any]:
+    """What a message holds besides its words: a request, Postgres's duration, or a context."""
+    known = _DURATION.match(text) or _LOGGED_REQUEST.search(text, 0, _REQUEST_WITHIN)
+    context = _structured(text[text.find('{"') :]) if '{"' in text and text.endswith("}") else None
+    return (known.groupdict() if known else {}) | (context or logfmt.trailing_pairs(text))
 
 
 def _structured(text: str) -> dict[str, Any] | None:

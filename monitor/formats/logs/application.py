@@ -35,7 +35,7 @@ _PIECE = re.compile(
     r"(?:[\s|,:;\])>]++|-++(?!\S))*+"
     r"(?:\[(?P<bracketed>(?:[^\[\]]++|\[[^\[\]]*+\])*+)\]|(?P<word>[^\s|\[\]]++))"
 )
-_LEVEL = re.compile(rf"(?:(?P<logger>[\w.]*+)[:.](?=.))?[<(]?(?P<level>{LEVEL_WORD})[>):,]?")
+_LEVEL = re.compile(rf"(?:(?P<logger>\w*+)[:.](?=.))?[<(]?(?P<level>{LEVEL_WORD})[>):,]?")
 _BARE = re.compile(rf"(?P<level>{LEVEL_WORD}):(?P<logger>[\w.]++):(?P<message>.*+)")
 """What Python's logging writes by default."""
 _PROCESS = re.compile(r"(?:pid |#)?+(\d++)(?:[#:].*+)?+")
@@ -96,8 +96,7 @@ def _read_prefix(prefix: str, event: dict[str, str]) -> None:
             event["level"] = level["level"]
         else:
             others.append(text)
-    if others:
-        event["prefix"] = " ".join(others)
+    event |= {f"prefix_{place}": text for place, text in enumerate(others, 1)}
 
 
 def _read_up_to_level(line: str, start: int, event: dict[str, str]) -> int:
@@ -129,7 +128,8 @@ def _stands_apart(piece: re.Match[str], is_first: bool) -> bool:
 
 def _read_source(line: str, start: int, event: dict[str, str]) -> int:
     """Take the process, thread and logger that stand before the message. Returns their end."""
-    for place in range(MOST_PIECES + 1, 2 * MOST_PIECES):
+    first = 1 + max((int(name[7:]) for name in event if name.startswith("header_")), default=0)
+    for place in range(first, first + MOST_PIECES):
         piece = _PIECE.match(line, start, HEADER_LENGTH)
         if not piece or piece.end() >= min(len(line), HEADER_LENGTH):
             break

@@ -110,6 +110,11 @@ REQUEST_LAYOUTS = (
         _quoted("upstream"),
     ),
     _layout(
+        "an access log of Gin",
+        r"\[GIN\] (?P<time>[\d/]++ - [\d:]++) \| ++(?P<status>\d++) ++\| ++(?P<duration>[^ ]++) \| ++",
+        r'(?P<client_ip>[^ ]++) \| ++(?P<method>[A-Z]++) ++"?+(?P<path>[^ "?#]*+)',
+    ),
+    _layout(
         "an access log of Squid",
         r"(?P<time>\d{9,10}+\.\d{3}) ++(?P<duration_ms>\d++) (?P<client_ip>[^ ]++) ",
         rf"(?P<cache>[A-Z_]++)/{_STATUS} {_number('bytes')} (?P<method>[^ ]++) ",
@@ -119,9 +124,16 @@ REQUEST_LAYOUTS = (
 """One line for each request. Where two of them match a line, the earlier one holds."""
 
 _BSD_TIME = r"[A-Z][a-z]{2} [ \d]?\d(?: \d{4})?+ \d\d:\d\d:\d\d(?:\.\d++)?+"
-_TAG = r"(?P<app>[^ \[:]++)(?:\[(?P<pid>\d++)\](?: \([^)]*+\))?+)?+:(?: ++|$)"
+_TAG = (
+    r"(?P<app>[^ \[:]++(?:(?: [A-Za-z]++){1,3}+(?=\[\d))?+)"
+    r"(?:\[(?P<pid>[^ \]]++)\](?: \([^)]*+\))?+)?+:(?: ++|$)"
+)
 _HOST = rf"(?!{LEVEL_WORD}(?![^ ]))(?P<host>\w[\w.:/@-]*+)(?<!:) "
 
+BSD_SYSLOG = _layout(
+    "syslog",
+    rf"(?:{_PRIORITY})?+(?P<time>{_BSD_TIME}) (?:{_HOST})?+(?:{_TAG}|(?(host)|(?!))){_MESSAGE}",
+)
 MESSAGE_LAYOUTS = (
     _layout(
         "syslog",
@@ -129,11 +141,11 @@ MESSAGE_LAYOUTS = (
         rf'{_word("msgid")} (?:-|(?P<structured>(?:\[(?:[^"\]]++|"{_TO_QUOTE}")*+\])++)) ?+',
         rf"\ufeff?+{_MESSAGE}",
     ),
+    BSD_SYSLOG,
     _layout(
         "syslog",
-        rf"(?:{_PRIORITY})?+(?P<time>{_BSD_TIME}) (?:{_HOST})?+(?:{_TAG}|(?(host)|(?!))){_MESSAGE}",
+        rf"(?:{_PRIORITY})?+{_ISO} (?:{_HOST}|(?=[a-z]++\[))(?!{LEVEL_WORD}:){_TAG}{_MESSAGE}",
     ),
-    _layout("syslog", rf"(?:{_PRIORITY})?+{_ISO} {_HOST}(?!{LEVEL_WORD}:){_TAG}{_MESSAGE}"),
     _layout(
         "a log of klog or glog",
         r"(?P<level>[IWEF])(?P<time>\d{4}(?:\d{4})?+ \d\d:\d\d:\d\d\.\d++) ++(?P<pid>\d++) ",

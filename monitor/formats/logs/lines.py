@@ -8,7 +8,7 @@ from monitor.events.patterns import compile_pattern
 from monitor.events.settings import FieldSettings
 from monitor.formats.logs import containers, logfmt
 from monitor.formats.logs.application import find_time, parse_application_line
-from monitor.formats.logs.layouts import ACCESS, LAYOUTS, Layout
+from monitor.formats.logs.layouts import ACCESS, BSD_SYSLOG, LAYOUTS, Layout
 from monitor.formats.logs.levels import SPELLED_OUT, of_priority
 from monitor.formats.logs.traces import CONTINUATION, POSTGRES_DETAIL, exception_in
 
@@ -86,6 +86,8 @@ class LineParser:
         if pairs := logfmt.parse_logfmt(line):
             return LOGFMT, pairs
         event = _completed(parse_application_line(line, self._year_first))
+        if "time" in event and "level" not in event:
+            event = _with_relayed_syslog(event)
         return APPLICATION if "time" in event or "level" in event else PLAIN, event
 
 
@@ -98,6 +100,13 @@ def has_header(line: str) -> bool:
         return not POSTGRES_DETAIL.search(line, 0, 200)
     known = any(layout.pattern.match(line) for layout in LAYOUTS)
     return known or line.startswith('{"') or bool(logfmt.parse_logfmt(line))
+
+
+def _with_relayed_syslog(event: dict[str, Any]) -> dict[str, Any]:
+    """A collector puts its own time before each line that it receives."""
+    inner = find_time(event["message"])
+    match = inner and BSD_SYSLOG.pattern.match(event["message"], inner.start())
+    return event | _present(match) | {"time": event["time"]} if match and match["app"] else event
 
 
 def _uncoloured(line: str) -> str:
