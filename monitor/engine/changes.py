@@ -11,9 +11,8 @@ from monitor.engine.fields import choose_fields, warming_notice
 from monitor.engine.settings import EngineSettings
 from monitor.errors import UserError
 from monitor.events.columns import Events
-from monitor.events.names import suggestion
+from monitor.events.names import source_of, suggestion
 from monitor.events.schema import FieldUse
-from monitor.events.templates import SUFFIX
 from monitor.fields.inference import LISTED, NEVER_SEEN, NOT_WANTED, unsettled
 
 NEWLY_NAMED = f"{NEVER_SEEN} so far"
@@ -80,64 +79,61 @@ def fields_after_change(
     What can be made from the baseline's own columns is watched at once. The rest warms up.
     """
     freed = unignored(before, settings)
-    fields = [f for f in fields if not (f.name in freed and f.reason.startswith(NEVER_SEEN))]
-    known = {use.name: use for use in fields}
-    asked = settings.fields.listed | settings.subgroups.fields()
-    revised = {use.name: _revised(use, settings, baseline) for use in fields}
-    revised |= {n: _newly_asked(n, settings, known, baseline) for n in asked - known.keys()}
-    warming = [n for n, u in revised.items() if u.warming and not (n in known and known[n].warming)]
-    notices = [warming_notice(sorted(warming), settings)] if warming else []
+    known = {f.name: f for f in fields if not (f.name in freed and f.reason.startswith(NEVER_SEEN))}
+    revision = _Revision(settings, known, baseline)
+    revised = tuple(map(revision.use_of, sorted({*known, *revision.asked})))
+    changed = [use for use in revised if use != known.get(use.name)]
+    warming = [use.name for use in changed if use.warming]
+    notices = [warming_notice(warming, settings)] if warming else []
+    unseen = {use.name for use in changed if use.reason.startswith(NEWLY_NAMED)}
     newly_ignored = set(settings.fields.ignore) - set(before["fields.ignore"])
-    unseen = {n for n in asked - known.keys() if revised[n].reason.startswith(NEWLY_NAMED)}
-    notices += _on_unknown(unseen | newly_ignored, known)
-    return tuple(use for _, use in sorted(revised.items())), notices
+    return revised, [*notices, *revision.on_unknown(unseen | newly_ignored)]
 
 
-def _revised(use: FieldUse, settings: EngineSettings, baseline: Events) -> FieldUse:
-    name, wanted = use.name, settings.fields
-    asked = name in wanted.listed or name in settings.subgroups.fields()
-    inferred = wanted.infers and not wanted.ignores(name)
-    if use.kind == "ignored" or (asked and use.reading == "presence"):
-        passed_over = use.reason == NOT_WANTED and name not in (wanted.time, wanted.id)
-        if asked or (inferred and passed_over):
-            return _to_warm_up(name, settings, baseline)
+class _Revision:
+    def __init__(
+        self, settings: EngineSettings, known: dict[str, FieldUse], baseline: Events
+    ) -> None:
+        self._settings, self._known, self._baseline = settings, known, baseline
+        self._seen = [name for name, use in known.items() if not use.reason.startswith(NEVER_SEEN)]
+        self.asked = settings.fields.listed | settings.subgroups.fields()
+
+    def use_of(self, name: str) -> FieldUse:
+        wanted, use, asked = self._settings.fields, self._known.get(name), name in self.asked
+        inferred = wanted.infers and not wanted.ignores(name)
+        if use is None and source_of(name) not in self._known:
+            return unsettled(name, NEWLY_NAMED + suggestion(name, self._seen))
+        if use is None or (asked and (use.kind == "ignored" or use.reading == "presence")):
+            return self._added(name)
+        if use.kind == "ignored":
+            passed_over = use.reason == NOT_WANTED and name not in (wanted.time, wanted.id)
+            return self._added(name) if inferred and passed_over else use
+        if not asked and not inferred:
+            return FieldUse(name, "ignored", NOT_WANTED)
+        if name in wanted.numeric and use.kind == "categorical" and use.settled:
+            return replace(self._as_at_first(name), warming=use.warming)
+        if name in wanted.categorical and use.kind == "numeric":
+            # It has to warm up, since 007 was stored as 7, and text as missing.
+            return FieldUse(name, "categorical", LISTED, "text", warming=True)
+        if use.kind == "categorical" and use.reading == "plain":  # from a checkpoint of format 1
+            return replace(use, reading="text")
         return use
-    if not asked and not inferred:
-        return FieldUse(name, "ignored", NOT_WANTED)
-    if name in wanted.numeric and use.kind == "categorical" and use.settled:
-        return replace(_chosen(name, baseline, settings), warming=use.warming)
-    if name in wanted.categorical and use.kind == "numeric":  # 007 was stored as 7, and text not
-        return FieldUse(name, "categorical", LISTED, "text", warming=True)
-    # The first release kept query strings.
-    return (
-        replace(use, reading="text") if (use.kind, use.reading) == ("categorical", "plain") else use
-    )
 
+    def on_unknown(self, names: set[str]) -> Iterator[str]:
+        for name in sorted(names):
+            if not any(other == name or other.startswith(f"{name}.") for other in self._seen):
+                yield f"The field {name} is {NEWLY_NAMED}{suggestion(name, self._seen) or '.'}"
 
-def _to_warm_up(name: str, settings: EngineSettings, baseline: Events) -> FieldUse:
-    if name.endswith(SUFFIX):
-        stored = name.removesuffix(SUFFIX) in baseline.columns
-        return replace(_chosen(name, baseline, settings), warming=not stored, reason=LISTED)
-    return replace(unsettled(name, "it is warming up"), warming=True)
+    def _added(self, name: str) -> FieldUse:
+        source = source_of(name)
+        if source == name or source not in self._known:
+            return replace(unsettled(name, "it is warming up"), warming=True)
+        use = self._as_at_first(name)
+        return replace(use, warming=source not in self._baseline.columns, reason=LISTED)
 
-
-def _newly_asked(
-    name: str, settings: EngineSettings, known: dict[str, FieldUse], baseline: Events
-) -> FieldUse:
-    if name.removesuffix(SUFFIX) in known:
-        return _to_warm_up(name, settings, baseline)
-    return unsettled(name, NEWLY_NAMED + suggestion(name, known))
-
-
-def _chosen(name: str, baseline: Events, settings: EngineSettings) -> FieldUse:
-    """The use that a first start would give a field that the settings ask for."""
-    columns = {n: c for n, c in baseline.columns.items() if n in (name, name.removesuffix(SUFFIX))}
-    uses = choose_fields(Events(columns, len(baseline)), settings)
-    return next((use for use in uses if use.name == name), unsettled(name))
-
-
-def _on_unknown(names: set[str], known: dict[str, FieldUse]) -> Iterator[str]:
-    seen = [name for name, use in known.items() if not use.reason.startswith(NEVER_SEEN)]
-    for name in sorted(names):
-        if not any(other == name or other.startswith(f"{name}.") for other in seen):
-            yield f"The field {name} is {NEWLY_NAMED}{suggestion(name, seen) or '.'}"
+    def _as_at_first(self, name: str) -> FieldUse:
+        """The use that a first start on the baseline would give a field that is asked for."""
+        stored = self._baseline.columns
+        columns = {each: stored[each] for each in (name, source_of(name)) if each in stored}
+        uses = choose_fields(Events(columns, len(self._baseline)), self._settings)
+        return next((use for use in uses if use.name == name), unsettled(name))

@@ -16,10 +16,19 @@ from monitor.engine.settings import EngineSettings
 from monitor.engine.step import Stepper
 from monitor.events.columns import Categories, Events
 from monitor.events.limits import MOST_STREAM_FIELDS
+from monitor.events.names import TEMPLATE
 from monitor.events.schema import FieldUse, conform, needed, watched
 from monitor.events.settings import FieldSettings
-from monitor.events.templates import SUFFIX
-from monitor.fields.inference import IS_A_LIST, IS_AN_OBJECT, NOT_WANTED, RARE, unsettled
+from monitor.fields.inference import (
+    HAS_A_TEMPLATE,
+    IS_A_LIST,
+    NOT_WANTED,
+    RARE,
+    by_presence,
+    is_a_list,
+    unsettled,
+)
+from monitor.fields.naming import is_a_message
 from monitor.fields.relearning import late_template, with_new_patterns
 
 ENOUGH_VALUES = 200
@@ -104,14 +113,16 @@ class FieldTracker:
                 if self._sightings[name] >= RARE:
                     joining.append(name)
                     del self._sightings[name]
-        wanted = [name for name in joining if settings.infers and not settings.ignores(name)]
-        unwanted = [name for name in joining if name not in wanted]
-        self._say("New since the warm-up, and watched from now on", wanted)
-        self._say(
-            "New since the warm-up, and not watched, as the settings list others",
-            [name for name in unwanted if not settings.ignores(name)],
-        )
-        return [*map(unsettled, wanted), *(FieldUse(n, "ignored", NOT_WANTED) for n in unwanted)]
+        uses = [self._first_use(name, events) for name in joining]
+        unlisted = [u.name for u in uses if u.reason == NOT_WANTED and not settings.ignores(u.name)]
+        self._say("New since the warm-up, and watched from now on", [u.name for u in watched(uses)])
+        self._say("New since the warm-up, and not watched, as the settings list others", unlisted)
+        return uses
+
+    def _first_use(self, name: str, events: Events) -> FieldUse:
+        if not self._settings.fields.infers or self._settings.fields.ignores(name):
+            return FieldUse(name, "ignored", NOT_WANTED)
+        return FieldUse(name, "ignored", IS_A_LIST) if is_a_list(name, events) else unsettled(name)
 
     def _is_blind(self, pane: Pane) -> bool:
         """Whether the window still reaches back to before the change."""
@@ -121,15 +132,14 @@ class FieldTracker:
 
     def _overlooked(self, pane: Pane, fields: dict[str, FieldUse]) -> list[FieldUse]:
         """A field that shows as soon as it is read was most likely there all along."""
-        settings, events, uses = self._settings.fields, pane.sample.events, []
+        events, uses = pane.sample.events, []
         sources = needed(fields.values()) - fields.keys()
         for name in sorted(events.columns.keys() - sources):
             if not _count(events, name):
                 continue
             if (use := fields.get(name)) is None:
-                wanted = settings.infers and not settings.ignores(name)
-                use = unsettled(name) if wanted else FieldUse(name, "ignored", NOT_WANTED)
-                uses.append(replace(use, warming=wanted))
+                use = self._first_use(name, events)
+                uses.append(replace(use, warming=use.kind != "ignored"))
             elif use.reason.startswith(NEWLY_NAMED) and not use.warming:
                 uses.append(replace(use, warming=True))
         if warming := [use.name for use in uses if use.warming]:
@@ -154,9 +164,8 @@ class FieldTracker:
             if sum(_count(part, name) for part in parts) >= (1 if name in listed else ENOUGH_VALUES)
         ]
         for use in self._inferred(ready, parts, fields):
-            if use.kind == "ignored" and use.reason not in (IS_A_LIST, IS_AN_OBJECT):
-                reason = f"only whether an event has it counts, since {use.reason}"
-                use = FieldUse(use.name, "numeric", reason, "presence")
+            if use.kind == "ignored":  # an alert may be firing on its presence
+                use = by_presence(use)
             yield replace(use, warming=use.name in fields and fields[use.name].warming)
 
     def _warmed_up(self, events: Events, fields: dict[str, FieldUse]) -> list[FieldUse]:
@@ -188,7 +197,7 @@ class FieldTracker:
         """Messages that the baseline lacks may call for new patterns, or for templates at all."""
         settings = self._settings.fields
         for use in list(fields.values()):
-            name = use.name + SUFFIX
+            name = use.name + TEMPLATE
             may_get_one = settings.infers and name not in fields and not settings.ignores(name)
             is_text = use.reading == "text" and use.settled and not use.warming
             column = events.columns.get(use.name)
@@ -199,6 +208,14 @@ class FieldTracker:
             revise = with_new_patterns if use.style else late_template
             if revised := revise(use, usual, recent):
                 yield revised
+                if not use.style and self._can_be_spared(use.name):
+                    yield FieldUse(use.name, "ignored", HAS_A_TEMPLATE)
+
+    def _can_be_spared(self, name: str) -> bool:
+        """A message says no more than its template, unless the settings or an alert name it."""
+        asked = self._settings.fields.listed | self._settings.subgroups.fields()
+        firing = (alert.labels.get("subgroup", "") for alert in self._stepper.alerts.firing)
+        return is_a_message(name) and name not in asked and not any(name in s for s in firing)
 
     def _inferred(
         self, names: Collection[str], parts: Sequence[Events], fields: Iterable[str]

@@ -16,31 +16,33 @@ CUT = "…"
 
 _MARK = "\0"
 _FROM_A_DIGIT = re.compile(
-    r"\d(?!(?<=[A-Za-z]\d)[A-Z][a-z]{3})(?:[.@+%-]*+\w++)*+", re.ASCII
-)  # to the end of its token, but not in S3Exception
-
-_CODE_WORDS = "status|code|errno|signal|exit|rc"
-_STATUS_WORDS = rf"returned|responded|response|error|http(?:/[\d.{_MARK}]+)?"
-_IS = r"""["' =:(\[]{1,4}"""
-_CODE = re.compile(
-    rf"""(?:(?<![a-z])(?i:{_CODE_WORDS})|Code|Status){_IS}-?\d{{1,3}}(?![\w%]|[.:-]\w)"""
-    rf"""|(?i:\bhttp/[\d.]+)"? \d{{3}}\b"""
-    rf"""|(?i:\b(?:{_STATUS_WORDS})){_IS}[1-5]\d\d(?![\w%]|[.:-]\w| [a-z])"""
+    r"""\d(?!(?<=[A-Za-z]\d)[A-Z][a-z]{3})  # but not in S3Exception
+    (?:(?!\.\w*?[A-Z][a-z]{3})[.@+%-]*+\w++)*+  # to the end of its token, or to a class's name""",
+    re.ASCII | re.VERBOSE,
 )
-_BEFORE_A_CODE = re.compile(rf"""(?:{_CODE_WORDS}|{_STATUS_WORDS}){_IS}-?{_MARK}""", re.IGNORECASE)
+
+_IS = r"""["' =:(\[]{1,4}"""
+_PLACE_OF_A_CODE = re.compile(
+    rf"(?:(?<![a-z])(?i:status|code|errno|signal|exit|rc)|Code|Status){_IS}-?(?P<any>{_MARK})(?!%)"
+    rf"|(?i:\bhttp(?:/{_MARK})?){_IS}{_MARK}"
+    rf"|(?i:\b(?:returned|responded|response|error)){_IS}{_MARK}(?!%| [a-z])"
+)
+_ANY_CODE, _STATUS = re.compile(r"\d{1,3}"), re.compile(r"[1-5]\d\d")
 _HIDE = {ord("0") + digit: 0xE000 + digit for digit in range(10)}
 """The digits of a code pass for letters of Unicode's private area while the rest is masked."""
 _SHOW = {hidden: digit for digit, hidden in _HIDE.items()}
 
 _DAY_OR_MONTH = "Mon|Tue|Wed|Thu|Fri|Sat|Sun|Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec"
 _UNITS = "[kKMGT]i?B|B|bytes?|[nuµm]?s|secs?|seconds?|mins?|minutes?|[AP]M|UTC|GMT"
+_LABEL = r"(?:[a-z-]++\.)"
 _VARYING = [
     re.compile(pattern, re.ASCII)
     for pattern in (
         # The start of the token that the digits were in, back to a word: the `ab-c` of `ab-c7`.
         rf"(?<![A-Za-z0-9])(?:(?:[a-f]++|[A-F]++)[:-]++){{0,8}}[A-Za-z0-9]*+{_MARK}",
         rf"(?<![\w.+-])[\w.+-]++(?:{_MARK}?@[\w.-]*{_MARK}|{_MARK}?@[\w-]++(?:\.[\w-]++)++)",
-        rf"(?<![\w.-])(?:[a-z-]++\.)++(?:{_MARK}|[a-z]{{2,8}}:{_MARK}|(?:com|net|org|io)(?![\w.]))",
+        rf"(?<![\w.-]){_LABEL}++(?:[a-z]{{2,8}}:{_MARK}|(?:com|net|org|io)(?![\w.]))",
+        rf"(?<![\w.-]){_LABEL}{{2,}}+{_MARK}",
         r"\b(?:[a-f]{2}(?::[a-f]{2}){5}|[a-f]{8,}|[A-F]{8,})\b",
         rf"(?:\b(?:{_DAY_OR_MONTH})[ ,/-]++){{1,2}}{_MARK}",
         rf"(?<![A-Za-z{_MARK}])[-+<]{_MARK}",
@@ -49,6 +51,7 @@ _VARYING = [
         rf"{_MARK}(?:[ ,:;/#|-]{{0,3}}{_MARK}| ?\({_MARK}\)|:[a-f]{{1,4}}\b)++",
     )
 ]
+_REPEATED = re.compile(rf"(?<![\w-])([\w-]++{_MARK})(?:,? \1)++")
 
 _SEGMENT = r"[^/\s]"
 _ID_SEGMENT = re.compile(
@@ -58,7 +61,8 @@ _ID_SEGMENT = re.compile(
       | (?=[a-f]*+\d)[\da-f]{{6}}
       | (?=[^/\s\d]*+\d)(?=[^/\sA-Z]*+[A-Z])[\w-]{{10}}
       | [^/\s@]++@ )
-    {_SEGMENT}+?(?=(?:\.[A-Za-z][A-Za-z\d]{{1,4}})?(?!{_SEGMENT}))""",
+    (?: [^/\s@]++@{_SEGMENT}*+
+      | {_SEGMENT}+?(?=(?:\.[A-Za-z][A-Za-z\d]{{1,4}})?(?!{_SEGMENT})) )  # up to an extension""",
     re.VERBOSE | re.ASCII,
 )
 
@@ -69,12 +73,16 @@ def mask_message(message: str) -> str:
     >>> mask_message("Served blk_-4203 to 10.2.0.7:50010 in 1.5 ms: status 503")
     'Served blk_{} to {} in {}: status 503'
     """
-    line = _without_checksum(without_query(message).partition("\n")[0])
-    template, may_hold_a_code = _mask_outline(_FROM_A_DIGIT.sub(_MARK, line))
-    if may_hold_a_code:
-        line = _CODE.sub(_hide_digits, line)
-        template = _mask_outline(_FROM_A_DIGIT.sub(_MARK, line))[0]
-    return template
+    line = _without_checksum(without_query(message).partition("\n")[0]).replace(_MARK, "")
+    template, places = _mask_outline(_FROM_A_DIGIT.sub(_MARK, line))
+    if not places:
+        return template
+    parts, numbers = _FROM_A_DIGIT.split(line), _FROM_A_DIGIT.findall(line)
+    marks = [_MARK] * len(numbers) + [""]
+    for place, form in places:
+        if form.fullmatch(numbers[place]):
+            marks[place] = numbers[place].translate(_HIDE)
+    return _mask_outline("".join(map(str.__add__, parts, marks)))[0]
 
 
 def mask_path(path: str) -> str:
@@ -87,17 +95,19 @@ def mask_path(path: str) -> str:
 
 
 @lru_cache(maxsize=8_192)
-def _mask_outline(outline: str) -> tuple[str, bool]:
-    """The dear rules. With their digits gone, most messages are one of a few outlines."""
+def _mask_outline(outline: str) -> tuple[str, list[tuple[int, re.Pattern[str]]]]:
+    """The template, and which of the numbers may be codes.
+
+    These rules are dear. But with their numbers marked, most messages have one of a few outlines.
+    """
     text = " ".join(outline.split())
     for pattern in _VARYING:
         text = pattern.sub(_MARK, text)
-    template = _shortened(text.replace(_MARK, BLANK).translate(_SHOW))
-    return template, bool(_BEFORE_A_CODE.search(outline))
-
-
-def _hide_digits(match: re.Match[str]) -> str:
-    return match[0].translate(_HIDE)
+    template = _shortened(_REPEATED.sub(r"\1", text).replace(_MARK, BLANK).translate(_SHOW))
+    return template, [
+        (outline.count(_MARK, 0, match.end()) - 1, _ANY_CODE if match["any"] else _STATUS)
+        for match in _PLACE_OF_A_CODE.finditer(outline)
+    ]
 
 
 def _without_checksum(category: str) -> str:

@@ -4,6 +4,14 @@ import difflib
 import re
 from collections.abc import Iterable
 
+TEMPLATE, DURATION = ".template", ".duration"
+"""How the names of derived fields end: `message` gives `message.template`."""
+
+
+def source_of(name: str) -> str:
+    """The field from which one of this name would be derived, or else the name itself."""
+    return name.rpartition(".")[0] if name.endswith((TEMPLATE, DURATION)) else name
+
 
 def words(name: str) -> list[str]:
     """The words of a name, in lower case.

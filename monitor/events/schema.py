@@ -39,7 +39,7 @@ class FieldUse:
     """How its values are read."""
     learnt: tuple[str, ...] = ()
     source: str | None = None
-    """For a template, the field that it is made from."""
+    """For a derived field, the one that it is made from."""
     settled: bool = True
     """False while it has had too few values to tell its kind. Till then it is categorical."""
     warming: bool = False
@@ -83,12 +83,19 @@ def read(events: Events, field: FieldUse) -> Column:
     if field.reading == "levels":
         column = _levelled(column, field)
     if field.kind == "numeric":
-        parse = _parser(field)
-        if parse and isinstance(column, Categories):
-            return Numbers(np.array([*map(parse, column.names), np.nan]).take(column.codes))
-        return column.as_numbers()
+        numbers = _parsed(column, _parser(field))
+        if field.source and isinstance(raw := events.columns.get(field.source), Categories):
+            spent = _parsed(raw, units.time_spent)
+            return Numbers(np.where(numbers.missing(), spent.values, numbers.values))
+        return numbers
     categories = column.as_categories()
     return categories if field.reading == "plain" else without_queries(field.name, categories)
+
+
+def _parsed(column: Column, parse: Callable[[str], float] | None) -> Numbers:
+    if not parse or isinstance(column, Numbers):
+        return column.as_numbers()
+    return Numbers(np.array([*map(parse, column.names), np.nan]).take(column.codes))
 
 
 def _parser(field: FieldUse) -> Callable[[str], float] | None:

@@ -7,8 +7,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
+from monitor.events.names import source_of
 from monitor.events.patterns import compile_pattern
-from monitor.events.templates import SUFFIX
 from monitor.settings import Section
 
 TIME_FORMATS = ("day_first", "month_first", "spreadsheet", "s", "ms", "us", "ns")
@@ -93,8 +93,8 @@ class FieldSettings(Section):
         """Whether its values are to be kept nowhere: it is ignored, and nothing else needs it."""
         if not self.ignores(field):
             return False
-        asked = {*self.listed, *required, self.id}
-        return field not in asked and field + SUFFIX not in asked
+        asked = {*self.listed, *required}
+        return field != self.id and field not in asked and field not in map(source_of, asked)
 
     @model_validator(mode="after")
     def _one_use_each(self) -> Self:

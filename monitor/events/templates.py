@@ -10,8 +10,6 @@ from monitor.events.masking import BLANK, CUT, PATH_BLANK, mask_message, mask_pa
 Style: TypeAlias = Literal["message", "path"]
 Words: TypeAlias = tuple[str, ...]
 
-SUFFIX = ".template"
-"""The template of the field `message` is the field `message.template`."""
 MASKS: dict[Style, Callable[[str], str]] = {"message": mask_message, "path": mask_path}
 BLANKS: dict[Style, str] = {"message": BLANK, "path": PATH_BLANK}
 

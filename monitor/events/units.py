@@ -30,6 +30,11 @@ _MEASURE = re.compile(rf"(-?)([$€£¥] ?)?(-?{_NUMBER}) ?([^\d\s.,-][^\d\s]{{0
 _PART = re.compile(rf"({_NUMBER}) ?([^\W\d]++)[ ,]*+")
 _ISO = re.compile(r"P(?:(\d++D))?(?:T((?:[\d.]++[HMS])++))?")
 _CLOCK = re.compile(r"(\d++):([0-5]\d):([0-5]\d(?:\.\d++)?)")
+_SPENT = re.compile(
+    r"""\b(?:in|took|after|taken|takes|spent|cost|time|duration|latency|elapsed)["' =:]{1,4}
+    (\d[\d.hm]*?\ ?(?:[nuµm]?s|msec|millis(?:econds)?|secs?|seconds?))\b""",
+    re.IGNORECASE | re.VERBOSE,
+)
 
 
 def measure(text: str) -> tuple[float, str]:
@@ -62,6 +67,15 @@ def milliseconds(text: str) -> float:
         total += _scaled(_number(part[1]), _MILLISECONDS.get(part[2].lower(), math.nan))
         at = part.end()
     return total if 0 < at == len(text) and math.isfinite(total) else math.nan
+
+
+def time_spent(message: str) -> float:
+    """In milliseconds, how long the message says that something took.
+
+    >>> time_spent("Served 3 rows in 1.5 s"), time_spent("The timeout is 30 s")
+    (1500.0, nan)
+    """
+    return milliseconds(match[1]) if (match := _SPENT.search(message)) else math.nan
 
 
 def size_in_bytes(text: str) -> float:

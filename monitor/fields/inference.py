@@ -10,11 +10,10 @@ import numpy as np
 
 from monitor.events.catalog import ANY_ID, ANY_KEY
 from monitor.events.columns import Categories, Column, Events
-from monitor.events.names import suggestion, words
+from monitor.events.names import DURATION, TEMPLATE, source_of, suggestion, words
 from monitor.events.queries import without_queries
 from monitor.events.schema import FieldUse
 from monitor.events.settings import FieldSettings
-from monitor.events.templates import SUFFIX
 from monitor.events.values import category_of, number_of
 from monitor.fields import heuristics, naming, numbers, texts
 
@@ -58,6 +57,18 @@ def unsettled(name: str, reason: str = "it has too few values yet to tell its ki
     return FieldUse(name, "categorical", reason, "text", settled=False)
 
 
+def is_a_list(name: str, sample: Events) -> bool:
+    """Whether its values are lists whose items have fields of their own."""
+    has_items = any(other.startswith(f"{name}.") for other in sample.columns)
+    return has_items and all(t.startswith("[") for t in texts.tally(sample[name].as_categories()))
+
+
+def by_presence(left_out: FieldUse) -> FieldUse:
+    """The values of a field such as `error_id` say nothing, but that an event has one does."""
+    reason = f"only whether an event has it counts, since {left_out.reason}"
+    return FieldUse(left_out.name, "numeric", reason, "presence")
+
+
 def _left_out(name: str, reason: str) -> FieldUse:
     return FieldUse(name, "ignored", reason)
 
@@ -75,25 +86,30 @@ class _Inference:
         self._objects = {n[: dot.start()] for n in sample.columns for dot in re.finditer(r"\.", n)}
 
     def uses_of(self, name: str) -> list[FieldUse]:
-        """The field's own use, and that of its template if it has a useful one."""
+        """The field's own use, and those of the fields that are derived from it."""
         if name not in self._sample.columns:
             return self._of_unseen(name)
         use, settings = self._use_of(name), self._settings
         is_text = use.kind == "categorical" or use.reason == IS_AN_ID
-        unasked = name + SUFFIX in self._sample.columns or settings.ignores(name + SUFFIX)
-        if not is_text or not settings.infers or unasked or _is_numeric(self._sample[name]):
-            return [use]
-        if not (template := texts.useful_template(name, self._text(name))):
-            return [use]
+        if not is_text or not settings.infers or _is_numeric(self._sample[name]):
+            return [self._if_few_have_it(use)]
+        derived = [
+            each
+            for each in texts.derived_fields(name, self._text(name))
+            if each.name not in self._sample.columns and not settings.ignores(each.name)
+        ]
         asked = name in self._listed or name in self._required
-        if not asked and (use.kind == "ignored" or naming.is_a_message(name)):
+        says_little = use.kind == "ignored" or naming.is_a_message(name)
+        if says_little and not asked and any(each.style for each in derived):
             use = _left_out(name, HAS_A_TEMPLATE)
-        return [use, template]
+        return [self._if_few_have_it(use), *derived]
 
     def _of_unseen(self, name: str) -> list[FieldUse]:
-        use, source = self._use_of(name), name.removesuffix(SUFFIX)
-        if use.kind == "categorical" and source != name:
+        use, source = self._use_of(name), source_of(name)
+        if use.kind == "categorical" and name.endswith(TEMPLATE):
             use = texts.template_field(source, texts.tally(self._text(source)))
+        elif use.kind != "ignored" and name.endswith(DURATION):
+            use = texts.duration_field(source)
         if name == self._settings.time or source in self._sample.columns:
             return [use]
         if name in self._objects and use.kind == "ignored":
@@ -124,9 +140,13 @@ class _Inference:
             return _left_out(name, IS_A_STRAY_KEY)
         if name in self._objects and column.missing().all():
             return _left_out(name, IS_AN_OBJECT)
-        if name in self._objects and all(t.startswith("[") for t in texts.tally(self._text(name))):
+        if name in self._objects and is_a_list(name, self._sample):
             return _left_out(name, IS_A_LIST)
         return self._infer(name)
+
+    def _if_few_have_it(self, use: FieldUse) -> FieldUse:
+        is_optional = use.reason == IS_AN_ID and self._sample[use.name].missing().mean() > 0.5
+        return by_presence(use) if is_optional else use
 
     def _as_numbers(self, name: str) -> FieldUse:
         column = self._sample[name]

@@ -10,10 +10,10 @@ import numpy as np
 
 from monitor.events import units
 from monitor.events.columns import Categories
-from monitor.events.names import words
+from monitor.events.names import DURATION, TEMPLATE, words
 from monitor.events.queries import WITHHELD
 from monitor.events.schema import FieldUse
-from monitor.events.templates import BLANKS, MASKS, SUFFIX, Style, matcher
+from monitor.events.templates import BLANKS, MASKS, Style, matcher
 from monitor.fields import naming
 from monitor.fields.heuristics import ENOUGH_STEPS, NEARLY_ALL, NO_VALUE, never_recur
 from monitor.fields.mining import is_open, mine_patterns
@@ -21,6 +21,7 @@ from monitor.fields.mining import is_open, mine_patterns
 _EXAMINED = 10_000
 _PATH = re.compile(r"([A-Z]+ )?(/|[a-z][a-z\d+]*://)\S*( HTTP/[\d.]+)?")
 _FEWEST_MEASURES = 3
+_SHARE_WITH_A_DURATION = 0.25
 _MANY_VARIANTS = 12
 """Of one message. Each would otherwise be a value of its own, and each burst of one a change."""
 _PLAIN_UNIT = re.compile(r".*(\d [^\d\s]+|\.\d+[^\d\s]+|[%°].?)|-?[$€£¥].*")
@@ -79,8 +80,24 @@ def template_field(source: str, texts: Mapping[str, int]) -> FieldUse:
     for text, count in texts.items():
         masked[MASKS[style](text)] += count
     reason = f"it is {source}, with its varying parts masked"
-    use = FieldUse(source + SUFFIX, "categorical", reason, style, source=source)
+    use = FieldUse(source + TEMPLATE, "categorical", reason, style, source=source)
     return replace(use, learnt=mine_patterns(masked, style))
+
+
+def duration_field(source: str) -> FieldUse:
+    reason = f"it is the time that {source} says was taken, read in ms"
+    return FieldUse(source + DURATION, "numeric", reason, "duration", source=source)
+
+
+def derived_fields(source: str, column: Categories) -> list[FieldUse]:
+    """Those that are worth watching."""
+    if not (template := useful_template(source, column)):
+        return []
+    texts = tally(column)
+    spent = {text: ms for text in texts if not math.isnan(ms := units.time_spent(text))}
+    usual = sum(map(texts.__getitem__, spent)) >= _SHARE_WITH_A_DURATION * sum(texts.values())
+    varied = len(set(spent.values())) >= ENOUGH_STEPS
+    return [template, duration_field(source)] if usual and varied else [template]
 
 
 def useful_template(source: str, column: Categories) -> FieldUse | None:

@@ -230,6 +230,9 @@ class Decoder:
                     if type(cell) is list and row not in chunk.faults:
                         items = entries(cell).items()
                         self._write(chunk, row, {(name, k): v for k, v in items}, literal=False)
+                has_ignored_items = any(each.startswith(f"{name}.") for each in self.fields.ignore)
+                if has_ignored_items and not self.is_needed(name):
+                    chunk.table[name] = [None if type(cell) is list else cell for cell in cells]
 
     def _batch(self, chunks: Iterable[Chunk], raw: Callable[[int], bytes]) -> Batch:
         builder = BatchBuilder(bool(self.fields.time), self.fields.id)

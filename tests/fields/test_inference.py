@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
 
+from monitor.engine.fields import notices_on
+from monitor.engine.settings import EngineSettings
+from monitor.events.schema import conform
 from monitor.events.settings import FieldSettings
 from monitor.events.tables import as_events
 from monitor.events.values import category_of
@@ -39,6 +42,9 @@ CASES = {
         "num_items": rng.integers(1, 6, N),
         "constant_gain": [1.0] * N,
         "took": [f"{ms} ms" for ms in LATENCY],
+        "heap": [f"{ms}MiB" for ms in LATENCY],
+        "cpu": [f"{ms}%" for ms in LATENCY],
+        "queued": rng.poisson(3, N),
     },
     "categorical": {
         "changed_once": [1] * (N // 2) + [2] * (N // 2),
@@ -59,6 +65,13 @@ CASES = {
         "api_version": ["2023-10-16"] * N,
         "customer": [f"c{i}" for i in rng.integers(3_000, size=N)],
         "user_id": rng.integers(3_000, size=N),
+        "cdn": rng.integers(1, 8, N),
+        "timeout": choice(["30s", "60s"]),
+        "seat": [f"{i % 30}{'ABCD'[i % 4]}" for i in STEPS],
+        "dst_port": choice([22, 80, 443]),
+        "visitor": [f"v{i // 10}" for i in STEPS],
+        "account_id": STEPS // 10,
+        "origin": [f"10.0.{i // 2560}.{i // 10 % 256}" for i in STEPS],
         "sorted_region": sorted(choice(["eu", "us", "apac", "latam"])),
     },
     "ignored": {
@@ -67,6 +80,10 @@ CASES = {
         "order_id": rng.integers(10**8, size=N),
         "snowflake": rng.integers(2**60, 2**61, N),
         "offset": STEPS,
+        "srcPort": rng.integers(32_768, 61_000, N),
+        "thread_id": choice([7, 4_100, 4_101]),
+        "cs-uri-query": ["-"] * N,
+        "shipped": choice([20260304, 20260305]),
         "total": rng.random(N).cumsum(),
         "jittered": STEPS + rng.integers(-30, 30, N),
         "resetting": STEPS % 500,
@@ -143,6 +160,35 @@ def test_a_field_that_is_named_but_never_seen_is_given_the_nearest_name(named):
 def test_keys_that_are_really_data_are_left_out():
     uses = infer([{"region": "eu", "by_user": {f"u{i}": 1}} for i in range(100)])
     assert [name for name, use in uses.items() if use.kind != "ignored"] == ["region"]
+
+
+def test_a_field_that_the_settings_name_keeps_its_own_values():
+    table = {"message": [f"order {i} lost" for i in STEPS], "cdn": STEPS % 5}
+    uses = infer(table, required=["message", "cdn"])
+    assert {name: (use.kind, use.reading) for name, use in uses.items()} == {
+        "cdn": ("numeric", "plain"),
+        "message": ("categorical", "text"),
+        "message.template": ("categorical", "message"),
+    }
+
+
+def test_patterns_hide_open_sets_of_words_but_neither_closed_ones_nor_trouble():
+    names = ["".join(rng.choice(list("ghjkmpq"), 8)) for _ in range(60)]
+    messages = [f"no user {name} here" for name in [*names, *["root"] * 40, "timeout"]]
+    messages += [f"call to {name} went well" for name in names[:12]] * 10
+    sample = as_events({"msg": messages})
+    assert set(conform(sample, infer_fields(sample, FieldSettings()))["msg.template"].names) == {
+        *("no user {} here", "no user root here", "no user timeout here"),
+        *messages[-12:],
+    }
+
+
+def test_fields_that_are_left_out_for_one_reason_take_one_line():
+    sample = as_events({"region": choice(["eu", "us"])} | {f"n{i:02}": STEPS for i in range(40)})
+    assert notices_on(infer_fields(sample, FieldSettings()), sample, EngineSettings()) == [
+        "The fields n00, n01, n02, n03, n04, n05 and 34 more are left out, each because it keeps "
+        "rising or falling, like a counter."
+    ]
 
 
 @pytest.mark.filterwarnings("error")

@@ -1,0 +1,78 @@
+"""Files whose change lies inside a value, and files in which nothing happens, with no config."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.cli.support import START, read_lines, run_command, write_lines
+from tests.fields.streams import stream
+
+
+def slow(event):
+    return event.ms * (10 if event.bad else 1)
+
+
+def process_id(event):
+    return event.rng.choice([13, 28, 150 + 8 * event.i + event.rng.randrange(40)])
+
+
+INCIDENTS = {
+    "durations": (lambda e: {"latency": f"{slow(e) / 1000:.6f}s"}, "latency"),
+    "keys and values": (
+        lambda e: {"tags": [{"key": "status", "value": 500 if e.failed else 200}]},
+        r"tags\.status.*5",
+    ),
+    "tags": (lambda e: {"tags": e.rng.sample("abcdefgh", 3) + ["retry"] * e.failed}, "tags.retry"),
+    "paths": (
+        lambda e: {"path": f"/{'export' if e.failed else 'item'}/{e.rng.randrange(10**7)}"},
+        "path.template=/export/{id}",
+    ),
+    "messages": (
+        lambda e: {"message": f"order {70_000 + e.i} {'timed out' if e.failed else 'accepted'}"},
+        "message.template=order {} timed out",
+    ),
+    "IDs as keys": (
+        lambda e: (
+            {"cart": {f"sku-{e.rng.randrange(10**6)}-{k}": 1 for k in range(3)}}
+            | ({"error": "timeout"} if e.i >= 300 and e.failed else {})
+        ),
+        "error",
+    ),
+    "a late field": (
+        lambda e: {"error_code": "DB_TIMEOUT"} if e.bad and e.failed else {},
+        "error_code",
+    ),
+}
+QUIET = {
+    "process IDs": lambda e: {"Pid": process_id(e), "worker": process_id(e)},
+    "a slow counter": lambda e: {"bypassed": 53_000 + 7 * (e.i // 170), "evicted": e.i // 90},
+    "a date in days": lambda e: {"ordered_on": 20_516 + (e.i >= 900), "x": 20260304 + (e.i >= 900)},
+    "nudged levels": lambda e: {"level": e.rng.choice([1, 2, 3]) + 0.001 * (e.i >= 900)},
+}
+
+
+@pytest.fixture
+def warnings(capsys, tmp_path, monkeypatch):
+    def replay(fields_of):
+        rows = stream(lambda e: {"ts": START + e.i} | fields_of(e), 1_200, range(900, 1_200))
+        monkeypatch.chdir(tmp_path)
+        write_lines(Path("in.log"), rows)
+        assert run_command(capsys, "replay", "in.log", "--out", "out").status == 0
+        alerts = read_lines(Path("out/alerts.jsonl"))
+        fired = [a for a in alerts if a["status"] == "firing" and a["labels"]["severity"] != "info"]
+        return [alert["annotations"]["summary"] for alert in fired]
+
+    return replay
+
+
+@pytest.mark.parametrize("shape", INCIDENTS)
+def test_one_warning_names_the_change(warnings, shape):
+    fields_of, expected = INCIDENTS[shape]
+    (summary,) = warnings(fields_of)
+    assert re.search(expected, summary)
+
+
+@pytest.mark.parametrize("shape", QUIET)
+def test_numbers_that_are_no_quantities_raise_nothing(warnings, shape):
+    assert warnings(QUIET[shape]) == []
