@@ -111,7 +111,8 @@ REQUEST_LAYOUTS = (
     ),
     _layout(
         "an access log of Gin",
-        r"\[GIN\] (?P<time>[\d/]++ - [\d:]++) \| ++(?P<status>\d++) ++\| ++(?P<duration>[^ ]++) \| ++",
+        r"\[GIN\] (?P<time>[\d/]++ - [\d:]++) \| ++(?P<status>\d++) ++\| ++",
+        r"(?P<duration>[^ ]++) \| ++",
         r'(?P<client_ip>[^ ]++) \| ++(?P<method>[A-Z]++) ++"?+(?P<path>[^ "?#]*+)',
     ),
     _layout(
