@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 
 from monitor.arrays import Floats, Ints
 from monitor.events.columns import Categories, Column, Numbers
-from monitor.events.values import LARGEST_EXACT_INTEGER, category_of
+from monitor.events.values import LARGEST_EXACT_INTEGER, categories_of, category_of
 
 Cells: TypeAlias = Sequence[Any] | NDArray[Any]
 """The values of one field as they were parsed, one for each event."""
 
 _NUMBERS, _TEXT = list[float | None], list[str | bool | None]
+_WRITTEN_NUMBERS = msgspec.json.Decoder(list[int | float])
 
 
 def column_of(cells: Cells) -> Column:
@@ -43,14 +44,18 @@ class ColumnBuilder:
         self._codes: dict[object, int] = defaultdict(itertools.count().__next__)
 
     def add(self, cells: Cells) -> None:
-        numbers = _exact_numbers(cells)
+        is_text = self._codes and isinstance(cells, list) and cells and type(cells[0]) is str
+        numbers = None if is_text else _exact_numbers(cells)
         self._parts.append(self._encode(as_list(cells)) if numbers is None else numbers)
 
     def column(self) -> Column:
         if not self._codes:
             return Numbers(np.concatenate(self._parts, dtype=np.float64))
-        codes = [self._encode(p.tolist()) if p.dtype.kind == "f" else p for p in self._parts]
-        return Categories.encode(map(category_of, self._codes)).take(np.concatenate(codes))
+        numbers = [part for part in self._parts if part.dtype.kind == "f"]
+        distinct = np.unique(np.concatenate(numbers))
+        known = self._encode(distinct.tolist())
+        codes = [known[distinct.searchsorted(p)] if p.dtype.kind == "f" else p for p in self._parts]
+        return _categories(list(self._codes)).take(np.concatenate(codes))
 
     def _encode(self, values: list[Any]) -> Ints:
         try:
@@ -60,7 +65,17 @@ class ColumnBuilder:
         if len(values) < 2:  # itemgetter would give no tuple
             return np.array([self._codes[value] for value in values], np.int32)
         codes = itemgetter(*values)(self._codes)
+        if len(self._codes) <= 256:
+            return np.frombuffer(bytes(codes), np.uint8)
         return np.frombuffer(struct.pack(f"{len(codes)}i", *codes), np.intc)
+
+
+def _categories(values: list[Any]) -> Categories:
+    """A row for each of these distinct values."""
+    names = categories_of(values)
+    if names is values:
+        return Categories(np.arange(len(names), dtype=np.int32), tuple(names))
+    return Categories.encode(names)
 
 
 def _exact_numbers(cells: Cells) -> Floats | None:
@@ -84,6 +99,21 @@ def numbers_in(cells: Cells) -> Floats | None:
         return np.frombuffer(struct.pack(f"{len(floats)}d", *floats))  # a third of np.array's time
     except struct.error:
         return np.array(floats, np.float64)
+
+
+def numbers_if_same(texts: Sequence[Any]) -> Sequence[Any]:
+    """The texts as numbers, which are quicker to work with, unless a spelling would be lost.
+
+    >>> numbers_if_same(["1.5", "20"]), numbers_if_same(["1.10", "20"])
+    ([1.5, 20], ['1.10', '20'])
+    """
+    try:
+        written = f"[{','.join(texts)}]".encode()
+        numbers = _WRITTEN_NUMBERS.decode(written)
+    except (TypeError, ValueError):
+        return texts
+    is_plain = len(numbers) == len(texts) and b"e" not in written and b"0.0000" not in written
+    return numbers if is_plain and msgspec.json.encode(numbers) == written else texts
 
 
 def as_list(cells: Cells) -> list[Any]:

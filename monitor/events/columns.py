@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from monitor.arrays import Floats, Ints, Mask, Rows, Snapshot
-from monitor.events.values import category_of, number_of
+from monitor.events.values import category_of, numbers_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Categories:
         return Categories(self.codes[rows], self.names)
 
     def as_numbers(self) -> Numbers:
-        return Numbers(np.array([*map(number_of, self.names), np.nan]).take(self.codes))
+        return Numbers(np.array([*numbers_of(self.names), np.nan]).take(self.codes))
 
     def as_categories(self) -> Categories:
         return self

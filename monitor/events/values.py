@@ -4,7 +4,9 @@ import math
 import re
 import unicodedata
 import zlib
+from collections.abc import Sequence
 from datetime import date
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -14,6 +16,7 @@ LONGEST_CATEGORY = 256
 """Longer text keeps its start and a checksum, so that a baseline of stack traces stays small."""
 
 _WHOLE_WITH_DECIMALS = re.compile(r"(-?\d+)\.0+")
+_ENDS_IN_ZEROS = re.compile(r"\.0++\n")
 _TRUTH = {"True": "true", "TRUE": "true", "False": "false", "FALSE": "false"}
 _PANDAS_MISSING = ("NAType", "NaTType")
 _JSON = msgspec.json.Encoder(enc_hook=str)
@@ -36,6 +39,37 @@ def category_of(value: object) -> str | None:
     if len(text) > LONGEST_CATEGORY:
         return f"{text[: LONGEST_CATEGORY - 9]}…{zlib.crc32(text.encode()):08x}"
     return _TRUTH.get(text, text) or None
+
+
+def categories_of(values: list[Any]) -> list[Any]:
+    """`category_of` each value. Most text is spelled so already, and then it is the same list."""
+    try:
+        text = "\n".join([*values, ""])
+    except TypeError:
+        return list(map(category_of, values))
+    is_plain = (
+        text.isascii()
+        and all(values)
+        and _TRUTH.keys().isdisjoint(values)
+        and max(map(len, values), default=0) <= LONGEST_CATEGORY
+        and list(map(str.strip, values)) == values
+    )
+    if not is_plain:
+        return list(map(category_of, values))
+    if not _ENDS_IN_ZEROS.search(text):
+        return values
+    return [category_of(value) if value[-1] == "0" else value for value in values]
+
+
+def numbers_of(categories: Sequence[str]) -> list[float]:
+    """`number_of` each category."""
+    try:
+        numbers = list(map(float, categories))
+        if math.isfinite(sum(numbers)) and "_" not in "".join(categories):
+            return numbers
+    except ValueError:
+        pass
+    return list(map(number_of, categories))
 
 
 def number_of(category: str) -> float:

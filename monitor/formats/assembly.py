@@ -15,6 +15,9 @@ from monitor.events.batch import Batch, Rejection
 from monitor.events.cells import ColumnBuilder, as_list
 from monitor.events.limits import BadEvent
 
+CHUNK = 512
+"""Messages parsed at a time. Their values then stay in the CPU's cache until they are columns."""
+
 
 @dataclass(frozen=True)
 class Chunk:
@@ -40,6 +43,8 @@ def spread(
     table: dict[str, Any], size: int, first: int, found: Mapping[int, Sequence[Any]]
 ) -> tuple[Chunk, dict[int, Any]]:
     """A chunk of `size` messages with a row for each event `found`, and those events by row."""
+    if not found:
+        return Chunk(table, size, messages=np.arange(first, first + size)), {}
     counts = np.ones(size, int)
     counts[list(found)] = list(map(len, found.values()))
     messages = np.repeat(np.arange(size), counts)

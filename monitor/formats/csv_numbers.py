@@ -1,6 +1,7 @@
 """Numbers as spreadsheets write them: 1.234,5 and 1,234.5, with signs and currencies."""
 
 import re
+import string
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -17,10 +18,8 @@ ENOUGH_GROUPED = 10
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _SPACES = " '\u2019"
 _DRESS = re.compile(r"([-+\u2212(]?)[$€£¥]?\s?(-?\d.*?|[.,]\d+)\s?[$€£¥%]?([-)]?)")
-_NOT_PLAIN = {
-    "point": re.compile(r"[^-+.a-zA-Z0-9\n]|-\n"),
-    "comma": re.compile(r"[^-+a-zA-Z0-9\n]|-\n"),
-}
+_WORDS = f"-+\n{string.ascii_letters}{string.digits}".encode()
+_PLAIN = {"point": _WORDS + b".", "comma": _WORDS}
 _NUMBER = {
     mark: re.compile(
         rf"-?(\d*|[1-9]\d{{0,2}}(?:[{group}{_SPACES}]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}})"
@@ -48,7 +47,8 @@ def plain_number(cell: str, mark: str) -> str | None:
 
 def plain_cells(cells: Sequence[str], mark: Mark) -> Sequence[str]:
     """The column with its numbers respelled. Other text stays as it is."""
-    if not _NOT_PLAIN[mark].search("\n".join([*cells, ""])):
+    text = "\n".join(cells).encode() + b"\n"
+    if not text.translate(None, _PLAIN[mark]) and (b"-" not in text or b"-\n" not in text):
         return cells
     respelled = {cell: plain_number(cell, mark) or cell for cell in set(cells)}
     return list(map(respelled.__getitem__, cells))

@@ -1,65 +1,109 @@
 """CSV and TSV."""
 
 import csv
-from collections.abc import Iterator
-from dataclasses import asdict
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from itertools import chain
+from typing import Any
 
+import numpy as np
+
+from monitor.arrays import Ints
 from monitor.events import limits
 from monitor.events.batch import Batch
+from monitor.events.cells import numbers_if_same
 from monitor.events.limits import BadEvent
+from monitor.formats.assembly import CHUNK, Chunk
+from monitor.formats.csv_clean import SURELY_SMALL, clean_columns
 from monitor.formats.csv_layout import Layout, find_layout, used_width
 from monitor.formats.csv_numbers import plain_cells
 from monitor.formats.framing import LineFraming, located
 
 SAMPLE_LINES = 1_000
 """The layout is found from these."""
-_SURELY_SMALL = limits.MOST_EVENT_FIELDS
-"""A line this short is within every limit."""
 
 
 class Csv(LineFraming):
     def take(self, lines: list[bytes], final: bool) -> tuple[Batch, int]:
-        text = list(map(bytes.decode, self.as_utf8(lines)))
+        text = self.as_utf8(lines)
         start = 0
         if "layout" in self.state:
             layout = Layout(**self.state["layout"])
-        elif found := find_layout(self.name, text[:SAMPLE_LINES], self.decoder.fields.decimal):
+        else:
+            sample = list(map(bytes.decode, text[:SAMPLE_LINES]))
+            if not (found := find_layout(self.name, sample, self.decoder.fields.decimal)):
+                filled = (i for i, line in enumerate(lines) if line.strip(b',;|" \t\r\n'))
+                return Batch(), next(filled, len(lines))
             layout, start = found, found.header_ends
             self.state["layout"] = asdict(layout)
-        else:
-            return Batch(), next(
-                (i for i, line in enumerate(text) if line.strip(',;|" \t\r\n')), len(lines)
-            )
-
-        # One flat list, as a list for each row would keep the garbage collector busy.
-        width = len(layout.headings)
-        cells: list[str] = []
-        starts: list[int] = []
-        stops: list[int] = []
-        faults = {}
-        for row, stop in _records(text, start, layout, final):
-            if isinstance(row, BadEvent):
-                faults[len(starts)] = row
-                row = [""] * width
-            if row:
-                cells += row
-                starts.append(start)
-                stops.append(stop)
-            start = stop
-        table = {
-            name: plain_cells(cells[i::width], mark) if mark else cells[i::width]
-            for i, (name, mark) in enumerate(zip(self._names(layout), layout.marks, strict=True))
-        }
-        batch = self.decoder.decode_table(
-            table, len(starts), faults, lambda row: b"".join(lines[starts[row] : stops[row]])
+        rows = _Rows(text, start, layout, self._names(layout), self.decoder.fields.id, final)
+        batch = self.decoder.decode_chunks(
+            rows, lambda line: b"".join(lines[line : rows.stops.get(line, line + 1)])
         )
-        return located(batch, [self.state["line"] + first for first in starts]), start
+        first = self.state["line"]
+        return located(batch, range(first, first + len(lines))), rows.used
 
     def _names(self, layout: Layout) -> list[str]:
         if "names" not in self.state:
             self.state["names"] = self.decoder.spellings(layout.headings)
         return list(self.state["names"])
+
+
+@dataclass
+class _Rows:
+    """The chunks of a table, in which a row's message is the index of its first line."""
+
+    lines: list[bytes]
+    used: int
+    layout: Layout
+    names: list[str]
+    id_field: str | None
+    final: bool
+    stops: dict[int, int] = field(default_factory=dict)
+    """The line after each row that was read by itself."""
+
+    def __iter__(self) -> Iterator[Chunk]:
+        while (start := self.used) < len(self.lines):
+            part = self.lines[start : start + CHUNK]
+            if columns := clean_columns(part, self.layout):
+                self.used += len(part)
+                yield self._chunk(columns, np.arange(start, self.used), {})
+            else:
+                yield self._one_by_one(start + len(part))
+            if self.used < start + len(part):
+                return  # the last row is unfinished
+
+    @cached_property
+    def _text(self) -> list[str]:
+        return list(map(bytes.decode, self.lines))
+
+    def _one_by_one(self, until: int) -> Chunk:
+        # One flat list, as a list for each row would keep the garbage collector busy.
+        width = min(len(self.names), limits.MOST_EVENT_FIELDS)
+        cells: list[str] = []
+        starts: list[int] = []
+        faults = {}
+        for row, stop in _records(self._text, self.used, self.layout, self.final):
+            if isinstance(row, BadEvent):
+                faults[len(starts)] = row
+                row = [""] * width
+            if row:
+                cells += row
+                starts.append(self.used)
+                self.stops[self.used] = stop
+            self.used = stop
+            if stop >= until:
+                break
+        return self._chunk([cells[i::width] for i in range(width)], np.array(starts, int), faults)
+
+    def _chunk(self, columns: list[list[str]], lines: Ints, faults: dict[int, BadEvent]) -> Chunk:
+        table: dict[str, Sequence[Any]] = dict(zip(self.names, columns, strict=False))
+        for name, mark in zip(table, self.layout.marks, strict=False):
+            if mark:
+                cells = plain_cells(table[name], mark)
+                table[name] = cells if name == self.id_field else numbers_if_same(cells)
+        return Chunk(table, len(lines), faults, messages=lines)
 
 
 def _records(
@@ -88,7 +132,7 @@ def _records(
                 if stop > start + 1:
                     _check_quotes(lines[start:stop], layout)
                 usual = len(row) == width and row[0] and row[-1] != layout.headings[-1]
-                if not (usual and stop == start + 1 and len(lines[start]) < _SURELY_SMALL):
+                if not (usual and stop == start + 1 and len(lines[start]) < SURELY_SMALL):
                     row = _fit(row, layout, _size(lines[start:stop]))
                 yield row, stop
                 start = stop

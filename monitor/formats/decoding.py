@@ -1,8 +1,8 @@
 """Decode events into a batch of columns, setting the bad ones aside."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache, partial
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -11,26 +11,16 @@ from monitor.events import limits
 from monitor.events.batch import Batch
 from monitor.events.catalog import Catalog
 from monitor.events.cells import Cells
-from monitor.events.limits import BadEvent, KeyPath, leaves
-from monitor.events.lists import entries
+from monitor.events.limits import BadEvent
 from monitor.events.names import folded, suggestion
 from monitor.events.schema import FieldUse, needed
 from monitor.events.settings import FieldSettings
 from monitor.events.values import category_of
-from monitor.formats.assembly import BatchBuilder, Chunk, as_json, spread
-from monitor.formats.envelopes.strings import Strings
-from monitor.formats.logs.lines import LineParser
-from monitor.formats.messages import Found, MessageReader, as_text, is_json
-from monitor.formats.shape import Shape
+from monitor.formats.assembly import BatchBuilder, Chunk, as_json
+from monitor.formats.chunking import Chunker
 from monitor.formats.times import TimeReader, joined, time_parts
 
-CHUNK = 512
-"""Messages parsed at a time. Their values then stay in the CPU's cache until they are columns."""
 MOST_FORMATS = 10
-
-_M = TypeVar("_M", str, bytes)
-_Bulk: TypeAlias = tuple[dict[str, Any], Sequence[int]]
-"""Columns, and the odd rows that they leave empty."""
 
 _nearest_field = lru_cache(maxsize=1)(suggestion)  # asked again for each event
 
@@ -48,69 +38,50 @@ class Decoder:
         self.times = TimeReader(fields.time_format, timezone)
         self.wanted: frozenset[str] | None = None
         """The only fields that get a column, for a reader that needs just a few."""
-        self.lines = LineParser(fields)
         self.formats: list[str] = []
         """What the events were read as, so far."""
-        self._messages = MessageReader(self.lines, self.is_needed, self.recognised)
-        self._strings = Strings(self.lines)
         self._named = {*fields.named, *named, *time_parts(fields.time or "")} - {""}
         self._required = frozenset(named)
         self._catalog = Catalog(self._named)
+        self._chunker = Chunker(fields, self._catalog, self.is_needed, self.recognised)
+        self.lines = self._chunker.lines
         self._uses: Sequence[FieldUse] = ()
         self._used: frozenset[str] = frozenset()
         self._unused: frozenset[str] = frozenset()
-        self._shape: Shape | None = None
         self._notices: list[str] = []
         self._said: set[str] = set()
 
     def decode(self, messages: Sequence[bytes]) -> Batch:
         """Messages in any format, each with one event or many."""
-        chunks = (self._parse(part, first) for first, part in _parts(messages))
-        return self._batch(chunks, messages.__getitem__)
+        return self._batch(self._chunker.from_messages(messages), messages.__getitem__)
 
     def decode_json(self, messages: Sequence[bytes]) -> Batch:
-        chunks = (
-            self._chunk(part, first, self._by_shape(part), self._messages.read_json)
-            for first, part in _parts(messages)
-        )
-        return self._batch(chunks, messages.__getitem__)
+        return self._batch(self._chunker.from_json(messages), messages.__getitem__)
 
     def decode_log(self, events: Sequence[str], strict: bool) -> Batch:
         """If `strict`, an event in no known layout is rejected."""
-        read = partial(self._messages.read_text, strict=strict)
-        chunks = (
-            self._chunk(part, first, self._by_layout(part), read) for first, part in _parts(events)
-        )
-        return self._batch(chunks, lambda row: events[row].encode())
+        return self._batch(self._chunker.from_log(events, strict), lambda i: events[i].encode())
 
     def decode_chunks(self, chunks: Iterable[Chunk], raw: Callable[[int], bytes]) -> Batch:
-        """Parts of a table, whose columns are flat. `raw` spells a message."""
-
-        def admitted(chunk: Chunk) -> Chunk:
-            new = [name for name in chunk.table if name not in self._catalog.seen]
-            chunk.first_rows.update({name: 0 for name in new if self._catalog.admit(name, (name,))})
-            return chunk
-
-        return self._batch(map(admitted, chunks), raw)
+        """Parts of a table of text. `raw` spells a message."""
+        return self._batch(map(self._chunker.from_table, chunks), raw)
 
     def decode_rows(self, rows: Sequence[Mapping[Any, Any]]) -> Batch:
-        chunk = Chunk({}, len(rows))
-        self._fill(chunk, range(len(rows)), rows.__getitem__)
-        return self._batch([chunk], lambda row: as_json(rows[row]))
+        return self._batch([self._chunker.from_rows(rows)], lambda row: as_json(rows[row]))
 
     def decode_table(
         self,
         table: Mapping[str, Cells],
         size: int,
         faults: Mapping[int, BadEvent] | None = None,
-        raw: Callable[[int], bytes] | None = None,
     ) -> Batch:
-        """Flat columns of `size` values. `faults` are rows already found bad; `raw` spells one."""
+        """Flat columns of `size` values. `faults` are rows already found bad."""
 
         def spelled(row: int) -> bytes:
             return as_json({name: category_of(cells[row]) for name, cells in table.items()})
 
-        return self.decode_chunks([Chunk(dict(table), size, dict(faults or {}))], raw or spelled)
+        chunk = Chunk(dict(table), size, dict(faults or {}))
+        return self._batch([self._chunker.from_table(chunk, may_hold_lists=True)], spelled)
 
     def watch(self, uses: Sequence[FieldUse]) -> None:
         """Given the engine's fields, pass over those that it leaves out. New ones are decoded."""
@@ -151,94 +122,15 @@ class Decoder:
         notices, self._notices = self._notices, []
         return notices
 
-    def _parse(self, messages: Sequence[bytes], first: int) -> Chunk:
-        if is_json(messages[0]) or len(messages[-1]) > limits.MOST_EVENT_BYTES:
-            return self._chunk(messages, first, self._by_shape(messages), self._messages.read)
-        texts = [as_text(m) if len(m) <= limits.MOST_EVENT_BYTES else "" for m in messages]
-        return self._chunk(messages, first, self._by_layout(texts), self._messages.read)
-
-    def _by_shape(self, messages: Sequence[bytes]) -> _Bulk:
-        if self._shape is None or self._shape.size != len(self._catalog.paths):
-            self._shape = Shape(self._catalog.paths)
-        shaped, odd = self._shape.parse(messages)
-        return {".".join(path): values for path, values in shaped.items()}, odd
-
-    def _by_layout(self, lines: Sequence[str]) -> _Bulk:
-        return self.lines.parse_in_bulk(lines) or ({}, range(len(lines)))
-
-    def _chunk(
-        self, messages: Sequence[_M], first: int, bulk: _Bulk, read: Callable[[_M], Found]
-    ) -> Chunk:
-        """Add to the columns that were parsed in bulk the events of the odd messages."""
-        table, odd = bulk
-        chunk, events = spread(
-            table, len(messages), first, {row: _found(read, messages[row]) for row in odd}
-        )
-        new = [name for name in chunk.table if name not in self._catalog.seen]
-        self._fill(chunk, events, events.__getitem__)
-        for name in new:
-            if self._catalog.admit(name, (name,)):
-                chunk.first_rows[name] = next(row for row, c in enumerate(chunk.table[name]) if c)
-        return chunk
-
-    def _open_strings(self, chunk: Chunk) -> None:
-        for name in list(chunk.table):
-            if not self.fields.ignores(name) and (
-                inside := self._strings.open(name, chunk.table[name])
-            ):
-                self._fill(
-                    chunk, inside, {row: each.fields for row, each in inside.items()}.__getitem__
-                )
-                if not self.is_needed(name):
-                    chunk.table[name] = [
-                        None if row in inside and inside[row].is_whole else cell
-                        for row, cell in enumerate(chunk.table[name])
-                    ]
-
     def is_needed(self, name: str) -> bool:
         """Whether a field must stay as it is, since the settings or an older baseline use it."""
         wanted = self.wanted or self._used
         was_opened = name in wanted and any(other.startswith(f"{name}.") for other in wanted)
         return name in self._named or (name in wanted and not was_opened)
 
-    def _fill(
-        self, chunk: Chunk, rows: Iterable[int], event_at: Callable[[int], Mapping[Any, Any]]
-    ) -> None:
-        """Write these rows into the chunk, value by value."""
-        for row in rows:
-            try:
-                values = leaves(event_at(row))
-            except BadEvent as fault:
-                chunk.faults[row] = BadEvent(fault.reason, fault.detail)  # without its traceback
-                continue
-            self._write(chunk, row, values)
-
-    def _write(
-        self, chunk: Chunk, row: int, values: Mapping[KeyPath, Any], literal: bool = True
-    ) -> None:
-        known = len(self._catalog.seen)
-        for name, value in self._catalog.named(values, literal):
-            if len(self._catalog.seen) > known:
-                chunk.first_rows[name], known = row, known + 1
-            chunk.cells(name)[row] = value
-
-    def _unfold_lists(self, chunk: Chunk) -> None:
-        """Give each tag, and each key of a list of keys and values, a field of its own."""
-        for name, cells in list(chunk.table.items()):
-            if isinstance(cells, list) and list in map(type, cells):
-                for row, cell in enumerate(cells):
-                    if type(cell) is list and row not in chunk.faults:
-                        items = entries(cell).items()
-                        self._write(chunk, row, {(name, k): v for k, v in items}, literal=False)
-                has_ignored_items = any(each.startswith(f"{name}.") for each in self.fields.ignore)
-                if has_ignored_items and not self.is_needed(name):
-                    chunk.table[name] = [None if type(cell) is list else cell for cell in cells]
-
     def _batch(self, chunks: Iterable[Chunk], raw: Callable[[int], bytes]) -> Batch:
         builder = BatchBuilder(bool(self.fields.time), self.fields.id)
         for chunk in chunks:
-            self._open_strings(chunk)
-            self._unfold_lists(chunk)
             times = self._read_times(chunk)
             names = [name for name in self._catalog.seen if self._is_wanted(name)]
             for name in names if self.fields.ignore else ():
@@ -275,14 +167,3 @@ class Decoder:
 
 def read_as(name: str) -> str:
     return f"The events are read as {name}."
-
-
-def _parts(messages: Sequence[_M]) -> Iterator[tuple[int, Sequence[_M]]]:
-    return ((i, messages[i : i + CHUNK]) for i in range(0, len(messages), CHUNK))
-
-
-def _found(read: Callable[[_M], Found], message: _M) -> Found:
-    try:
-        return read(message)
-    except BadEvent as fault:
-        return [BadEvent(fault.reason, fault.detail)]  # without its traceback

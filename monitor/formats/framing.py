@@ -30,7 +30,7 @@ class Framing(ABC):
         """The whole events in `text`, and the rest. If `final`, nothing more will come."""
 
     def as_utf8(self, parts: list[bytes]) -> list[bytes]:
-        if all(map(bytes.isascii, parts)) or is_utf8(b"".join(parts)):
+        if is_utf8(b"".join(parts)):
             return parts
         self.decoder.notify(
             f"{self.name} is not all UTF-8, and the rest is read as Windows-1252. "

@@ -88,10 +88,11 @@ class MessageReader:
 
     def _events(self, text: str) -> list[str]:
         """A shipper may put many lines into one message."""
-        starts = self._lines.starts_event(timed=True)
+        if len(lines := text.split("\n")) == 1:
+            return lines
         events: list[list[str]] = []
-        for line in text.split("\n"):
-            if not events or starts(line):
+        for line, starts in zip(lines, self._lines.starts(lines, timed=True), strict=True):
+            if starts or not events:
                 events.append([])
             events[-1].append(line)
         return list(map("\n".join, events))

@@ -1,7 +1,7 @@
 """Parse JSON messages in bulk, by the shape of those before them."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import reduce
 from typing import Any, TypeAlias
 
@@ -23,8 +23,10 @@ _SURELY_SMALL = 5 * limits.MOST_EVENT_FIELDS
 class Shape:
     """The keys seen so far, as a msgspec Struct: twice as fast as dicts, and unseen by the GC."""
 
-    def __init__(self, paths: Sequence[KeyPath]) -> None:
-        self.size = len(paths)
+    def __init__(self, paths: Sequence[KeyPath], lists: Collection[str]) -> None:
+        """Only the fields named in `lists` may hold one."""
+        self.size = len(paths) + len(lists)
+        self._lists = lists
         self._tree: _Tree = {}
         for path in paths:
             spelled_as_is = all(key.isprintable() and not {'"', "\\"} & set(key) for key in path)
@@ -51,7 +53,11 @@ class Shape:
 
     def _define(self, tree: _Tree, path: KeyPath) -> Any:
         fields = [
-            (f"f{i}", self._define(inner, (*path, key)) | None if inner else _LEAF, None)
+            (
+                f"f{i}",
+                self._define(inner, (*path, key)) | None if inner else self._leaf(*path, key),
+                None,
+            )
             for i, (key, inner) in enumerate(tree.items())
         ]
         rename = {f"f{i}": key for i, key in enumerate(tree)}
@@ -59,6 +65,9 @@ class Shape:
             "Event", fields, rename=rename, forbid_unknown_fields=True, gc=False
         )
         return self._structs[path]
+
+    def _leaf(self, *path: str) -> Any:
+        return _LEAF if ".".join(path) in self._lists else _SCALAR
 
     def _columns(self, rows: list[Any], tree: _Tree, path: KeyPath) -> dict[KeyPath, list[Any]]:
         cells: list[Any] = reduce(operator.iadd, map(msgspec.structs.astuple, rows), [])

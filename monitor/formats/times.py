@@ -1,10 +1,10 @@
 """Read a column of times, in whatever form, as seconds since the epoch."""
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime, timedelta
 from operator import attrgetter
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import msgspec
@@ -13,6 +13,7 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.events.cells import Cells, as_list, numbers_in
 from monitor.events.values import category_of, number_of
+from monitor.formats import minutes
 from monitor.formats.dates import parse_written_time
 
 EARLIEST = datetime(1900, 1, 1, tzinfo=UTC).timestamp()
@@ -22,11 +23,6 @@ _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _UNIT_CHANGES_AT = (1e11, 1e14, 1e17)
 """Each is the year 5138 in one unit and 1973 in the next."""
 _SPREADSHEET_DAY_ZERO = datetime(1899, 12, 30)
-_SECONDS = re.compile(
-    r"(.*?\d:\d\d:)([0-5]\d)(?:[.,](\d{1,6}+)0*+)?+(?![\d:]|[.,]\d)(.*?)(?: m=.*)?"
-)
-"""What comes before the seconds, they, their fraction, and the rest but for Go's own clock."""
-_LONGEST = 80
 _MOST_MINUTES = 4_096
 _HALF_A_YEAR = timedelta(180)
 """A little under half, so that a clock may be a few days ahead."""
@@ -56,7 +52,7 @@ class TimeReader:
         self.zone = ZoneInfo(timezone)
         self._near = datetime.now(UTC) - _HALF_A_YEAR
         self._guessed_year = self._is_following = False
-        self._minutes: dict[tuple[str, str, str | None], int] = {}
+        self._minutes: dict[tuple[str, str, str | None], float] = {}
 
     def written_by(self, moment: float) -> None:
         """The next times are those of a file that was last changed then."""
@@ -66,14 +62,11 @@ class TimeReader:
 
     def read(self, cells: Cells) -> Floats:
         """NaN where a value is missing or no time; `problem` says why."""
-        seconds = self._read_in_bulk(cells)
-        if seconds is None:
-            try:
-                texts = msgspec.convert(as_list(cells), list[str | None])
-            except ValueError:
-                texts = list(map(category_of, as_list(cells)))
-            read = {text: self._read_or_nan(text) for text in dict.fromkeys(texts)}
-            seconds = np.fromiter(map(read.__getitem__, texts), np.float64, len(texts))
+        has_unit = not self.format or ("%" not in self.format and self.format != "spreadsheet")
+        if has_unit and (numbers := numbers_in(cells)) is not None:
+            seconds = self._from_epoch(numbers)
+        else:
+            seconds = self._read_texts(as_list(cells))
         return np.where((seconds >= EARLIEST) & (seconds < LATEST), seconds, np.nan)
 
     def problem(self, text: str) -> str:
@@ -83,14 +76,27 @@ class TimeReader:
             return str(error)
         return "it is not between the years 1900 and 2200"
 
-    def _read_in_bulk(self, cells: Cells) -> Floats | None:
-        if self.format and ("%" in self.format or self.format == "spreadsheet"):
-            return None
-        numbers = numbers_in(cells)
-        if numbers is not None:
-            return self._from_epoch(numbers)
+    def _read_texts(self, cells: list[Any]) -> Floats:
         try:
-            moments = msgspec.convert(as_list(cells), list[datetime])
+            texts = msgspec.convert(cells, list[str])
+        except ValueError:
+            texts = [category_of(cell) or "" for cell in cells]
+        if "%" in (self.format or ""):
+            return self._read_each(texts)
+        seconds = minutes.read_many(texts, self._minute)
+        if len(left := np.flatnonzero(np.isnan(seconds))):
+            rest = texts if len(left) == len(texts) else [texts[row] for row in left.tolist()]
+            iso = self._read_iso(rest)
+            seconds[left] = self._read_each(rest) if iso is None else iso
+        return seconds
+
+    def _read_each(self, texts: list[str]) -> Floats:
+        read = {text: self._read_or_nan(text) for text in dict.fromkeys(texts)}
+        return np.fromiter(map(read.__getitem__, texts), np.float64, len(texts))
+
+    def _read_iso(self, texts: list[str]) -> Floats | None:
+        try:
+            moments = msgspec.convert(texts, list[datetime])
             zones = set(map(attrgetter("tzinfo"), moments))
             stamps: Iterable[float] = map(
                 self._seconds if None in zones else datetime.timestamp, moments
@@ -106,22 +112,22 @@ class TimeReader:
         seconds: Floats = numbers / 1e3**unit
         return seconds
 
-    def _read_or_nan(self, text: str | None) -> float:
+    def _read_or_nan(self, text: str) -> float:
+        is_plain = len(text) <= minutes.LONGEST and "%" not in (self.format or "")
+        if is_plain and (parts := minutes.SECONDS.fullmatch(text)):
+            return minutes.read_one(parts, self._minute)
         try:
-            is_plain = text and len(text) <= _LONGEST and "%" not in (self.format or "")
-            if is_plain and (parts := _SECONDS.fullmatch(text or "")):
-                before, second, fraction, after = parts.groups("")
-                whole = self._minute(before, after) + int(second)
-                return (whole * 10**6 + int(fraction.ljust(6, "0"))) / 10**6 if fraction else whole
             return self._read_one(category_of(text) or "")
         except (ValueError, OverflowError):
             return math.nan
 
-    def _minute(self, before: str, after: str) -> int:
-        """Parsing is slow, and the times of a log differ mostly in their seconds."""
+    def _minute(self, before: str, after: str) -> float:
         key = (before, after, self.format)
         if (seconds := self._minutes.get(key)) is None:
-            seconds = int(self._read_written(category_of(f"{before}00{after}") or ""))
+            try:
+                seconds = self._read_written(category_of(f"{before}00{after}") or "")
+            except (ValueError, OverflowError):
+                seconds = math.nan
             if len(self._minutes) >= _MOST_MINUTES:
                 self._minutes.clear()
             self._minutes[key] = seconds

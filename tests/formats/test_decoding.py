@@ -193,13 +193,13 @@ def test_any_bytes_are_either_accepted_or_rejected(messages):
 def test_any_objects_read_as_a_naive_walk_reads_them_in_batches_of_any_size(rows, size):
     reader, messages = decoder(), encoded(rows * 2)
     batches = [reader.decode(messages[i : i + size]) for i in range(0, len(messages), size)]
-    with mock.patch("monitor.formats.decoding.CHUNK", size):
+    with mock.patch("monitor.formats.chunking.CHUNK", size):
         in_chunks = decoder().decode(messages)
     assert categories(batches) == categories([in_chunks]) == [naive(row) for row in rows * 2]
 
 
 def test_rows_keep_their_times_ids_and_places_across_chunks(monkeypatch):
-    monkeypatch.setattr("monitor.formats.decoding.CHUNK", 2)
+    monkeypatch.setattr("monitor.formats.chunking.CHUNK", 2)
     rows = [
         {"t": None if i == 3 else i, "id": f"e{i}"} | ({"late": 1} if i == 4 else {})
         for i in range(5)

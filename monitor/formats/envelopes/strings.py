@@ -32,8 +32,6 @@ class Strings:
 
     def open(self, name: str, cells: Any) -> dict[int, Inside]:
         """What each row's value holds, where it holds anything."""
-        if not self._is_carrier(name, cells):
-            return {}
         texts = {cell for cell in cells if type(cell) is str}
         if not _is_log(name) and not self._lines.stated:
             texts = set(filter(_MAY_HOLD_FIELDS, texts))
@@ -41,11 +39,11 @@ class Strings:
         rows = enumerate(cells) if found else ()
         return {row: found[cell] for row, cell in rows if type(cell) is str and cell in found}
 
-    def _is_carrier(self, name: str, cells: Any) -> bool:
+    def is_carrier(self, name: str, cells: Any) -> bool:
         if name not in self._carries:
             if _last_part(name) in CARRIERS:
                 self._carries[name] = True
-            elif (first := next((c for c in cells if c is not None and c != ""), None)) is not None:
+            elif first := next(filter(None, cells), None):
                 self._carries[name] = type(first) is str and bool(_structured(first))
         return self._carries.get(name, False)
 

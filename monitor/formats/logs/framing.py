@@ -30,7 +30,7 @@ class LogLines(LineFraming):
         if (kind := self.state["events"]) == "wrapped":
             flags = containers.starts(text)
         else:
-            flags = list(map(bool, map(self.decoder.lines.starts_event(kind == "timed"), text)))
+            flags = self.decoder.lines.starts(text, timed=kind == "timed")
         starts = list(compress(range(len(lines)), flags))
         used = len(lines)
         if starts and not final and self._may_go_on(text[starts[-1] :]):

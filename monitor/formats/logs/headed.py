@@ -9,11 +9,10 @@ import numpy as np
 from monitor.events import limits
 from monitor.events.batch import Batch
 from monitor.events.limits import BadEvent
-from monitor.formats.assembly import Chunk
+from monitor.formats.assembly import CHUNK, Chunk
 from monitor.formats.framing import LineFraming, located
 
 FIELDS = re.compile(r"#(?:Fields: *+|fields\t)(.++)", re.IGNORECASE)
-CHUNK = 512
 
 _MISSING = {"-": None, "(empty)": None}
 _SECRET = {"cs-uri-query", "cs(cookie)"}

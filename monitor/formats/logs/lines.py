@@ -1,9 +1,11 @@
 """From the text of one event to its fields."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from operator import not_
 from typing import Any
 
+from monitor.events.cells import numbers_if_same
 from monitor.events.patterns import compile_pattern
 from monitor.events.settings import FieldSettings
 from monitor.formats.logs import containers, logfmt
@@ -55,9 +57,8 @@ class LineParser:
         match, names = layout.pattern.match, layout.pattern.groupindex
         if not any(map(match, lines[:_PROBED])):
             return None
-        text = "\n".join(lines)
         matches = list(map(match, lines))
-        if text.count("\n") >= len(lines) or max(map(len, lines)) > _SURELY_SMALL:
+        if "\n" in "".join(lines) or max(map(len, lines)) > _SURELY_SMALL:
             plain = ("\n" not in line and len(line) <= _SURELY_SMALL for line in lines)
             matches = [found if ok else None for found, ok in zip(matches, plain, strict=True)]
         if layout is ACCESS:
@@ -67,24 +68,27 @@ class LineParser:
         blank = (None,) * layout.pattern.groups
         cells = list(zip(*[found.groups() if found else blank for found in matches], strict=True))
         table = {name: list(cells[i - 1]) for name, i in names.items() if any(cells[i - 1])}
+        if layout is ACCESS and all(table.get("bytes", [None])):
+            table["bytes"] = list(numbers_if_same(table["bytes"]))
         return table, [row for row, found in enumerate(matches) if not found]
 
-    def starts_event(self, timed: bool) -> Callable[[str], object]:
-        """A test of a line. In a log that is `timed`, one with no time is no event."""
-        if stated := self.stated:
-            return lambda line: stated.pattern.match(line) or not CONTINUATION.match(line)
-        return has_header if timed else lambda line: not CONTINUATION.match(line)
+    def starts(self, lines: Sequence[str], timed: bool) -> list[bool]:
+        """Which lines start an event. In a log that is `timed`, those with no time do not."""
+        if self.stated:
+            match = self.stated.pattern.match
+            return [not CONTINUATION.match(line) or bool(match(line)) for line in lines]
+        return list(map(has_header, lines) if timed else map(not_, map(CONTINUATION.match, lines)))
 
     def _parse_line(self, line: str) -> tuple[str, dict[str, Any]]:
         if self.stated:
             match = self.stated.pattern.match(line)
             return (self.stated.name, _present(match)) if match else (PLAIN, {"message": line})
         line = _uncoloured(line)
+        if pairs := logfmt.parse_logfmt(line):
+            return LOGFMT, pairs
         for layout in LAYOUTS:
             if match := layout.pattern.match(line):
                 return layout.name, _completed(_present(match))
-        if pairs := logfmt.parse_logfmt(line):
-            return LOGFMT, pairs
         event = _completed(parse_application_line(line, self._year_first))
         if "time" in event and "level" not in event:
             event = _with_relayed_syslog(event)

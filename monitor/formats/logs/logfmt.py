@@ -16,7 +16,8 @@ def tokens(text: str) -> list[tuple[str, str]]:
     >>> tokens('done msg="a \\\\"b\\\\"" n= x=1')
     [('', 'done'), ('msg', 'a "b"'), ('n', ''), ('x', '1')]
     """
-    return [(key, _unquoted(value)) for key, value in _TOKEN.findall(text)]
+    found = _TOKEN.findall(text)
+    return [(k, _unquoted(v) if '"' in v else v) for k, v in found] if '"' in text else found
 
 
 def parse_logfmt(text: str) -> dict[str, str] | None:
@@ -28,11 +29,11 @@ def parse_logfmt(text: str) -> dict[str, str] | None:
     if not _FIRST_PAIR.match(text):
         return None
     found = tokens(text)
-    pairs = {key: value for key, value in found if key}
-    flags = [word for key, word in found if not key]
+    pairs = dict(found)
+    flags = [word for key, word in found if not key] if pairs.pop("", None) is not None else []
     if len(pairs) < 2 * max(1, len(flags)) or not all(map(str.isidentifier, flags)):
         return None
-    return None if _is_prose(pairs) else pairs | dict.fromkeys(flags, "true")
+    return None if _is_prose(text, pairs) else pairs | dict.fromkeys(flags, "true")
 
 
 def trailing_pairs(text: str) -> dict[str, str]:
@@ -47,11 +48,13 @@ def trailing_pairs(text: str) -> dict[str, str]:
             pairs[key] = value
         else:
             pairs.clear()
-    return pairs if len(pairs) > 1 and not _is_prose(pairs) else {}
+    return pairs if len(pairs) > 1 and not _is_prose(text, pairs) else {}
 
 
-def _is_prose(pairs: dict[str, str]) -> bool:
+def _is_prose(text: str, pairs: dict[str, str]) -> bool:
     """As in `x=1, y=2`, which is how objects print themselves."""
+    if ", " not in text and "; " not in text:
+        return False
     return 2 * sum(value.endswith((",", ";")) for value in pairs.values()) >= len(pairs)
 
 
