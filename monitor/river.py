@@ -16,7 +16,7 @@ from monitor.engine.settings import EngineSettings
 from monitor.errors import UserError
 from monitor.events.columns import Categories, Events
 from monitor.events.limits import BadEvent, leaves
-from monitor.events.lists import entries
+from monitor.events.lists import entries, holds_tags, lists_in
 from monitor.events.schema import FieldUse, conform, watched
 from monitor.events.values import category_of, number_of
 from monitor.formats.decoding import Decoder
@@ -99,8 +99,9 @@ class PartitionDetector(base.AnomalyDetector):
         except BadEvent as fault:
             raise UserError(f"{fault.detail}; trim it") from None
         for name, value in list(given.items()):
-            if type(value) is list:
-                given |= {f"{name}.{key}": item for key, item in entries(value).items()}
+            if type(value) is list or (type(value) is str and holds_tags(name)):
+                items = entries(lists_in(name, [value]).get(0, []))
+                given |= {f"{name}.{key}": item for key, item in items.items()}
         return weight_of(
             partition, {f.name: _value(given, f) for f in watched(self._engine.fields)}
         )

@@ -38,6 +38,7 @@ class Checkpoint:
     worker: Snapshot
     """The engine: baseline, window, partition, fields and alert states."""
     source_type: str | None = None
+    source_path: str | None = None
     position: Snapshot | None = None
     """Where that source stood."""
     outputs: Snapshot = field(default_factory=dict)

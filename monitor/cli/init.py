@@ -11,7 +11,7 @@ from monitor.config import Config, load_config
 from monitor.events.columns import Events
 from monitor.events.names import words
 from monitor.events.schema import FieldUse
-from monitor.fields.inference import IS_AN_ID, infer_fields
+from monitor.fields.inference import IS_A_STRAY_KEY, IS_AN_ID, STOOD_IN_FOR, infer_fields
 from monitor.replay import planning
 from monitor.replay.recording import Files
 from monitor.replay.tally import Tally
@@ -69,13 +69,17 @@ def _fields(config: Config, uses: Sequence[FieldUse], time_format: str | None) -
     ):
         if value:
             yield _commented(f"  {key}: {_quoted(value)}", why)
+    yield _commented("  infer: true", "also watch the fields that are not listed here")
+    uses = [u for u in uses if u.name not in (config.fields.time, event_id) and _can_be_listed(u)]
     for key, kind in _LISTS.items():
-        listed = [
-            u for u in uses if u.kind == kind and u.name not in (config.fields.time, event_id)
-        ]
-        if listed:
+        if listed := [use for use in uses if use.kind == kind]:
             yield f"  {key}:"
             yield from (_commented(f"    - {_quoted(use.name)}", use.reason) for use in listed)
+
+
+def _can_be_listed(use: FieldUse) -> bool:
+    """To ignore a list or a message would hide what is in it. Others are best left to inference."""
+    return use.reason not in (*STOOD_IN_FOR, IS_A_STRAY_KEY) and use.reading != "presence"
 
 
 def _spans(config: Config) -> Iterator[str]:

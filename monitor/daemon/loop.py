@@ -10,7 +10,7 @@ from monitor.checkpoint.store import Store
 from monitor.config import Config
 from monitor.daemon.acting import carry_out
 from monitor.daemon.reporter import Reporter, log_start
-from monitor.daemon.resuming import MakeWorker, resume
+from monitor.daemon.resuming import MakeWorker, resume, source_path
 from monitor.daemon.schedule import Schedule
 from monitor.daemon.service import Service
 from monitor.daemon.worker import Worker
@@ -103,6 +103,7 @@ class Loop:
             data = Checkpoint(
                 worker=self.worker.snapshot(),
                 source_type=self.config.source.type,
+                source_path=source_path(self.config),
                 position=self.source.position(),
                 outputs=outputs,
                 outbox=outbox,

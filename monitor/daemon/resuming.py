@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 from monitor.arrays import Snapshot
 from monitor.checkpoint.format import Checkpoint
@@ -26,9 +27,24 @@ def resume(
         return make_worker(None), None
     try:
         saved = _for_source(config, saved)
+        _notice_another_file(saved.source_path, source_path(config), store)
         return make_worker(saved.worker), saved
     except UserError as error:
         raise UserError(f"{error}. Undo the change, or {store.afresh} to start afresh") from None
+
+
+def source_path(config: Config) -> str | None:
+    path: Path | None = getattr(config.source, "path", None)
+    return str(path.absolute()) if path else None
+
+
+def _notice_another_file(before: str | None, now: str | None, store: Store) -> None:
+    """Another stream would be judged by a baseline that is not its own."""
+    if before and now and before != now:
+        log.warning(
+            f"source.path was {before} and is now {now}. The baseline of the old file is kept. "
+            f"If the new one holds other events, {store.afresh} to start afresh."
+        )
 
 
 def _for_source(config: Config, saved: Checkpoint) -> Checkpoint:

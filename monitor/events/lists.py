@@ -1,7 +1,10 @@
 """Read a list of tags, or of keys with values, as the object that it stands for."""
 
 import re
+from functools import lru_cache
 from typing import Any
+
+from monitor.events.cells import Cells, as_list
 
 _KEY_AND_VALUE = (
     *(("key", "value"), ("Key", "Value"), ("name", "value"), ("Name", "Value")),
@@ -9,6 +12,29 @@ _KEY_AND_VALUE = (
 )
 _LONGEST_TAG = 64
 _TAG_WITH_VALUE = re.compile(r"([A-Za-z][\w./-]*+)[:=](?!//)(.+)")
+_NAME_OF_TAGS = re.compile(r"(?:tags|tag_?list|keywords)$", re.IGNORECASE)
+_WRITTEN_TAG = re.compile(r"""[^\s,;|\[\]{}'"][^,;|\[\]{}'"]*""")
+
+
+def lists_in(field: str, cells: Cells) -> dict[int, list[Any]]:
+    """The lists among a field's values, by row."""
+    if holds_tags(field):
+        cells = [written_tags(cell) if type(cell) is str else cell for cell in as_list(cells)]
+    return {row: cell for row, cell in enumerate(cells) if type(cell) is list}
+
+
+@lru_cache(maxsize=1_024)
+def holds_tags(field: str) -> bool:
+    """Whether text in this field is a list too, as it has to be in CSV."""
+    return bool(_NAME_OF_TAGS.search(field))
+
+
+def written_tags(text: str) -> list[str]:
+    """
+    >>> written_tags("a, b c|d") == written_tags("['a', 'b c', 'd']") == ["a", "b c", "d"]
+    True
+    """
+    return [] if text.startswith(("[{", '{"')) else [t.rstrip() for t in _WRITTEN_TAG.findall(text)]
 
 
 def entries(items: list[Any]) -> dict[str, Any]:

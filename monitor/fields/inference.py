@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from monitor.events.catalog import ANY_ID, ANY_KEY
-from monitor.events.columns import Categories, Column, Events
+from monitor.events.columns import Categories, Column, Events, Numbers
+from monitor.events.lists import holds_tags
 from monitor.events.names import DURATION, TEMPLATE, source_of, suggestion, words
 from monitor.events.queries import without_queries
-from monitor.events.schema import FieldUse
+from monitor.events.schema import FieldUse, read
 from monitor.events.settings import FieldSettings
 from monitor.events.values import category_of, number_of
 from monitor.fields import heuristics, naming, numbers, texts
@@ -23,6 +24,7 @@ LISTED = "listed in the settings"
 NO_NUMBERS = "listed in the settings, though none of its values is a number"
 IS_A_TIME = "its values are times"
 IS_AN_ID = "its values do not come back, like IDs"
+IS_A_COUNTER = "it keeps rising or falling, like a counter"
 IS_A_LIST = "it is a list, and its items stand for it"
 IS_AN_OBJECT = "it is an object, and its fields stand for it"
 HAS_A_TEMPLATE = "its template stands for it"
@@ -60,7 +62,8 @@ def unsettled(name: str, reason: str = "it has too few values yet to tell its ki
 def is_a_list(name: str, sample: Events) -> bool:
     """Whether its values are lists whose items have fields of their own."""
     has_items = any(other.startswith(f"{name}.") for other in sample.columns)
-    return has_items and all(t.startswith("[") for t in texts.tally(sample[name].as_categories()))
+    values = texts.tally(sample[name].as_categories()) if has_items else {}
+    return has_items and (holds_tags(name) or all(text.startswith("[") for text in values))
 
 
 def by_presence(left_out: FieldUse) -> FieldUse:
@@ -99,7 +102,7 @@ class _Inference:
             if each.name not in self._sample.columns and not settings.ignores(each.name)
         ]
         asked = name in self._listed or name in self._required
-        says_little = use.kind == "ignored" or naming.is_a_message(name)
+        says_little = use.kind == "ignored" or naming.is_a_message(name) or naming.is_a_thread(name)
         if says_little and not asked and any(each.style for each in derived):
             use = _left_out(name, HAS_A_TEMPLATE)
         return [self._if_few_have_it(use), *derived]
@@ -161,7 +164,8 @@ class _Inference:
             return unsettled(name, "it has no values yet")
         if heuristics.is_calendar_part(words(name) or [""], column):
             return _left_out(name, "it is part of the date or the time of day")
-        if naming.is_a_process_id(name) or (naming.is_a_thread(name) and _is_numeric(column)):
+        is_a_worker = naming.is_a_thread(name) or words(name)[-1:] == ["process"]
+        if naming.is_a_process_id(name) or (is_a_worker and _is_numeric(column)):
             return _left_out(name, "its values are IDs of processes or threads, which come and go")
         if naming.is_a_query_string(name) or not _is_numeric(column):
             return self._infer_text(name)
@@ -172,7 +176,8 @@ class _Inference:
         if texts.holds_query_strings(name, text):
             return _left_out(name, "it holds query strings, which may hold secrets")
         if use := texts.with_units(name, text):
-            return use
+            is_a_counter = self._is_a_counter(read(self._sample, use).as_numbers())
+            return _left_out(name, IS_A_COUNTER) if is_a_counter else use
         if not naming.is_a_version(name) and heuristics.are_written_times(text):
             return _left_out(name, IS_A_TIME)
         if self._is_a_sender(name, text):
@@ -194,8 +199,8 @@ class _Inference:
             return _left_out(name, "its values are times of day, like 1530")
         is_version = naming.is_a_version(name) or heuristics.are_spelled_like_versions(column)
         is_code = naming.is_a_code(name) or heuristics.have_leading_zeros(column)
-        if self._is_a_counter(name, maybe_slow=not (is_version or is_code)):
-            return _left_out(name, "it keeps rising or falling, like a counter")
+        if self._is_a_counter(column.as_numbers(), maybe_slow=not (is_version or is_code)):
+            return _left_out(name, IS_A_COUNTER)
         if is_version:
             return _categorical(name, "its values are versions")
         if whole and numbers.are_dates(name, values):
@@ -217,14 +222,14 @@ class _Inference:
             use = _categorical(name, "its values are a few whole numbers")
         return replace(use, reading="levels", learnt=tuple(category_of(x) or "" for x in levels))
 
-    def _is_a_counter(self, name: str, maybe_slow: bool) -> bool:
-        column = self._sample[name].as_numbers()
+    def _is_a_counter(self, column: Numbers, maybe_slow: bool = True) -> bool:
         values = column.values[~column.missing()]
+        slow_owners = [None, *self._owners] if maybe_slow and self._in_order else []
         return (
             heuristics.keep_rising(values)
             or numbers.are_handed_out_in_turn(values)
-            or (maybe_slow and self._in_order and numbers.rise_slowly(values))
             or any(heuristics.rise_within(column, owner) for owner in self._owners)
+            or any(numbers.rise_slowly(column, owner) for owner in slow_owners)
         )
 
     def _is_a_sender(self, name: str, text: Categories) -> bool:

@@ -16,7 +16,6 @@ _MANY_VALUES = 50
 FEWEST_SINGLES, _SHARE_OF_SINGLES = 6, 1 / 3
 _COMMON_SHARE, _COMMON_COUNT = 0.05, 20
 """A value with this share of a pattern's events, and this many, stays a template of its own."""
-_FEWEST_WORDS: dict[Style, int] = {"message": 2, "path": 1}
 _MOST_TEMPLATES = 3_000
 
 
@@ -72,7 +71,7 @@ def _partitions(group: dict[Words, int], style: Style) -> Iterator[tuple[Words, 
         for i, word in enumerate(first)
         if i not in varying
     )
-    if not closed and fixed >= max(_FEWEST_WORDS[style], len(varying)):
+    if not closed and fixed >= len(varying):
         members = {w: n for w, n in group.items() if all(fills_a_blank(w[i]) for i in varying)}
         yield tuple(blank if i in varying else word for i, word in enumerate(first)), members
         return

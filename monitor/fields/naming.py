@@ -81,8 +81,9 @@ def is_a_process_id(name: str) -> bool:
 
 
 def is_a_thread(name: str) -> bool:
-    """Where it is a number, that is its ID."""
-    return _words(name)[-1] in ("process", "proc", "thread") and not is_an_amount(name)
+    """As in `thread` and `threadName`. They are numbered as they come."""
+    last = "".join(_words(name)).removesuffix("name")
+    return last.endswith("thread") and not is_an_amount(name)
 
 
 def is_a_port(name: str) -> bool:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from monitor.arrays import Floats
+from monitor.events.columns import Categories, Numbers
 from monitor.events.levels import is_nearly_constant
 from monitor.fields import naming
 from monitor.fields.heuristics import keep_rising
@@ -16,6 +17,8 @@ _SPELLED_DATE = re.compile(_DAY + r"([0-2]\d([0-5]\d){0,2})?")
 _DAYS_SINCE = ((10_957, 29_220), (36_526, 54_789))
 """The years 2000 to 2050, as days since 1970 and as a spreadsheet counts them."""
 _FEWEST_RISES = 4
+_SMALL_RISE = 0.05
+_FIRST_LOOK = 1_000
 _BUSIEST_PORTS = 20
 _USUAL = 5
 
@@ -50,12 +53,21 @@ def are_dates(name: str, values: Floats) -> bool:
     return bool(spelled > 0.9) and not naming.is_a_measurement(name)
 
 
-def rise_slowly(values: Floats) -> bool:
-    """They never fall, and have risen a few times. Once or twice will do for a large total."""
-    steps = np.sign(np.diff(values / 2))
-    rises = np.count_nonzero(steps > 0)
-    enough = 2 if values.min() > 0 and values.max() / 1.1 < values.min() else _FEWEST_RISES
-    return bool(rises >= enough and not (steps < 0).any())
+def rise_slowly(numbers: Numbers, owner: Categories | None = None) -> bool:
+    """They never fall, and have risen a few times. Twice will do for a large total.
+
+    With an owner, such as a host, each of its values has a count of its own.
+    """
+    present = np.flatnonzero(~numbers.missing())
+    codes = np.zeros(len(numbers.values), int) if owner is None else owner.codes
+    for some in (present[:_FIRST_LOOK], present):
+        rows = some[np.argsort(codes[some], kind="stable")]
+        steps = np.diff(numbers.values[rows] / 2) * (np.diff(codes[rows]) == 0)
+        if (steps < 0).any():
+            return False
+    rises = np.bincount(codes[rows][1:][steps > 0] + 1).max(initial=0)
+    is_large = steps.max(initial=0) < _SMALL_RISE / 2 * numbers.values[present].min()
+    return bool(rises >= (2 if is_large else _FEWEST_RISES))
 
 
 def are_handed_out_in_turn(values: Floats) -> bool:

@@ -113,6 +113,8 @@ def useful_template(source: str, column: Categories) -> FieldUse | None:
     for text, template in template_of.items():
         if re.search(r"[^\W\d_]{2}", template.replace(BLANKS[style], "")):
             variants.setdefault(template, []).append(texts[text])
+    if naming.is_a_thread(source) and any(len(counts) > 1 for counts in variants.values()):
+        return use
     many = _MANY_VARIANTS if naming.is_a_message(source) else math.inf
     gathering = [t for t, counts in variants.items() if is_open(counts) or len(counts) >= many]
     is_prose = naming.is_a_message(source) or any(" " in template for template in gathering)

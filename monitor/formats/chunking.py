@@ -9,7 +9,7 @@ import msgspec
 from monitor.events import limits
 from monitor.events.catalog import Catalog
 from monitor.events.limits import BadEvent, KeyPath, leaves
-from monitor.events.lists import entries
+from monitor.events.lists import entries, holds_tags, lists_in
 from monitor.events.settings import FieldSettings
 from monitor.formats.assembly import CHUNK, Chunk, spread
 from monitor.formats.envelopes.strings import Strings
@@ -103,14 +103,14 @@ class Chunker:
         """With a field for each thing that its strings and lists hold."""
         for name in list(chunk.table):
             self._open_strings(chunk, name)
-        for name in [name for name in chunk.table if name in self._lists]:
+        for name in [name for name in chunk.table if name in self._lists or holds_tags(name)]:
             self._unfold_lists(chunk, name)
         return chunk
 
     def _unfold_lists(self, chunk: Chunk, name: str) -> None:
         """Give each tag, and each key of a list of keys and values, a field of its own."""
         cells = chunk.table[name]
-        lists = {row: cell for row, cell in enumerate(cells) if type(cell) is list}
+        lists = lists_in(name, cells)
         for row in sorted(lists.keys() - chunk.faults.keys()):
             items = entries(lists[row]).items()
             self._write(chunk, row, {(name, key): item for key, item in items}, literal=False)

@@ -24,7 +24,7 @@ def files(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-def test_a_sound_change_keeps_the_state(config, traffic, tmp_path):
+def test_a_sound_change_keeps_the_state(config, traffic, tmp_path, caplog):
     run(config())
     (tmp_path / "more.jsonl").write_bytes(b"".join(traffic.usual(10)))
     run(config(bounds={"ratio": 3}, source={"type": "file", "path": "more.jsonl"}))
@@ -32,6 +32,7 @@ def test_a_sound_change_keeps_the_state(config, traffic, tmp_path):
     scores = read_records(tmp_path / "scores.jsonl")
     assert [record["id"] for record in scores] == [*range(traffic.count)]
     assert all(record["score"] for record in scores[-10:])
+    assert "more.jsonl. The baseline of the old file is kept" in caplog.text
 
 
 def test_a_file_can_warm_up_a_daemon_that_then_reads_another_source(config, start, traffic):

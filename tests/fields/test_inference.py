@@ -83,6 +83,7 @@ CASES = {
         "srcPort": rng.integers(32_768, 61_000, N),
         "thread_id": choice([7, 4_100, 4_101]),
         "cs-uri-query": ["-"] * N,
+        "uptime": [f"{i}s" for i in STEPS],
         "shipped": choice([20260304, 20260305]),
         "total": rng.random(N).cumsum(),
         "jittered": STEPS + rng.integers(-30, 30, N),
@@ -123,6 +124,17 @@ def test_a_counter_for_each_host_is_left_out():
     hosts = rng.integers(5, size=N)
     sent = [10**host + int((hosts[:i] == host).sum()) for i, host in enumerate(hosts)]
     assert infer({"host": [f"h{h}" for h in hosts], "sent": sent})["sent"].kind == "ignored"
+
+
+def test_a_slow_counter_for_each_host_is_left_out():
+    hosts = rng.integers(5, size=N)
+    uses = infer({"host": [f"h{h}" for h in hosts], "restarts": hosts * 7 + STEPS // 700})
+    assert uses["restarts"].kind == "ignored"
+
+
+def test_numbered_threads_are_watched_by_their_template():
+    uses = infer({"threadName": [f"pool-{i // 900}-thread-{i % 4}" for i in STEPS]})
+    assert [name for name, use in uses.items() if use.kind != "ignored"] == ["threadName.template"]
 
 
 def test_the_settings_override_inference():

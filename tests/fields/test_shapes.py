@@ -4,9 +4,11 @@ import re
 from pathlib import Path
 
 import pytest
+import yaml
 
+from monitor.events.schema import watched
 from tests.cli.support import START, read_lines, run_command, write_lines
-from tests.fields.streams import stream
+from tests.fields.streams import WARMUP, Run, stream
 
 
 def slow(event):
@@ -24,6 +26,10 @@ INCIDENTS = {
         r"tags\.status.*5",
     ),
     "tags": (lambda e: {"tags": e.rng.sample("abcdefgh", 3) + ["retry"] * e.failed}, "tags.retry"),
+    "tags as text": (
+        lambda e: {"tags": ",".join(e.rng.sample("abcdefgh", 3) + ["retry"] * e.failed)},
+        "tags.retry",
+    ),
     "paths": (
         lambda e: {"path": f"/{'export' if e.failed else 'item'}/{e.rng.randrange(10**7)}"},
         "path.template=/export/{id}",
@@ -76,3 +82,17 @@ def test_one_warning_names_the_change(warnings, shape):
 @pytest.mark.parametrize("shape", QUIET)
 def test_numbers_that_are_no_quantities_raise_nothing(warnings, shape):
     assert warnings(QUIET[shape]) == []
+
+
+def test_the_config_of_init_watches_what_no_config_would(capsys, tmp_path):
+    def every_shape(event):
+        return {k: v for make, _ in INCIDENTS.values() for k, v in make(event).items()}
+
+    rows = stream(every_shape, WARMUP)
+    sample = write_lines(tmp_path / "in.log", rows)
+    fields = yaml.safe_load(run_command(capsys, "init", sample).out)["fields"]
+    inferred, listed = (watched(Run(fields=f).feed(rows).engine.fields) for f in ({}, fields))
+    assert [(u.name, u.kind, u.source) for u in inferred] == [
+        (u.name, u.kind, u.source) for u in listed
+    ]
+    assert len(fields.get("ignore", ())) < 3
