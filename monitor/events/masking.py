@@ -53,6 +53,7 @@ _VARYING = [
 ]
 _REPEATED = re.compile(rf"(?<![\w-])([\w-]++{_MARK})(?:,? \1)++")
 
+_ZEROS = str.maketrans("123456789", "0" * 9)
 _SEGMENT = r"[^/\s]"
 _ID_SEGMENT = re.compile(
     rf"""/(?<!//)(?<!HTTP/)(?!/)
@@ -91,7 +92,14 @@ def mask_path(path: str) -> str:
     >>> mask_path("/v2/orders/1729/photos/a81f09.jpg?size=3")
     '/v2/orders/{id}/photos/{id}.jpg'
     """
-    return _shortened(_ID_SEGMENT.sub(f"/{PATH_BLANK}", _without_checksum(without_query(path))))
+    path = _without_checksum(without_query(path))
+    template = _mask_segments(path.translate(_ZEROS))  # far fewer to remember
+    return _mask_segments(path) if "0" in template else template
+
+
+@lru_cache(maxsize=8_192)
+def _mask_segments(path: str) -> str:
+    return _shortened(_ID_SEGMENT.sub(f"/{PATH_BLANK}", path))
 
 
 @lru_cache(maxsize=8_192)

@@ -15,6 +15,7 @@ _SECRET = re.compile(
     r"|(?<=://)[^\s/@:]*+:[^\s/@]*+@"
 )
 _AFTER_A_PATH = re.compile(rf"(/[^\s/?]*+)\?(?=[\w%]){_REST}")  # /reset?abc
+_PLAIN_URL = re.compile(r"((?:https?:)?/[^ ?#;@]*+)\?[^ ]*+")
 _PAIR = r"[\w.%\[\]-]++=[^\s&]*+"
 _PAIRS = re.compile(rf"\?{_PAIR}\S*|{_PAIR}&[\w.%\[\]-]++=\S*")
 _ONE_PAIR = re.compile(rf"{_PAIR}\S*")
@@ -31,6 +32,8 @@ def without_query(text: str) -> str:
     """
     if not _may_hold_one(text):
         return text
+    if plain := _PLAIN_URL.fullmatch(text):  # the usual case, and much the cheapest
+        return plain[1]
     if _PAIRS.fullmatch(text):
         return WITHHELD
     return _AFTER_A_PATH.sub(r"\1", _SECRET.sub("", text)) or WITHHELD
