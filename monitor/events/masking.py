@@ -15,6 +15,8 @@ LONGEST_TEMPLATE = 140
 CUT = "…"
 
 _MARK = "\0"
+_UNPRINTED = re.compile(rf"\x1b\[[\d;]*+m|{_MARK}")
+"""A terminal's colours, and what would pass for a mark."""
 _FROM_A_DIGIT = re.compile(
     r"""\d(?!(?<=[A-Za-z]\d)[A-Z][a-z]{3})  # but not in S3Exception
     (?:(?!\.\w*?[A-Z][a-z]{3})[.@+%-]*+\w++)*+  # to the end of its token, or to a class's name""",
@@ -74,7 +76,8 @@ def mask_message(message: str) -> str:
     >>> mask_message("Served blk_-4203 to 10.2.0.7:50010 in 1.5 ms: status 503")
     'Served blk_{} to {} in {}: status 503'
     """
-    line = _without_checksum(without_query(message).partition("\n")[0]).replace(_MARK, "")
+    line = _without_checksum(without_query(message).partition("\n")[0])
+    line = line if line.isprintable() else _UNPRINTED.sub("", line)
     template, places = _mask_outline(_FROM_A_DIGIT.sub(_MARK, line))
     if not places:
         return template

@@ -8,17 +8,19 @@ from monitor.events.names import words
 WITHHELD = "(query string)"
 """What stands for a value that is nothing but a query string."""
 
-_REST = r"""(?:[^\s"<>]*[^\s"<>'),\]])?"""
+_KEY = r"[\w.%\[\]+-]++="
+_REST = rf"""(?:[^"<>&\n]{{0,100}}+&++{_KEY})*+(?:[^\s"<>]*[^\s"<>'),\]])?"""
+"""To the end of a query, past the spaces of one that was decoded, but not past a closing quote."""
 _SECRET = re.compile(
-    rf"[?#](?=[\w.%\[\]&+-]++=){_REST}"  # ?token=abc, and #access_token=abc
+    rf"[?#](?=&*+{_KEY}){_REST}"  # ?token=abc, and #access_token=abc
+    rf"|%3[Ff](?=[\w.-]++%3[Dd]){_REST}"
     rf"|;(?i:jsessionid|phpsessid|sid)={_REST}"
     r"|(?<=://)[^\s/@:]*+:[^\s/@]*+@"
 )
 _AFTER_A_PATH = re.compile(rf"(/[^\s/?]*+)\?(?=[\w%]){_REST}")  # /reset?abc
-_PLAIN_URL = re.compile(r"((?:https?:)?/[^ ?#;@]*+)\?[^ ]*+")
-_PAIR = r"[\w.%\[\]-]++=[^\s&]*+"
-_PAIRS = re.compile(rf"\?{_PAIR}\S*|{_PAIR}&[\w.%\[\]-]++=\S*")
-_ONE_PAIR = re.compile(rf"{_PAIR}\S*")
+_PLAIN_URL = re.compile(r"((?:https?:)?/[^ ?#;@%]*+)\?[^ ]*+")
+_PAIRS = re.compile(rf"""(?<![^\s"'(:]){_KEY}(?=[^\s&]*+&{_KEY}){_REST}""")
+_ONE_PAIR = re.compile(rf"{_KEY}\S*")
 _QUERY_WORDS = {"query", "querystring", "qs", "args", "params", "parameters", "search"}
 
 
@@ -34,9 +36,8 @@ def without_query(text: str) -> str:
         return text
     if plain := _PLAIN_URL.fullmatch(text):  # the usual case, and much the cheapest
         return plain[1]
-    if _PAIRS.fullmatch(text):
-        return WITHHELD
-    return _AFTER_A_PATH.sub(r"\1", _SECRET.sub("", text)) or WITHHELD
+    text = _AFTER_A_PATH.sub(r"\1", _SECRET.sub("", text))
+    return (_PAIRS.sub(WITHHELD, text) if "&" in text else text) or WITHHELD
 
 
 def without_queries(field: str, column: Categories) -> Categories:
@@ -48,4 +49,4 @@ def without_queries(field: str, column: Categories) -> Categories:
 
 
 def _may_hold_one(text: str) -> bool:
-    return "?" in text or "=" in text or "@" in text
+    return "?" in text or "=" in text or "@" in text or "%3" in text

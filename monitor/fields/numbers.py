@@ -36,11 +36,12 @@ def are_labels(name: str, values: Floats) -> bool:
     if len(levels) < 2 or naming.is_an_amount(name) or is_nearly_constant(levels):
         return False
     counts = np.unique(values, return_counts=True)[1]
+    counts = counts[counts > 1]  # a stray value is no tail
     steps = np.diff(counts) / np.sqrt(counts[1:] + counts[:-1])  # in standard errors
     peak = counts.argmax()
     one_peak = (steps[:peak] > -3).all() and (steps[peak:] < 3).all()
     has_a_tail = min(counts[0], counts[-1]) < counts[peak] / 5
-    return not (one_peak and has_a_tail and len(levels) > 2)
+    return not (one_peak and has_a_tail and len(counts) > 2)
 
 
 def are_dates(name: str, values: Floats) -> bool:

@@ -65,6 +65,10 @@ def test_variants_share_a_template_whose_regex_finds_them(style, mask, cases):
         assert all(re.search(as_regex(template, style), text) for text in texts)
 
 
+def test_colours_are_no_part_of_a_template():
+    assert mask_message("\x1b[1;31morder 7 lost\x1b[0m") == "order {} lost"
+
+
 def test_long_messages_share_a_short_template():
     texts = [f"job {10**digits} failed " + "for a reason " * 40 for digits in range(9)]
     (template,) = {mask_message(category_of(text)) for text in texts}
@@ -83,6 +87,9 @@ def test_long_messages_share_a_short_template():
         ("postgres://app:abc@db/shop", "postgres://db/shop"),
         ("/cart;jsessionid=ABC", "/cart"),
         ("no page at '/a?b=1', or (/c?d=2)", "no page at '/a', or (/c)"),
+        ("/find?q=red shoes&token=abc is slow", "/find is slow"),
+        ("/go/example.com%2Fa%3Ftoken%3Dabc", "/go/example.com%2Fa"),
+        ("bad form: user=ann&token=abc", "bad form: (query string)"),
         ("token=abc&user=ann", "(query string)"),
         ("SELECT a/b FROM t WHERE c=?", "SELECT a/b FROM t WHERE c=?"),
         ("Retry? [y/n]", "Retry? [y/n]"),
