@@ -19,7 +19,7 @@ _UNPRINTED = re.compile(rf"\x1b\[[\d;]*+m|{_MARK}")
 """A terminal's colours, and what would pass for a mark."""
 _FROM_A_DIGIT = re.compile(
     r"""\d(?!(?<=[A-Za-z]\d)[A-Z][a-z]{3})  # but not in S3Exception
-    (?:(?!\.\w*?[A-Z][a-z]{3})[.@+%-]*+\w++)*+  # to the end of its token, or to a class's name""",
+    (?:(?!\.\w*?[A-Z][a-z]{3})[.@+%~-]*+\w++)*+  # to the end of its token, or to a class's name""",
     re.ASCII | re.VERBOSE,
 )
 
