@@ -42,7 +42,7 @@ class Chunker:
         self._strings = Strings(self.lines)
         self._lists: set[str] = set()
         """The fields that have held a list."""
-        self._shape = Shape([], ())
+        self._shape: Shape | None = None
 
     def from_messages(self, messages: Sequence[bytes]) -> Iterator[Chunk]:
         for first, part in _parts(messages):
@@ -73,7 +73,7 @@ class Chunker:
         return self._opened(chunk)
 
     def _by_shape(self, messages: Sequence[bytes]) -> _Bulk:
-        if self._shape.size != len(self._catalog.paths) + len(self._lists):
+        if not self._shape or self._shape.size != len(self._catalog.paths) + len(self._lists):
             self._shape = Shape(self._catalog.paths, self._lists)
         shaped, odd = self._shape.parse(messages)
         return {".".join(path): values for path, values in shaped.items()}, odd
