@@ -11,6 +11,14 @@ READINGS = 30
 
 
 class Countdown:
+    """
+    >>> countdown = Countdown(Span(1_000))
+    >>> countdown.note(0.1, now=0), countdown.note(0.11, now=1), countdown.note(0.2, now=10)
+    (True, False, True)
+    >>> countdown.left(0.2), Countdown(Span(3_600, timed=True)).left(0.25)
+    ({'events': 800, 'seconds': 80}, {'events': None, 'seconds': 2700})
+    """
+
     def __init__(self, warmup: Span) -> None:
         self._warmup = warmup
         self._readings: deque[tuple[float, float]] = deque(maxlen=READINGS)

@@ -1,5 +1,7 @@
 """What the running daemon says of its source, its events and its refits."""
 
+import pytest
+
 from monitor.sources.base import SourceHealth
 from tests.daemon.support import WARMUP, changes, read_records
 from tests.outputs.support import get, wait_for
@@ -31,6 +33,21 @@ def test_silence_fires_from_the_clock_and_ends_with_the_next_event(start, traffi
 
     daemon.feed(traffic.usual(1))
     wait_for(lambda: ("resolved", "StreamSilent", None) in changes(hook.alerts))
+
+
+@pytest.mark.parametrize(("log", "shown"), [({}, False), ({"format": "json"}, True)])
+def test_violations_stay_out_of_the_log_that_people_read(
+    start, traffic, tmp_path, capsys, log, shown
+):
+    daemon = start(log=log, output={"alerts": {"path": "alerts.jsonl"}})
+    daemon.feed(traffic.usual(WARMUP) + traffic.usual() + traffic.incident())
+    printed = capsys.readouterr().out
+
+    assert ("firing", "SandwichViolation", "lower") in changes(
+        read_records(tmp_path / "alerts.jsonl")
+    )
+    assert "Firing SubgroupShift" in printed
+    assert ("SandwichViolation" in printed) == shown
 
 
 def test_avro_on_the_topic_is_said_loudly_and_kept(start, traffic, tmp_path, caplog):

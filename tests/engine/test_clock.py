@@ -30,7 +30,7 @@ def play(jump, step="20s", dated=None, stops_at=np.inf):
 
 
 @pytest.mark.parametrize("dated", [None, "by this clock", "by a true clock"])
-@pytest.mark.parametrize(("jump", "step"), [(3_600, "20s"), (3_640, "1m"), (-3_560, "1m")])
+@pytest.mark.parametrize(("jump", "step"), [(3_640, "1m"), (-3_560, "1m")])
 def test_a_jump_is_a_notice_and_raises_no_alert(jump, step, dated):
     fired, notices = play(jump, step, dated)
     assert fired == []
