@@ -5,7 +5,7 @@ import numpy as np
 from monitor import fit_partition
 from monitor.arrays import Floats
 
-EVENTS = 30_000
+EVENTS, FRESH = 30_000, 300_000
 SEEDS = 5
 PUBLISHED_BITS = 6.12  # reported by the authors' follow-up code, vatsalsharan/multigroup-kl
 
@@ -17,12 +17,13 @@ def recovered(p: Floats, r: Floats, fresh_p: Floats, fresh_r: Floats) -> tuple[f
     return float(np.log(partition.weights(fresh_r)).mean() - np.log(mean_weight)), mean_weight
 
 
-def mixture(seed: int) -> tuple[float, float]:
+def mixture(seed: int, fresh: int = FRESH) -> tuple[float, float]:
     """15 unit Gaussians in 2-D, far apart, all shifted by (2.5, 2.5)."""
     rng = np.random.default_rng(seed)
     centres = rng.normal(0, np.sqrt(150_000), (15, 2))
-    shifts = (0, 2.5, 0, 2.5)
-    return recovered(*(rng.normal(centres[rng.integers(15, size=EVENTS)] + s) for s in shifts))
+    # The mean weight rests on a few of P's events in a thousand, so it takes many to measure.
+    samples = (EVENTS, 0), (EVENTS, 2.5), (fresh, 0), (EVENTS, 2.5)
+    return recovered(*(rng.normal(centres[rng.integers(15, size=n)] + s) for n, s in samples))
 
 
 def spread(seed: int) -> tuple[float, float]:
@@ -37,7 +38,8 @@ def main() -> None:
     bits = nats / np.log(2)
     print(
         f"- mixture: {bits.mean():.2f} bits ({bits.min():.2f} to {bits.max():.2f}) of 9.02; "
-        f"published {PUBLISHED_BITS}; mean weight under P {weight.mean():.2f}"
+        f"published {PUBLISHED_BITS}; mean weight under P {weight.mean():.2f} "
+        f"({weight.min():.2f} to {weight.max():.2f})"
     )
     nats, weight = np.array([spread(seed) for seed in range(SEEDS)]).T
     print(

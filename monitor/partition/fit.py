@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from monitor.arrays import Ints
 from monitor.errors import UserError
 from monitor.events.columns import Column, Events, Numbers
 from monitor.events.conditions import Conditions, parse_subgroup
 from monitor.events.schema import FieldUse, conform
 from monitor.events.tables import as_events
-from monitor.partition.learner import HistogramLearner
-from monitor.partition.multicalibrate import Multicalibration, State
-from monitor.partition.partition import Partition, require_same_fields
-from monitor.partition.program import Program
+from monitor.partition.learner import WeakLearner
+from monitor.partition.model.fit import fit_model
+from monitor.partition.multicalibrate import Multicalibration
+from monitor.partition.partition import Partition, in_order, require_same_fields
+from monitor.partition.program import Ladder, Program
 from monitor.partition.settings import THOROUGH, Effort, PartitionSettings
-from monitor.partition.weights import final_weights, grade_weights
+from monitor.partition.thresholds import Thresholds
+from monitor.partition.weights import weigh
 from monitor.subgroups.bins import Binned, bin_events
 
 _DEFAULTS = PartitionSettings()
@@ -87,33 +88,21 @@ def fit_events(
 ) -> Partition:
     """Fit two samples that are not empty and have the same columns."""
     binned = binned or bin_events(baseline, current)
-    learner = HistogramLearner(baseline, current, binned, subgroups, settings.alpha, effort)
-    run = Multicalibration(learner, len(baseline), len(current), settings, effort)
-    whole = [*run.regular, *run.t0, *run.t1]
-    ladders = [*run.graded(), *([state] for state in whole[len(run.regular) :])]
-    states = [state for ladder in ladders for state in ladder]
-    shared = [
-        grade_weights(*_counts(ladder)[:2], mass, weight)
-        for ladder, mass, weight in zip(ladders, *final_weights(*_counts(whole)), strict=True)
-    ]
-    mass, weights = np.concatenate(shared, axis=1)
-    regular = len(states) - len(run.t0) - len(run.t1)
-    order = [*np.argsort(weights[:regular], kind="stable"), *range(regular, len(states))]
-    program = Program(tuple(run.moves), tuple(states[i].node for i in order))
-    if program.needs_features:
-        program = replace(program, features=learner.features)
-    return Partition(
-        program,
-        weights[order],
-        mass[order],
-        t0=regular if run.t0 else None,
-        t1=len(states) - 1 if run.t1 else None,
-        calibration_error=run.calibration_error,
-        converged=run.converged,
-        _fields=tuple(baseline.columns),
-    )
-
-
-def _counts(states: Sequence[State]) -> tuple[Ints, Ints, Ints]:
-    p, r, pieces = np.array([(len(s.baseline), len(s.current), s.pieces) for s in states]).T
-    return p, r, pieces
+    fitted = fit_model(baseline, current, binned, effort) if effort.features else None
+    thresholds = Thresholds(fitted) if fitted else None
+    learner = WeakLearner((baseline, current), binned, subgroups, thresholds, settings.alpha)
+    run = Multicalibration(learner, len(baseline), len(current), settings)
+    run.split_and_merge(effort.rounds)
+    if thresholds:
+        run.grade(thresholds, effort.fill)
+    if thresholds and effort.exact:
+        run.calibrate_grades()
+    states = [*run.regular, *run.t0, *run.t1]
+    program = Program(tuple(run.moves), tuple(state.node for state in states))
+    if fitted and any(isinstance(step, Ladder) for step in program.steps):
+        program = replace(program, model=fitted.model)
+    p, r = np.array([(len(state.baseline), len(state.current)) for state in states]).T
+    mass, weights = weigh(program, p, r)
+    t0, t1 = len(run.regular) if run.t0 else None, len(states) - 1 if run.t1 else None
+    quality = run.calibration_error, run.converged
+    return in_order(Partition(program, weights, mass, t0, t1, *quality, tuple(baseline.columns)))

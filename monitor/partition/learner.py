@@ -6,20 +6,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints, Mask
+from monitor.arrays import Ints, Mask
 from monitor.events.columns import Events
 from monitor.events.conditions import Conditions, select
-from monitor.partition.features import ODDITY, Features, fit_features
-from monitor.partition.hyperplanes import Hyperplane, best_hyperplane
-from monitor.partition.settings import Effort
-from monitor.subgroups.bins import Binned, NumericBins, bin_events
+from monitor.partition.thresholds import Thresholds
+from monitor.subgroups.bins import Binned
 from monitor.subgroups.cuts import (
     THRESHOLD_COST,
-    Cut,
     Cuts,
     all_hold,
     best_cuts,
@@ -32,24 +28,26 @@ from monitor.subgroups.gtest import evidence
 from monitor.subgroups.pairs import Pairs, pivots
 
 _SPLIT_EVIDENCE = 3.5
-"""The nats that a split needs once its search is paid for. Scores can bear a looser test than
-alerts: a needless split moves a few scores a little, and a missing one hides an anomaly."""
-_IN_A_SMALL_STATE, _IN_A_FAR_STATE = 0.5, -1.5
-"""The same where a change has been found already, so that more structure is likely."""
-_FAR_WEIGHT = 30.0
-_PLAINLY = 50.0
-_PIVOTS = 32
+"""The nats that a split needs once its search is paid for: a chance of 3%. Scores can bear a looser
+test than alerts, as a needless split moves a few scores a little."""
+_PLAIN_EVIDENCE = 10.0
+"""A cut with this many nats beyond twice its cost is real, whatever pair might be better still."""
+_LEADS, _PIVOTS = 8, 32
+"""The best cuts of so many fields, and so many cuts in all, are paired: about 2,000 cells."""
 _PROMISING_PAIR = 10.0
+"""In nats. Two thresholds cost nearly 8, so a weaker pair would not earn a split."""
 _FEWEST_FOR_PAIRS = 40
-_ODD_SHARE = 0.45
-_FEWEST_ODD = 4
+"""Events on each side. With fewer, hardly any pair can pay for its search."""
+_NOISE = 2.25
+"""Standard errors taken off each gap, since the widest of many is mostly luck. With this many,
+the widest gap comes out near that on fresh events (benchmarks/calibration.py)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Test:
     """A member of the class, and which of a state's events meet it."""
 
-    question: Conditions | Hyperplane
+    question: Conditions
     baseline: Mask
     current: Mask
 
@@ -59,128 +57,87 @@ class Test:
         p, r = ((np.count_nonzero(x) + 0.5) / (len(x) + 1) for x in (self.baseline, self.current))
         return float(r * math.log(r / p) + (1 - r) * math.log((1 - r) / (1 - p)))
 
+    @property
+    def strength(self) -> float:
+        p, r = np.count_nonzero(self.baseline), np.count_nonzero(self.current)
+        return float(evidence(p, r, len(self.baseline), len(self.current)))
+
 
 @dataclass(frozen=True)
 class Verdict:
     test: Test | None
     """The test that gains most KL divergence, if that gain is real and worth having."""
-    gap: float
-    """The largest |R(C|S) - P(C|S)| that the learner saw."""
+    gap: float = 0.0
+    """An estimate of the largest |R(C|S) - P(C|S)| over cuts, pairs and the given subgroups."""
+    spare_evidence: float = 0.0
+    """The nats that the test has beyond what a split needs."""
 
 
-class WeakLearner(Protocol):
-    def examine(self, baseline_rows: Ints, current_rows: Ints) -> Verdict:
-        """Search the state that holds these rows of each sample."""
-
-    def odder_part(self, baseline_rows: Ints, current_rows: Ints) -> Test | None:
-        """A test for the oddest events of a state, if the learner has a notion of oddity."""
-
-
-class HistogramLearner:
-    """Searches cuts of a field or feature, pairs of them, a hyperplane and the given subgroups."""
+class WeakLearner:
+    """Searches cuts of a field, pairs of them, the given subgroups and the model's thresholds."""
 
     def __init__(
         self,
-        baseline: Events,
-        current: Events,
+        samples: tuple[Events, Events],
         binned: Binned,
         subgroups: Sequence[Conditions],
+        thresholds: Thresholds | None,
         alpha: float,
-        effort: Effort,
     ) -> None:
         # By Pinsker's inequality every gap above alpha has this much divergence. So has a small
         # group that grew tenfold, which the paper's rule on the gap alone would miss.
         self._least_divergence = 2 * alpha**2
-        self._binned = binned
-        self._subgroups = [Test(c, select(c, baseline), select(c, current)) for c in subgroups]
-        numeric = tuple(
-            bins.field
-            for bins in self._binned.fields
-            if isinstance(bins, NumericBins) and len(bins.edges)
-        )
-        self.features: Features | None = None
-        if effort.features and len(numeric) > 1:
-            self.features, self._points, derived = fit_features(numeric, baseline, current)
-            self._binned = self._binned.joined(bin_events(*derived))
+        self._binned, self._thresholds = binned, thresholds
+        self._subgroups = [Test(c, *(select(c, events) for events in samples)) for c in subgroups]
 
     def examine(self, baseline_rows: Ints, current_rows: Ints) -> Verdict:
-        state = self._binned.take(baseline_rows, current_rows)
-        m, n = state.sizes
+        """Search the state that holds these rows of each sample."""
+        m, n = len(baseline_rows), len(current_rows)
         if not m or not n:
-            return Verdict(None, 0.0)
-        merit = partial(evidence, m=m, n=n)
+            return Verdict(None)
+        state = self._binned.take(baseline_rows, current_rows)
         candidates = candidate_cuts(state, n / m)
-        gap = max((_gap(group.baseline / m, group.current / n) for group in candidates), default=0)
-        leads = best_cuts(candidates, merit, count=8)
-        found: list[Cuts] = [(cut,) for _, cut in leads[:1]]
-        if min(m, n) >= _FEWEST_FOR_PAIRS and not any(self._is_plain(c, state) for c in found):
-            pairs = Pairs(state, pivots(state, (cut for _, cut in leads), _PIVOTS))
-            gap = max(gap, _gap(pairs.baseline / m, pairs.current / n))
-            found += [_sharpen(pair, state) for pair in pairs.best(merit, 1, above=_PROMISING_PAIR)]
+        counts = [(group.baseline.ravel(), group.current.ravel()) for group in candidates]
+        merit = partial(evidence, m=m, n=n)
+        leads = [cut for _, cut in best_cuts(candidates, merit, _LEADS)]
+        options = [_option((cut,), state) for cut in leads[:1]]
+        if self._thresholds and (found := self._thresholds.best(baseline_rows, current_rows)):
+            options.append((Test(*found), THRESHOLD_COST))
+        options = [option for option in options if self._is_worthwhile(option[0])]
 
-        options = [(_test(cuts, state), search_cost(cuts, len(state.fields))) for cuts in found]
-        if self.features:
-            p, r = (
-                points if len(rows) == points.shape[1] else points.take(rows, axis=1)
-                for points, rows in zip(self._points, (baseline_rows, current_rows), strict=True)
-            )
-            if hyperplane := best_hyperplane(p, r):
-                options.append(
-                    (
-                        Test(hyperplane, hyperplane.holds(p), hyperplane.holds(r)),
-                        THRESHOLD_COST + len(p),
-                    )
-                )
+        plain = any(test.strength > 2 * cost + _PLAIN_EVIDENCE for test, cost in options)
+        if min(m, n) >= _FEWEST_FOR_PAIRS and not plain:
+            pairs = Pairs(state, pivots(state, leads, _PIVOTS))
+            counts.append((pairs.baseline, pairs.current))
+            best = pairs.best(merit, 1, above=_PROMISING_PAIR)
+            options += [_option(_sharpen(pair, state), state) for pair in best]
         for whole in self._subgroups:
             test = Test(whole.question, whole.baseline[baseline_rows], whole.current[current_rows])
             options.append((test, math.log(len(self._subgroups))))
-            gap = max(gap, abs(float(test.baseline.mean() - test.current.mean())))
-        options = [option for option in options if option[0].divergence >= self._least_divergence]
-        net = [_strength(test) - cost for test, cost in options]
-        real = net and max(net) > self._hurdle(m, n)
-        return Verdict(options[int(np.argmax(net))][0] if real else None, gap)
+            counts.append((test.baseline.sum(keepdims=True), test.current.sum(keepdims=True)))
 
-    def odder_part(self, baseline_rows: Ints, current_rows: Ints) -> Test | None:
-        if self.features is None or min(len(baseline_rows), len(current_rows)) == 0:
-            return None
-        field = [bins.field for bins in self._binned.fields].index(ODDITY)
-        bins = self._binned.fields[field]
-        p, r = (
-            self._binned.baseline[field][baseline_rows],
-            self._binned.current[field][current_rows],
-        )
-        running = np.bincount(r).cumsum()
-        last_usual = int(np.searchsorted(running, (1 - _ODD_SHARE) * len(r)))
-        if len(r) - running[last_usual] < _FEWEST_ODD:
-            return None
-        cut = Cut(field, range(last_usual + 1, len(bins)), 0.0)
-        return Test(cut.conditions(self._binned), p > last_usual, r > last_usual)
+        net = {test: test.strength - cost for test, cost in options if self._is_worthwhile(test)}
+        chosen = max(net, key=net.__getitem__, default=None)
+        gap = _widest_gap(counts, m, n) if counts else 0.0
+        spare = net[chosen] - _SPLIT_EVIDENCE if chosen else 0.0
+        return Verdict(chosen if spare > 0 else None, gap, spare)
 
-    def _hurdle(self, m: int, n: int) -> float:
-        all_m, all_n = self._binned.sizes
-        far = not 1 / _FAR_WEIGHT < (n / all_n) / (m / all_m) < _FAR_WEIGHT
-        if far and evidence(m, n, all_m, all_n) > _PLAINLY:
-            return _IN_A_FAR_STATE
-        return _IN_A_SMALL_STATE if 2 * m < all_m else _SPLIT_EVIDENCE
-
-    def _is_plain(self, cuts: Cuts, state: Binned) -> bool:
-        """Whether one cut is so clearly worth a split that the search for pairs can wait."""
-        test, cost = _test(cuts, state), search_cost(cuts, len(state.fields))
-        return _strength(test) > 2 * cost + 10 and test.divergence >= self._least_divergence
+    def _is_worthwhile(self, test: Test) -> bool:
+        return test.divergence >= self._least_divergence
 
 
-def _gap(baseline: Floats, current: Floats) -> float:
-    return float(np.abs(baseline - current).max(initial=0.0))
+def _widest_gap(counts: Sequence[tuple[Ints, Ints]], m: int, n: int) -> float:
+    baseline, current = map(np.concatenate, zip(*counts, strict=True))
+    share = (baseline + current) / (m + n)
+    errors = np.sqrt(np.abs(share * (1 - share)) * (1 / m + 1 / n))
+    gaps = np.abs(baseline / m - current / n)
+    return float((gaps - _NOISE * errors).max(initial=0.0))
 
 
-def _test(cuts: Cuts, state: Binned) -> Test:
+def _option(cuts: Cuts, state: Binned) -> tuple[Test, float]:
+    """A test, and the cost of the search that found it."""
     masks = all_hold(cuts, state.baseline), all_hold(cuts, state.current)
-    return Test(conditions_of(cuts, state), *masks)
-
-
-def _strength(test: Test) -> float:
-    p, r = np.count_nonzero(test.baseline), np.count_nonzero(test.current)
-    return float(evidence(p, r, len(test.baseline), len(test.current)))
+    return Test(conditions_of(cuts, state), *masks), search_cost(cuts, len(state.fields))
 
 
 def _sharpen(pair: Cuts, state: Binned) -> Cuts:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.partition.learner import Test, WeakLearner
+from monitor.partition.learner import Test, Verdict, WeakLearner
 from monitor.partition.program import Merge, Split
-from monitor.partition.settings import Effort, PartitionSettings
+from monitor.partition.settings import PartitionSettings
+from monitor.partition.thresholds import Thresholds
 from monitor.partition.weights import smoothed_masses
 
 _ROUNDS_PER_WIDTH, _EVENTS_PER_ROUND, _FEWEST_ROUNDS = 5, 80, 12
@@ -26,10 +28,14 @@ class State:
     current: Ints
     """Its rows in each sample."""
     pieces: int = 1
-    test: Test | None = None
+    verdict: Verdict | None = None
+    """None until the learner has examined it."""
     gain: float = 0.0
-    """What splitting by `test` adds to KL(Q || P)."""
-    gap: float = 0.0
+    """What splitting by the verdict's test adds to KL(Q || P)."""
+
+
+def _is_sizable(state: State) -> bool:
+    return min(len(state.baseline), len(state.current)) >= _FEWEST_TO_CALIBRATE
 
 
 def merge_groups(weights: Floats, width: int) -> tuple[Ints, float]:
@@ -46,62 +52,74 @@ def merge_groups(weights: Floats, width: int) -> tuple[Ints, float]:
 class Multicalibration:
     """One run. Afterwards `regular`, `t0` and `t1` hold the states, and `moves` lead to them."""
 
-    def __init__(
-        self, learner: WeakLearner, m: int, n: int, settings: PartitionSettings, effort: Effort
-    ) -> None:
+    def __init__(self, learner: WeakLearner, m: int, n: int, settings: PartitionSettings) -> None:
         self._learner, self._m, self._n, self._settings = learner, m, n, settings
-        self._effort = effort
         self._nodes = count()
         self.moves: list[Split | Merge] = []
         self.regular: list[State] = []
         self.t0: list[State] = []
         self.t1: list[State] = []
-
+        self.converged, self.calibration_error = True, 0.0
         self._place(State(next(self._nodes), np.arange(m), np.arange(n)))
-        affordable = max(_FEWEST_ROUNDS, min(m, n) // _EVENTS_PER_ROUND)
-        for _ in range(
-            min(_ROUNDS_PER_WIDTH * settings.width, affordable, effort.rounds or affordable)
-        ):
-            if self.converged:
+
+    def split_and_merge(self, most_rounds: int | None) -> None:
+        """The paper's loop, with the most gainful Split first."""
+        width = self._settings.width
+        affordable = max(_FEWEST_ROUNDS, min(self._m, self._n) // _EVENTS_PER_ROUND)
+        for _ in range(min(_ROUNDS_PER_WIDTH * width, affordable, most_rounds or affordable)):
+            if not any(state.gain for state in self.regular):
                 break
-            if len(self.regular) >= 2 * settings.width:
+            if len(self.regular) >= 2 * width:
                 self._merge()
             else:
                 self._split(max(self.regular, key=lambda state: state.gain))
-        self.t0 = [self._union(self.t0)] if self.t0 else []
-        self.t1 = [self._union(self.t1)] if self.t1 else []
+        self._conclude(converged=not any(state.gain for state in self.regular))
 
-    @property
-    def converged(self) -> bool:
-        return not any(state.test for state in self.regular)
-
-    @property
-    def calibration_error(self) -> float:
-        sizable = (
-            s for s in self.regular if min(len(s.baseline), len(s.current)) >= _FEWEST_TO_CALIBRATE
-        )
-        return max((state.gap for state in sizable), default=0.0)
-
-    def graded(self) -> list[list[State]]:
-        """Split each regular state into grades of rising oddity, as far as the width allows.
+    def grade(self, thresholds: Thresholds, fill: float) -> None:
+        """Split the regular states by the model's output, until they `fill` a share of the room.
 
         A few anomalies are too few for a significant split. Grades rank them all the same.
         """
-        ladders = {state: [state] for state in self.regular}
-        spare = int(2 * self._settings.width * self._effort.fill) - len(ladders)
-        for state in sorted(self.regular, key=lambda state: -len(state.current)):
-            ladder = ladders[state]
-            while spare > 0 and (
-                test := self._learner.odder_part(ladder[-1].baseline, ladder[-1].current)
-            ):
-                ladder += reversed(self._parts(ladder.pop(), test))
-                spare -= 1
-        return list(ladders.values())
+        middles = {s: thresholds.middle(s.baseline, s.current) for s in self.regular}
+        while len(middles) < 2 * self._settings.width * fill:
+            spans = {state: middle[0] for state, middle in middles.items() if middle}
+            if not spans:
+                break
+            widest = max(spans, key=spans.__getitem__)
+            middle = middles.pop(widest)
+            assert middle
+            for part in self._parts(widest, Test(*middle[1])):
+                middles[part] = thresholds.middle(part.baseline, part.current)
+        self.regular = list(middles)
+
+    def calibrate_grades(self) -> None:
+        """A part of a calibrated state need not be calibrated, so Split goes on where it is not."""
+        for state in filter(_is_sizable, self.regular):
+            if not state.verdict:
+                self._examine(state)
+        # Searching this many states has to be paid for too, or noise would break up the ranking.
+        cost, alpha = math.log(len(self.regular) + 1), self._settings.alpha
+        for _ in range(_ROUNDS_PER_WIDTH * self._settings.width):
+            wanting = [
+                s
+                for s in filter(_is_sizable, self.regular)
+                if s.verdict and s.verdict.gap > alpha and s.verdict.spare_evidence > cost
+            ]
+            if not wanting or len(self.regular) >= 2 * self._settings.width:
+                break
+            self._split(max(wanting, key=lambda state: state.gain))
+        self._conclude(converged=self.converged and not wanting)
+
+    def _conclude(self, converged: bool) -> None:
+        self.t0 = [self._union(self.t0)] if self.t0 else []
+        self.t1 = [self._union(self.t1)] if self.t1 else []
+        gaps = (s.verdict.gap for s in self.regular if s.verdict and _is_sizable(s))
+        self.converged, self.calibration_error = converged, max(gaps, default=0.0)
 
     def _split(self, state: State) -> None:
-        assert state.test is not None
+        assert state.verdict and state.verdict.test
         self.regular.remove(state)
-        for part in self._parts(state, state.test):
+        for part in self._parts(state, state.verdict.test):
             self._place(part)
 
     def _parts(self, state: State, test: Test) -> tuple[State, State]:
@@ -143,11 +161,12 @@ class Multicalibration:
             self.t1.append(state)
         else:
             self.regular.append(state)
-            verdict = self._learner.examine(state.baseline, state.current)
-            state.gap = verdict.gap
-            if verdict.test:
-                state.test = verdict.test
-                state.gain = verdict.test.divergence * len(state.current) / self._n
+            self._examine(state)
+
+    def _examine(self, state: State) -> None:
+        state.verdict = self._learner.examine(state.baseline, state.current)
+        if test := state.verdict.test:
+            state.gain = test.divergence * len(state.current) / self._n
 
     def _weight(self, state: State) -> float:
         counts = len(state.baseline), len(state.current), state.pieces

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -156,6 +156,22 @@ class Partition:
             raise UserError("the subgroup needs events in both the baseline and the current sample")
         counts = np.array([p, r])[:, p + r > 0] + UNSEEN
         return counts[0] / counts[0].sum(), counts[1] / counts[1].sum()
+
+
+def in_order(partition: Partition) -> Partition:
+    """The same partition, with its regular states numbered by rising weight, and then T0 and T1."""
+    program, t0, t1 = partition._program, partition.t0, partition.t1
+    rising = np.argsort(partition.state_weights, kind="stable").tolist()
+    order = [state for state in rising if state not in (t0, t1)]
+    order += [state for state in (t0, t1) if state is not None]
+    return replace(
+        partition,
+        _program=replace(program, ends=tuple(program.ends[state] for state in order)),
+        state_weights=partition.state_weights[order],
+        baseline_mass=partition.baseline_mass[order],
+        t0=None if t0 is None else order.index(t0),
+        t1=None if t1 is None else order.index(t1),
+    )
 
 
 def require_same_fields(baseline: Collection[str], other: Collection[str]) -> None:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from bisect import bisect
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from monitor.arrays import Floats, Ints, Mask
-from monitor.events.columns import Categories, Events
+from monitor.events.columns import Categories, Events, Numbers
 from monitor.events.conditions import Condition, Conditions
-from monitor.partition.features import DERIVED, Features
-from monitor.partition.hyperplanes import Hyperplane
+from monitor.partition.format_1 import DERIVED, Features, Hyperplane
+from monitor.partition.model.model import OUTPUT, Model
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,14 @@ class Split:
     inside: int
     outside: int
 
+    @property
+    def threshold(self) -> float | None:
+        """Set if all that it asks is whether the model's output is above this."""
+        match self.question:
+            case (Condition(field=name, op="gt", threshold=threshold),) if name == OUTPUT:
+                return float(threshold)
+        return None
+
 
 @dataclass(frozen=True)
 class Merge:
@@ -31,6 +41,16 @@ class Merge:
     target: int
 
 
+@dataclass
+class Ladder:
+    """Splits on the model's output that follow each other, joined so that one search does all."""
+
+    source: int
+    targets: list[int]
+    """Events go to `targets[i]` if i of the rising `thresholds` lie below their output."""
+    thresholds: list[float] = field(default_factory=list)
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     """Events start in node 0 and take the moves in order. State i is node `ends[i]`."""
@@ -38,20 +58,21 @@ class Program:
     moves: tuple[Split | Merge, ...] = ()
     ends: tuple[int, ...] = (0,)
     features: Features | None = None
+    model: Model | None = None
+    steps: list[Split | Merge | Ladder] = field(init=False)
+    """The same moves, with ladders joined."""
 
-    @property
-    def needs_features(self) -> bool:
-        questions = (move.question for move in self.moves if isinstance(move, Split))
-        return any(
-            isinstance(q, Hyperplane) or any(c.field in DERIVED for c in q) for q in questions
-        )
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "steps", _joined(self.moves))
 
     @property
     def fields(self) -> set[str]:
         """The fields that it reads."""
         questions = (move.question for move in self.moves if isinstance(move, Split))
         asked = {c.field for q in questions if not isinstance(q, Hyperplane) for c in q}
-        return asked - {*DERIVED} | {*(self.features.fields if self.features else ())}
+        asked |= {*self.features.fields} if self.features else set()
+        asked |= self.model.inputs.fields if self.model else set()
+        return asked - {*DERIVED, OUTPUT}
 
     def behind(self, question: Conditions, answer: bool) -> Program:
         """This program behind one more Split. Events that give `answer` get a new, last state."""
@@ -67,45 +88,75 @@ class Program:
 
     def run(self, events: Events) -> Ints:
         """The state of each event."""
-        points: Floats = np.empty((0, len(events)))
-        if self.features:
-            points = self.features.points(events)
-            events = Events({**events.columns, **self.features.columns(points)}, len(events))
-        answers = _Answers(events)
+        answers = _Answers(events, self)
+        states = np.zeros(len(events), np.int32)
+        state_of = {node: state for state, node in enumerate(self.ends)}
         rows: dict[int, Ints] = {0: np.arange(len(events))}  # an empty node has no entry
-        for move in self.moves:
-            if isinstance(move, Merge):
-                if parts := [rows.pop(node) for node in move.sources if node in rows]:
-                    rows[move.target] = np.concatenate(parts)
-            elif (here := rows.pop(move.source, None)) is not None:
-                if isinstance(move.question, Hyperplane):
-                    meets = move.question.holds(points.take(here, axis=1))
-                else:
-                    meets = np.ones(len(here), bool)
-                    for condition in move.question:
-                        meets &= answers.holds(condition, here)
-                for node, mask in ((move.inside, meets), (move.outside, ~meets)):
+        for step in self.steps:
+            if isinstance(step, Merge):
+                if parts := [rows.pop(node) for node in step.sources if node in rows]:
+                    rows[step.target] = np.concatenate(parts)
+            elif (here := rows.pop(step.source, None)) is None:
+                continue
+            elif isinstance(step, Split):
+                meets = answers.to(step.question, here)
+                for node, mask in ((step.inside, meets), (step.outside, ~meets)):
                     if len(part := here.compress(mask)):
                         rows[node] = part
-        states = np.zeros(len(events), np.int32)
-        for state, node in enumerate(self.ends):
-            if node in rows:
-                states[rows[node]] = state
+            else:
+                rungs = np.searchsorted(step.thresholds, answers.outputs.take(here))
+                states[here] = np.take([state_of.get(node, 0) for node in step.targets], rungs)
+                for rung, node in enumerate(step.targets):
+                    if node not in state_of:
+                        rows[node] = here.compress(rungs == rung)
+        for node, here in rows.items():
+            states[here] = state_of[node]
         return states
 
 
-class _Answers:
-    """Indexes a field's categories once, as a program may ask about thousands of them often."""
+def _joined(moves: Iterable[Split | Merge]) -> list[Split | Merge | Ladder]:
+    steps: list[Split | Merge | Ladder] = []
+    ladder_to: dict[int, Ladder] = {}
+    for move in moves:
+        if isinstance(move, Merge) or move.threshold is None:
+            steps.append(move)
+            continue
+        ladder = ladder_to.get(move.source)
+        rung = bisect(ladder.thresholds, move.threshold) if ladder else 0
+        if ladder is None or ladder.targets[rung] != move.source:
+            steps.append(ladder := Ladder(move.source, [move.source]))
+            rung = 0
+        ladder.thresholds.insert(rung, move.threshold)
+        ladder.targets[rung : rung + 1] = move.outside, move.inside
+        ladder_to[move.outside] = ladder_to[move.inside] = ladder
+    return steps
 
-    def __init__(self, events: Events) -> None:
-        self._events = events
+
+class _Answers:
+    """Answers a program's questions about some events, and works out what they share once."""
+
+    def __init__(self, events: Events, program: Program) -> None:
+        columns = dict(events.columns)
+        if program.features:
+            self._points = program.features.points(events)
+            columns |= program.features.columns(self._points)
+        self.outputs: Floats = program.model(events) if program.model else np.empty(0)
+        self._events = Events(columns | {OUTPUT: Numbers(self.outputs)}, len(events))
         self._codes: dict[str, dict[str, int]] = {}
 
-    def holds(self, condition: Condition, rows: Ints) -> Mask:
+    def to(self, question: Conditions | Hyperplane, rows: Ints) -> Mask:
+        if isinstance(question, Hyperplane):
+            return question.holds(self._points.take(rows, axis=1))
+        meets = np.ones(len(rows), bool)
+        for condition in question:
+            meets &= self._holds(condition, rows)
+        return meets
+
+    def _holds(self, condition: Condition, rows: Ints) -> Mask:
         column = self._events[condition.field]
         if not isinstance(column, Categories) or condition.op not in ("in", "not_in"):
             return condition.holds(column.take(rows))
-        if condition.field not in self._codes:
+        if condition.field not in self._codes:  # a field may have thousands of categories
             self._codes[condition.field] = {name: i for i, name in enumerate(column.names)}
         codes = self._codes[condition.field]
         meets = np.full(len(codes) + 1, condition.op == "not_in")

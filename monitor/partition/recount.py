@@ -11,9 +11,9 @@ import numpy as np
 from monitor.arrays import Floats, Ints, Mask
 from monitor.events.columns import Events
 from monitor.events.conditions import Conditions, select
-from monitor.partition.partition import Partition
+from monitor.partition.partition import Partition, in_order
 from monitor.partition.settings import PartitionSettings
-from monitor.partition.weights import recounted_weights
+from monitor.partition.weights import surprise, weigh
 from monitor.subgroups.bins import BINS, Binned
 from monitor.subgroups.cuts import best_cuts, candidate_cuts
 from monitor.subgroups.gtest import evidence
@@ -36,13 +36,20 @@ class Recount:
         settings: PartitionSettings,
     ) -> None:
         self._before, self._binned, self._settings = partition, binned, settings
-        self._program, self._weights = partition._program, partition.state_weights
+        self._program = partition._program
         self._samples = baseline, current
         self._states = [self._program.run(events).astype(np.intp) for events in self._samples]
 
     @property
     def is_full(self) -> bool:
-        return len(self._weights) >= 2 * self._settings.width
+        return len(self._program.ends) >= 2 * self._settings.width
+
+    def is_surprising(self) -> bool:
+        """Whether some state's weight has changed by more than chance explains."""
+        p, r = self._counts()
+        return surprise(p, r, self._before.state_weights) > _REAL + math.log(
+            len(self._program.ends)
+        )
 
     def missed_cuts(self) -> list[Conditions]:
         """Cuts of one field that tell R from P within the states, by the Mantel-Haenszel test.
@@ -72,7 +79,7 @@ class Recount:
         The Split goes before the whole program, so it is one move however many states it cuts.
         """
         members = {c: [select(c, events) for events in self._samples] for c in subgroups}
-        before = len(self._weights)
+        before = len(self._program.ends)
         while members and not self.is_full:
             gains = {conditions: self._gain(masks) for conditions, masks in members.items()}
             best = max(gains, key=gains.__getitem__)
@@ -80,38 +87,28 @@ class Recount:
             if gain <= _REAL:
                 break
             for states, mask in zip(self._states, members.pop(best), strict=True):
-                states[mask == answer] = len(self._weights)
+                states[mask == answer] = len(self._program.ends)
             self._program = self._program.behind(best, answer)
-            self._weights = np.append(self._weights, 1.0)
             members = {c: masks for c, masks in members.items() if gains[c][0] > _REAL}
-        return len(self._weights) > before
+        return len(self._program.ends) > before
 
     def partition(self, converged: bool) -> Partition:
-        mass, weights = recounted_weights(*self._counts(), self._weights)
-        # A state stays exceptional only while its weight is. The regular ones come first.
+        p, r = self._counts()
+        mass, weights = weigh(self._program, p, r)
+        # A state stays exceptional only while its weight is.
         beta, t0, t1 = self._settings.beta, self._before.t0, self._before.t1
         t0 = t0 if t0 is not None and weights[t0] >= 2 / beta else None
         t1 = t1 if t1 is not None and weights[t1] <= beta / 2 else None
-        order = [s for s in np.argsort(weights, kind="stable").tolist() if s not in (t0, t1)]
-        order += [state for state in (t0, t1) if state is not None]
-        return Partition(
-            replace(self._program, ends=tuple(self._program.ends[state] for state in order)),
-            weights[order],
-            mass[order],
-            t0=None if t0 is None else order.index(t0),
-            t1=None if t1 is None else order.index(t1),
-            calibration_error=self._before.calibration_error,
-            converged=converged,
-            _fields=tuple(self._samples[0].columns),
-        )
+        error, fields = self._before.calibration_error, tuple(self._samples[0].columns)
+        return in_order(Partition(self._program, weights, mass, t0, t1, error, converged, fields))
 
     def _counts(self) -> Ints:
         """Of shape (2, states): the baseline's, then the current."""
-        return np.array([np.bincount(s, minlength=len(self._weights)) for s in self._states])
+        return np.array([np.bincount(s, minlength=len(self._program.ends)) for s in self._states])
 
     def _gain(self, masks: Sequence[Mask]) -> tuple[float, bool]:
         """The most log likelihood that splitting off one side of a test adds, and which side."""
-        size = len(self._weights)
+        size = len(self._program.ends)
         counts = np.array(
             [
                 np.bincount(states + size * mask, minlength=2 * size).reshape(2, size)
@@ -127,7 +124,7 @@ class Recount:
 
 
 def _histogram(codes: Ints, weights: Floats) -> Floats:
-    return np.array([np.bincount(row, weights, BINS) for row in codes]).reshape(-1, BINS)
+    return np.array([np.bincount(row, weights, BINS) for row in codes], float).reshape(-1, BINS)
 
 
 def _likelihood(counts: Ints) -> float:

@@ -9,28 +9,41 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from monitor.arrays import Ints, Snapshot
+from monitor.arrays import Snapshot
 from monitor.events.columns import Events
 from monitor.events.conditions import Conditions
 from monitor.partition.fit import fit_events
 from monitor.partition.partition import UNIFORM, Partition
 from monitor.partition.recount import Recount
+from monitor.partition.rows import spread
 from monitor.partition.settings import Effort, PartitionSettings
 from monitor.subgroups.bins import Binned
 
-_EFFORT = Effort(rounds=10, fill=0.75)
-"""On the flights, more rounds gain nothing on the next step. The last states are left to Splits
-that a recount adds."""
-_MOST_EVENTS = 20_000
-"""Of each sample. A subgroup of 0.5% then has 100 events, and a weight good to a tenth."""
-_MOST_EVENTS_WITH_FEATURES = 8_000
-"""The same for a recount that has to work out derived features, which cost several times more."""
-_WINDOWS_PER_FIT, _MOST_STEPS_PER_FIT = 2, 10
+_EFFORT = Effort(
+    rounds=8,
+    fill=0.75,
+    trees=12,
+    prototypes=48,
+    clusters=0,
+    indicators=16,
+    events=8_000,
+    exact=False,
+)
+"""About 70 ms on ten fields. A quarter of the states is left for the Splits that recounts add."""
+_BARE_EFFORT = Effort(rounds=8, features=False)
+"""For a stream that keeps changing. On the flights, this often beats the model now and then."""
+_EVENTS_TO_FIT = 12_000
+"""Of each sample. A subgroup of 0.5% then has 60 events, and a weight good to about an eighth."""
+_EVENTS_TO_RECOUNT = 4_000
+"""The same for a recount that has to run the model: 3 ms. Subgroups under watch double it."""
+_STEP_SHARE = 4
+"""A long step affords more: either sample may have one event for this many of the step's."""
+_EVENTS_PER_FIT, _WINDOWS_PER_FIT, _MOST_STEPS_PER_FIT = 50_000, 4, 25
 """The long-run pace of whole fits. At this one they take about as much time as the recounts."""
-_MOST_SAVED, _RESERVE = 8.0, 3.0
+_MOST_SAVED, _RESERVE = 5.0, 3.0
 """Whole fits that calm steps may save up, and how many of them are kept for a change."""
+_CALM_PRICE, _BARE_PRICE = 0.5, 0.3
+"""What a fit that finds little, and one with no model, take of a whole fit's time."""
 
 
 @dataclass
@@ -51,31 +64,25 @@ class Refitter:
         fresh: int,
     ) -> Partition:
         """`fresh` of the window's events are new in this step. `subgroups` are under watch."""
-        earned = max(fresh / len(window) / _WINDOWS_PER_FIT, 1 / _MOST_STEPS_PER_FIT)
-        self.saved = min(self.saved + earned, _MOST_SAVED)
-        samples = baseline, window, binned
-        if self.saved < 1 + _RESERVE:
-            usable = serving._program.fields <= {*baseline.columns}
-            recount = self._recount(serving if usable else UNIFORM, *samples)
-            missed = recount.missed_cuts()
-            changed = recount.split_off([*subgroups, *missed]) or bool(missed)
-            if not (recount.is_full or (changed and self.saved >= 1)):
-                return recount.partition(converged=serving.converged and not changed)
+        earned = fresh / max(_EVENTS_PER_FIT, _WINDOWS_PER_FIT * len(window))
+        self.saved = min(self.saved + max(earned, 1 / _MOST_STEPS_PER_FIT), _MOST_SAVED)
+        step = _Step(baseline, window, binned, subgroups, fresh, self.settings)
+        if self.saved >= _RESERVE + _CALM_PRICE:
+            self.saved -= _CALM_PRICE
+            return step.fit(_EFFORT)
 
-        self.saved = max(self.saved - 1, 0.0)
-        p, r, codes = _at_most(_MOST_EVENTS, *samples)
-        fitted = fit_events(p, r, self.settings, subgroups, codes, _EFFORT)
-        if subgroups and not fitted.converged:  # its few rounds may have gone to larger changes
-            recount = self._recount(fitted, *samples)
-            if recount.split_off(subgroups):
-                return recount.partition(converged=False)
-        return fitted
-
-    def _recount(
-        self, partition: Partition, baseline: Events, window: Events, binned: Binned
-    ) -> Recount:
-        most = _MOST_EVENTS_WITH_FEATURES if partition._program.features else _MOST_EVENTS
-        return Recount(partition, *_at_most(most, baseline, window, binned), self.settings)
+        usable = serving._program.fields <= {*baseline.columns}
+        recount = step.recount(serving if usable else UNIFORM)
+        missed = recount.missed_cuts()
+        surprising = recount.is_surprising()
+        outdated = recount.split_off([*subgroups, *missed])
+        if (missed or surprising or outdated) and self.saved >= 1:
+            self.saved -= 1
+            return step.fit(_EFFORT)
+        if recount.is_full or (outdated and self.saved >= _BARE_PRICE):
+            self.saved = max(self.saved - _BARE_PRICE, 0.0)
+            return step.fit(_BARE_EFFORT)
+        return recount.partition(converged=serving.converged and not missed)
 
     def snapshot(self) -> Snapshot:
         return {"saved": self.saved}
@@ -84,17 +91,30 @@ class Refitter:
         self.saved = saved.get("saved", _MOST_SAVED)
 
 
-def _at_most(
-    most: int, baseline: Events, window: Events, binned: Binned
-) -> tuple[Events, Events, Binned]:
-    p, r = (_spread(len(events), most) for events in (baseline, window))
-    return baseline.take(p), window.take(r), binned.take(p, r)
+@dataclass(frozen=True, eq=False)
+class _Step:
+    baseline: Events
+    window: Events
+    binned: Binned
+    subgroups: Sequence[Conditions]
+    fresh: int
+    settings: PartitionSettings
 
+    def fit(self, effort: Effort) -> Partition:
+        baseline, window, binned = self._at_most(_EVENTS_TO_FIT)
+        fitted = fit_events(baseline, window, self.settings, self.subgroups, binned, effort)
+        if self.subgroups and not fitted.converged:  # its rounds may have gone to larger changes
+            recount = self.recount(fitted)
+            if recount.split_off(self.subgroups):
+                return recount.partition(converged=False)
+        return fitted
 
-def _spread(size: int, most: int) -> Ints:
-    """Rows from all over a sample. Unlike a stride, they fall in step with no pattern in it."""
-    if size <= most:
-        return np.arange(size)
-    jitter = np.arange(most) * (5**0.5 - 1) / 2 % 1
-    starts = np.arange(most + 1) * size // most
-    return np.asarray(starts[:-1] + (jitter * np.diff(starts)).astype(int))
+    def recount(self, partition: Partition) -> Recount:
+        most = _EVENTS_TO_FIT
+        if partition._program.model:
+            most = _EVENTS_TO_RECOUNT * (2 if self.subgroups else 1)
+        return Recount(partition, *self._at_most(most), self.settings)
+
+    def _at_most(self, most: int) -> tuple[Events, Events, Binned]:
+        p, r = (spread(size, max(most, self.fresh // _STEP_SHARE)) for size in self.binned.sizes)
+        return self.baseline.take(p), self.window.take(r), self.binned.take(p, r)

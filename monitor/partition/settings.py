@@ -25,8 +25,18 @@ class Effort:
     rounds: int | None = None
     """The most Splits and Merges, where that is fewer than the width and the events allow."""
     features: bool = True
-    """Whether features derived from the fields join the class of tests, and grade the states."""
-    fill: float = 1.0
+    """Whether to fit the model, whose output joins the class of tests and grades the states."""
+    trees: int = 60
+    prototypes: int = 128
+    clusters: int = 32
+    """The most of each that the model learns from each half of the events."""
+    indicators: int = 64
+    """The most categories that it reads."""
+    events: int = 20_000
+    """The most that its trees learn from."""
+    exact: bool = True
+    """Whether its additive part learns from all events, and the learner examines each grade."""
+    fill: float = 0.9
     """The share of the 2 x width states that grades may fill."""
 
 

@@ -1,19 +1,17 @@
 """The weight of one event, in plain Python: columns of one value cost several times as much."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Mapping
-from functools import cached_property
 
 import numpy as np
 
-from monitor.arrays import Floats
-from monitor.events.columns import Events, Numbers
-from monitor.events.conditions import Condition, Conditions
+from monitor.events.conditions import Condition
 from monitor.events.values import number_of
-from monitor.partition.features import DERIVED, Features
-from monitor.partition.hyperplanes import Hyperplane
+from monitor.partition.model.inputs import on_grid, standardised
+from monitor.partition.model.model import OUTPUT, Model, total
 from monitor.partition.partition import Partition
-from monitor.partition.program import Merge
+from monitor.partition.program import Ladder, Merge
 
 Value = str | float | None
 """A category, a finite number, or None where the value is missing."""
@@ -22,41 +20,30 @@ Value = str | float | None
 def weight_of(partition: Partition, values: Mapping[str, Value]) -> float:
     """The same as `partition.weights([values])[0]`."""
     program, node = partition._program, 0
-    event = _Event(values, program.features)
-    for move in program.moves:
+    if program.features:  # of format 1, and gone at the next fit
+        return float(partition.weights([values])[0])
+    if program.model:
+        values = {**values, OUTPUT: _output(program.model, values)}
+    for move in program.steps:
         if isinstance(move, Merge):
             node = move.target if node in move.sources else node
-        elif move.source == node:
-            node = move.inside if event.answers(move.question) else move.outside
+        elif move.source != node:
+            continue
+        elif isinstance(move, Ladder):
+            node = move.targets[bisect_left(move.thresholds, _number(values[OUTPUT]))]
+        else:
+            assert isinstance(move.question, tuple)
+            meets = all(_holds(c, values.get(c.field)) for c in move.question)
+            node = move.inside if meets else move.outside
     return float(partition.state_weights[program.ends.index(node)])
 
 
-class _Event:
-    """Its features are worked out only if a question on its way needs them."""
-
-    def __init__(self, values: Mapping[str, Value], features: Features | None) -> None:
-        self._values = values
-        self._features = features
-
-    def answers(self, question: Conditions | Hyperplane) -> bool:
-        if isinstance(question, Hyperplane):
-            return bool(question.holds(self._point)[0])
-        return all(
-            _holds(c, (self._derived if c.field in DERIVED else self._values).get(c.field))
-            for c in question
-        )
-
-    @cached_property
-    def _point(self) -> Floats:
-        assert self._features
-        numbers = {name: _number(self._values.get(name)) for name in self._features.fields}
-        columns = {name: Numbers(np.array([number])) for name, number in numbers.items()}
-        return self._features.points(Events(columns, 1))
-
-    @cached_property
-    def _derived(self) -> Mapping[str, Value]:
-        assert self._features
-        return Events(self._features.columns(self._point), 1).row(0)
+def _output(model: Model, values: Mapping[str, Value]) -> float:
+    inputs = model.inputs
+    numbers = np.array([_number(values.get(field)) for field in inputs.numeric]).reshape(-1, 1)
+    answers = [_holds(c, values.get(c.field)) for c in inputs.indicators]
+    point = np.append(on_grid(standardised(numbers, inputs.centre, inputs.scale)), answers)
+    return float(total(model.terms, point[:, None])[0])
 
 
 def _holds(condition: Condition, value: Value) -> bool:

@@ -10,11 +10,13 @@ import numpy as np
 
 from monitor.errors import UserError
 from monitor.events.conditions import Condition, Conditions
-from monitor.partition.features import Features
-from monitor.partition.hyperplanes import Hyperplane
+from monitor.partition.format_1 import Features, Hyperplane
+from monitor.partition.model.model import OUTPUT
+from monitor.partition.model.storage import SavedModel, checked_model, saved_model
 from monitor.partition.program import Merge, Program, Split
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 added the model. A partition that has none is written as 1, which more releases read."""
 
 _Positive = Annotated[float, msgspec.Meta(gt=0)]
 
@@ -54,6 +56,7 @@ class _Partition(_Version):
     calibration_error: float
     converged: bool
     fields: tuple[str, ...]
+    model: SavedModel | None = None
 
 
 def encode(parts: Mapping[str, Any]) -> str:
@@ -66,7 +69,7 @@ def encode(parts: Mapping[str, Any]) -> str:
         for move in program.moves
     ]
     saved = {
-        "format": FORMAT,
+        "format": FORMAT if program.model else 1,
         "moves": moves,
         "ends": program.ends,
         "features": program.features,
@@ -78,6 +81,8 @@ def encode(parts: Mapping[str, Any]) -> str:
         "converged": parts["converged"],
         "fields": parts["_fields"],
     }
+    if program.model:
+        saved["model"] = saved_model(program.model)
     return msgspec.json.encode(saved, enc_hook=lambda array: array.tolist()).decode()
 
 
@@ -89,14 +94,15 @@ def decode(text: str | bytes) -> dict[str, Any]:
     """The attributes of the partition that `encode` wrote."""
     try:
         version = msgspec.json.decode(text, type=_Version).format
-        if version != FORMAT:
+        if not 1 <= version <= FORMAT:
             raise ValueError(f"it has format {version}; upgrade monitor to read that")
         saved = msgspec.json.decode(text, type=_Partition)
         if not len(saved.ends) == len(saved.weights) == len(saved.baseline_mass):
             raise ValueError("it needs one weight and one mass for each state")
         if any(state not in (None, *range(len(saved.ends))) for state in (saved.t0, saved.t1)):
             raise ValueError("an exceptional state is not one of its states")
-        program = Program(_moves(saved), saved.ends, _features(saved.features))
+        model = None if saved.model is None else checked_model(saved.model)
+        program = Program(_moves(saved), saved.ends, _features(saved.features), model)
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
         raise UserError(f"this is not a saved partition: {error}") from None
     return {
@@ -113,7 +119,7 @@ def decode(text: str | bytes) -> dict[str, Any]:
 
 def _moves(saved: _Partition) -> tuple[Split | Merge, ...]:
     moves: list[Split | Merge] = []
-    live = {0}
+    live, used = {0}, {0}
     for move in saved.moves:
         if isinstance(move, _Merge):
             moves.append(Merge(move.sources, move.target))
@@ -121,10 +127,11 @@ def _moves(saved: _Partition) -> tuple[Split | Merge, ...]:
         else:
             moves.append(Split(move.source, _question(move, saved), move.inside, move.outside))
             sources, targets = {move.source}, [move.inside, move.outside]
-        if not sources <= live or len({*targets} - live) < len(targets):
+        if not sources <= live or len({*targets} - used) < len(targets):
             raise ValueError("a move joins the wrong nodes")
         live -= sources
         live |= {*targets}
+        used |= {*targets}
     if sorted(live) != sorted(saved.ends):
         raise ValueError("its moves do not end in its states")
     return tuple(moves)
@@ -132,7 +139,10 @@ def _moves(saved: _Partition) -> tuple[Split | Merge, ...]:
 
 def _question(move: _Split, saved: _Partition) -> Conditions | Hyperplane:
     if not isinstance(move.question, Hyperplane):
-        return tuple(map(Condition.from_record, move.question))
+        conditions = tuple(map(Condition.from_record, move.question))
+        if saved.model is None and any(c.field == OUTPUT for c in conditions):
+            raise ValueError("it asks about a model, and has none")
+        return conditions
     if saved.features is None or len(move.question.direction) != len(saved.features.fields):
         raise ValueError("a hyperplane does not match its fields")
     return move.question

@@ -1,19 +1,29 @@
 """From the counts in each state to its weight R(S)/P(S)."""
 
+from collections import Counter
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.arrays import Floats, Ints
+from monitor.partition.program import Ladder, Merge, Program
 from monitor.subgroups.gtest import evidence
 
 _PSEUDO_EVENTS = 4.0
 """Events of weight 1 added to each piece of a state. A cut is placed just beside an event that it
 would rather leave out, so counts on the events that chose it are too extreme by a few."""
 _HALF_TRUSTED = 3.0
-"""The evidence, in nats, at which half of a state's log weight is believed."""
-_GRADE_PRIOR = 10.0
-"""Events that each grade is credited with at its state's own weight."""
-_TIE_BREAK = 1.001
+"""The evidence, in nats, at which half of a state's log weight is believed: a chance of 1.4%."""
+_GRADE_PRIOR, _LEAST_PRIOR = 10.0, 1.0
+"""Events that each grade is credited with at its ladder's weight. The first keeps an unchanged
+stream's scores within a factor of two. The second is Laplace's, for where the trend is clear."""
+_CLEAR_TREND = 10.0
+"""In nats. Noise gives the best threshold of a ladder about 3."""
+_DISPROVED, _PRECISE = 4.0, 0.025
+"""A grade leaves the model's order if its own ratio is this many standard errors from it, or has
+so small a standard error."""
+_TIE_BREAK = 1.0002
+"""Orders grades of equal weight, and moves no weight by more than about 1%."""
 
 
 def smoothed_masses(
@@ -24,56 +34,75 @@ def smoothed_masses(
     return np.asarray(baseline) / m + pseudo, np.asarray(current) / n + pseudo
 
 
-def final_weights(baseline: Ints, current: Ints, pieces: Ints) -> tuple[Floats, Floats]:
-    """P(S) and the weight of each state. The weights have mean 1 under P.
+def weigh(program: Program, baseline: Ints, current: Ints) -> tuple[Floats, Floats]:
+    """P(S) and the weight of each state, from its counts. The weights have mean 1 under P.
 
-    A weight that noise could explain is drawn towards 1, but keeps its side of it for ranking.
+    The grades of a ladder are weighed as one, and then share that out. A weight that noise could
+    explain is drawn towards 1, but keeps its side of it for ranking.
     """
     m, n = int(baseline.sum()), int(current.sum())
-    p, r = smoothed_masses(baseline, current, pieces, m, n)
-    strength = evidence(baseline, current, m, n) ** 2
-    weights = (r / p) ** (strength / (strength + _HALF_TRUSTED**2))
-    p = p / p.sum()
-    return p, weights / (p @ weights)
+    ladders, pieces = zip(*_ladders(program), strict=True)
+    in_p, in_r = np.array([(baseline[each].sum(), current[each].sum()) for each in ladders]).T
+    p, r = smoothed_masses(in_p, in_r, pieces, m, n)
+    strength = evidence(in_p, in_r, m, n) ** 2
+    wholes = (r / p) ** (strength / (strength + _HALF_TRUSTED**2))
+    mass, weights = np.empty((2, len(baseline)))
+    for ladder, share, whole in zip(ladders, p / p.sum(), wholes, strict=True):
+        shares, factors = _grades(baseline[ladder], current[ladder])
+        mass[ladder], weights[ladder] = share * shares, whole * factors
+    return mass, weights / (mass @ weights)
 
 
-def recounted_weights(baseline: Ints, current: Ints, before: Floats) -> tuple[Floats, Floats]:
-    """P(S) and the weight of each state from new counts.
-
-    A weight moves only as far as the counts disprove it, so that small states keep their order.
-    """
+def surprise(baseline: Ints, current: Ints, weights: Floats) -> float:
+    """The strongest evidence in these counts against any one of the weights, in nats."""
     m, n = int(baseline.sum()), int(current.sum())
     p, r = smoothed_masses(baseline, current, 1, m, n)
-    counted = (r / r.sum()) / (p / p.sum())
-    before = before / (p @ before) * p.sum()
-    # The G-test of each state's share of current events, against the share that `before` predicts.
-    pooled = np.log((m + n * before) / (m + n * counted))
-    strength = (n * r * np.log(counted / before) + (m * p + n * r) * pooled) ** 2
-    weights = before * (counted / before) ** (strength / (strength + _HALF_TRUSTED**2))
-    p = p / p.sum()
-    return p, weights / (p @ weights)
+    pooled = np.log((m + n * weights) / (m + n * r / p))
+    return float((n * r * np.log(r / p / weights) + (m * p + n * r) * pooled).max())
 
 
-def grade_weights(
-    baseline: Ints, current: Ints, mass: float, weight: float
-) -> tuple[Floats, Floats]:
-    """Share a state's P(S) and weight among its grades, so that odder grades weigh more."""
-    p = (baseline + _PSEUDO_EVENTS / len(baseline)) / (baseline.sum() + _PSEUDO_EVENTS)
-    known = min(baseline.sum(), current.sum())  # the scarcer side limits what can be told
-    seen = current * known / max(current.sum(), 1) + _GRADE_PRIOR
-    expected = p * known + _GRADE_PRIOR
-    # Isotonic regression: grade i gets the max over runs that start at or before i of the min
-    # over runs that end at or after i.
-    seen, expected = np.append(0, seen.cumsum()), np.append(0, expected.cumsum())
-    grades = range(len(baseline))
-    factors = np.array(
-        [
-            max(
-                ((seen[i + 1 :] - seen[j]) / (expected[i + 1 :] - expected[j])).min()
-                for j in range(i + 1)
-            )
-            * _TIE_BREAK**i
-            for i in grades
-        ]
-    )
-    return mass * p, weight * factors / (p @ factors)
+def _ladders(program: Program) -> list[tuple[list[int], int]]:
+    """States that differ only in the model's output, lowest first, and the pieces merged in them.
+
+    A state that is on no ladder stands alone.
+    """
+    alone = {node: state for state, node in enumerate(program.ends)}
+    pieces: Counter[int] = Counter()
+    ladders = []
+    for step in program.steps:
+        if isinstance(step, Merge):
+            pieces[step.target] = sum(pieces[node] or 1 for node in step.sources)
+        elif isinstance(step, Ladder):
+            ladders.append(([alone.pop(node) for node in step.targets if node in alone], 1))
+    ladders += [([state], pieces[node] or 1) for node, state in alone.items()]
+    return [ladder for ladder in ladders if ladder[0]]
+
+
+def _grades(baseline: Ints, current: Ints) -> tuple[Floats, Floats]:
+    """Each grade's share of a ladder's P(S), and its weight relative to the ladder's."""
+    if len(baseline) == 1:
+        return np.ones(1), np.ones(1)
+    m, n = int(baseline.sum()), int(current.sum())
+    shares = (baseline + _PSEUDO_EVENTS / len(baseline)) / (m + _PSEUDO_EVENTS)
+    trend = float(evidence(baseline.cumsum(), current.cumsum(), m, n).max())
+    prior = _LEAST_PRIOR + _GRADE_PRIOR / (1 + (trend / _CLEAR_TREND) ** 2)
+    known = min(m, n)  # the scarcer side limits what can be told
+    seen, expected = current * known / max(n, 1) + prior, shares * known + prior
+    own, rising = seen / expected, _rising_ratios(seen, expected)
+    error = np.sqrt(1 / seen + 1 / expected)
+    stands_alone = (np.abs(np.log(own / rising)) > _DISPROVED * error) | (error < _PRECISE)
+    factors = np.where(stands_alone, own, rising * _TIE_BREAK ** np.arange(len(own)))
+    return shares, factors / (shares @ factors)
+
+
+def _rising_ratios(seen: Floats, expected: Floats) -> Floats:
+    """Isotonic regression of seen / expected, by pooling adjacent violators."""
+    pools: list[tuple[float, float, int]] = []
+    for top, bottom in zip(seen.tolist(), expected.tolist(), strict=True):
+        pool = top, bottom, 1
+        while pools and pools[-1][0] * pool[1] > pool[0] * pools[-1][1]:
+            lower = pools.pop()
+            pool = pool[0] + lower[0], pool[1] + lower[1], pool[2] + lower[2]
+        pools.append(pool)
+    tops, bottoms, sizes = np.array(pools).T
+    return np.repeat(tops / bottoms, sizes.astype(int))

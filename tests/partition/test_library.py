@@ -86,13 +86,16 @@ def test_a_few_odd_events_rank_first():
 
 def test_a_declared_subgroup_joins_the_class_of_tests():
     rng = np.random.default_rng(0)
-    baseline, pool = rng.integers(0, 2, (2, 20_000, 3))
-    current = pool[(pool.sum(axis=1) % 2 == 1) | (rng.random(len(pool)) < 0.3)]
-    corner = {"0": 1, "1": 1, "2": 1}  # parity hides from every test of one or two fields
-    as_text = baseline.astype(str), current.astype(str)
-    assert len(fit_partition(*as_text)) == 1
-    declared = fit_partition(*as_text, subgroups={"corner": corner})
-    assert declared.weights([corner])[0] == pytest.approx(1 / 0.65, rel=0.1)
+    baseline, pool = rng.integers(0, 40, (2, 20_000, 3))
+    listed = {field: rng.permutation(40)[:20].tolist() for field in "012"}
+    parity = sum(np.isin(pool[:, int(field)], values) for field, values in listed.items()) % 2
+    current = pool[(parity == 1) | (rng.random(len(pool)) < 0.3)]
+    corner = [{field: values[0] for field, values in listed.items()}]
+    # Parity hides from every test of one or two fields, and of a few values.
+    undeclared = fit_partition(baseline, current, categorical=listed)
+    assert undeclared.weights(corner)[0] == pytest.approx(1, rel=0.2)
+    declared = fit_partition(baseline, current, categorical=listed, subgroups={"corner": listed})
+    assert declared.weights(corner)[0] == pytest.approx(1 / 0.65, rel=0.1)
 
 
 def test_a_saved_partition_gives_the_same_weights(slanted, samples, partition, tmp_path):
@@ -126,7 +129,7 @@ def test_a_partition_of_format_1_opens():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format": 2}, "upgrade"),
+        ({"format": 3}, "upgrade"),
         ({"weights": [1, 1, -1]}, "weights"),
         ({"weights": [1]}, "one weight"),
         ({"ends": [2, 7, 6]}, "do not end"),
