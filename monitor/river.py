@@ -16,7 +16,6 @@ from monitor.engine.settings import EngineSettings
 from monitor.errors import UserError
 from monitor.events.columns import Categories, Events
 from monitor.events.limits import BadEvent, leaves
-from monitor.events.lists import entries, holds_tags, lists_in
 from monitor.events.schema import FieldUse, conform, watched
 from monitor.events.values import category_of, number_of
 from monitor.formats.decoding import Decoder
@@ -73,6 +72,8 @@ class PartitionDetector(base.AnomalyDetector):
         checked = self._checked_settings()
         self._engine = Engine(checked)
         self._decoder = Decoder(checked.fields, checked.timezone, checked.subgroups.fields())
+        self._reader = Decoder(checked.fields, checked.timezone, checked.subgroups.fields())
+        """For `score_one`, which must teach the other decoder nothing."""
         self._stride = int(checked.window.stride.amount)
         self._waiting: list[Mapping[Hashable, Any]] = []
 
@@ -98,13 +99,13 @@ class PartitionDetector(base.AnomalyDetector):
             given = {".".join(path): value for path, value in leaves(x).items()}
         except BadEvent as fault:
             raise UserError(f"{fault.detail}; trim it") from None
-        for name, value in list(given.items()):
-            if type(value) is list or (type(value) is str and holds_tags(name)):
-                items = entries(lists_in(name, [value]).get(0, []))
-                given |= {f"{name}.{key}": item for key, item in items.items()}
-        return weight_of(
-            partition, {f.name: _value(given, f) for f in watched(self._engine.fields)}
-        )
+        fields = watched(self._engine.fields)
+        if any(_lies_within(field.source or field.name, given) for field in fields):
+            self._reader.watch(self._engine.fields)
+            return weight_of(
+                partition, conform(self._reader.decode_rows([x]).events, fields).row(0)
+            )
+        return weight_of(partition, {field.name: _value(given, field) for field in fields})
 
     def _checked_settings(self) -> EngineSettings:
         given = self.settings or {}
@@ -120,6 +121,13 @@ class PartitionDetector(base.AnomalyDetector):
         if checked.needs_time or checked.fields.time:
             raise UserError("the detector goes by counts; give spans in events, and no time field")
         return checked
+
+
+def _lies_within(name: str, event: dict[str, Any]) -> bool:
+    """Whether the field is in a map, a list or a string, which only a decoder opens."""
+    if name in event or not ("." in name or "{" in name):
+        return False
+    return "{" in name or any(name.startswith(f"{key}.") for key in event)
 
 
 def _value(event: dict[str, Any], field: FieldUse) -> Value:

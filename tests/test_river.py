@@ -83,3 +83,19 @@ def test_it_passes_rivers_general_checks(monkeypatch):
 def test_a_bad_setting_names_the_cure(arguments, message):
     with pytest.raises(UserError, match=message):
         PartitionDetector(**arguments)
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        lambda i, kind: {"message": f"order {i} was {kind}"},
+        lambda i, kind: {"tags": ["web", kind]},
+        lambda i, kind: {"orders": {f"o{i}": kind}},
+    ],
+    ids=["a template", "a tag", "a map"],
+)
+def test_an_event_is_scored_by_what_is_inside_its_values(event):
+    detector = PartitionDetector(warmup=600, window=300, step=300)
+    for i in range(900):
+        detector.learn_one(event(i, "late" if i % (25 if i < 600 else 2) == 0 else "fine"))
+    assert detector.score_one(event(901, "late")) > 5 > 1 > detector.score_one(event(902, "fine"))

@@ -93,6 +93,10 @@ class FieldTracker:
         fields = {field.name: field for field in before}
         fields |= {use.name: use for use in self._newcomers(pane, fields)}
         events = conform(pane.sample.events, fields.values())
+        if any(use.warming and self._has_first_values(events, use.name) for use in fields.values()):
+            self._warming_since = (
+                pane.end_seq
+            )  # scorers begin to forward a field only after a while
         for revise in (self._settled, self._warmed_up, self._with_templates):
             fields |= {use.name: use for use in revise(events, fields)}
         if (after := tuple(use for _, use in sorted(fields.items()))) != before:
@@ -146,6 +150,10 @@ class FieldTracker:
             self._warming_since = max(self._warming_since, pane.first_seq or 0)
             self._notices.append(warming_notice(warming, self._settings))
         return uses
+
+    def _has_first_values(self, events: Events, field: str) -> bool:
+        earlier = (*self._window(), self._stepper.baseline.sample.events)
+        return bool(_count(events, field)) and not any(_count(part, field) for part in earlier)
 
     def _settled(self, events: Events, fields: dict[str, FieldUse]) -> Iterator[FieldUse]:
         """A field that warms up has its kind told at the end, unless the settings give it."""

@@ -49,6 +49,12 @@ def test_the_other_fields_are_watched_meanwhile():
     assert run.feed([{"service": "admin", "plan": "free"}] * WINDOW).fired[0] == "service=admin"
 
 
+def test_events_that_still_lack_a_further_field_do_not_count_for_its_warm_up():
+    backlog = [{"service": row["service"]} for row in ROWS[RESTART : RESTART + 2 * WINDOW]]
+    run = Run(fields=SERVICE).feed(ROWS[:RESTART]).restarted().feed(backlog + ROWS[RESTART:WARM])
+    assert run.alerts == [] and not run.uses["plan"].warming
+
+
 def test_a_frozen_baseline_is_taken_anew_for_a_further_field():
     frozen = {"baseline": {"warmup": WARMUP, "mode": "frozen"}}
     run = Run(fields=SERVICE, **frozen).feed(ROWS[:RESTART]).restarted(**frozen)

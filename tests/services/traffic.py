@@ -21,6 +21,7 @@ class Traffic:
     def __init__(self, broker):
         self.topic = broker.new_topic(len(REGIONS))
         self.errors = USUAL
+        self.further_fields = lambda event: {}
         self.sent = set()
         """The topic partition and offset of every event."""
         self._producer = broker.producer()
@@ -38,6 +39,7 @@ class Traffic:
                 "status": "error" if luck < self.errors else "ok",
                 "ms": round(200 * speed, 1),
             }
+            event |= self.further_fields(event)
             self._producer.produce(self.topic, json.dumps(event), partition=place)
             self.sent.add((place, self._ends[place]))
             self._ends[place] += 1
