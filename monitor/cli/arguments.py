@@ -11,7 +11,10 @@ EXAMPLES = """examples:
   monitor init events.jsonl > config.yaml     start a config for your events
   monitor check && monitor run                test that config, then run it
 """
-FORMATS = "logs, JSON, CSV or Parquet, gzipped or not; several files are read as one stream"
+INPUTS = (
+    "logs, JSON, CSV or Parquet, gzipped or not; several files are read as one stream. "
+    "Or kafka://HOST:PORT/TOPIC, or nothing for the Kafka source of --config"
+)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -39,7 +42,7 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("--role", choices=["scorer", "fitter"], help="its part in a cluster on Kafka")
 
     replay = command("replay", "find the incidents in recorded events", "events.csv --out results")
-    replay.add_argument("files", type=Path, nargs="+", metavar="FILE", help=FORMATS)
+    replay.add_argument("files", nargs="*", metavar="FILE", help=INPUTS)
     replay.add_argument(
         "--out",
         type=Path,
@@ -57,7 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument("--report", type=Path, metavar="FILE", help="also write an HTML report")
 
     init = command("init", "print a commented config for some events", "events.jsonl > config.yaml")
-    init.add_argument("samples", type=Path, nargs="+", metavar="SAMPLE", help=FORMATS)
+    init.add_argument("samples", nargs="*", metavar="SAMPLE", help=INPUTS)
 
     check = command("check", "test a config, its source, outputs and hooks", "config.yaml")
 
@@ -72,5 +75,9 @@ def build_parser() -> argparse.ArgumentParser:
     for may_take_config in (replay, compare, init):
         may_take_config.add_argument(
             "--config", dest="config_path", type=Path, metavar="CONFIG", help="settings to use"
+        )
+    for may_read_topics in (replay, init):
+        may_read_topics.add_argument(
+            "--since", metavar="DURATION", help="how far back to read a topic, as in 1d"
         )
     return parser

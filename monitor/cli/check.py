@@ -1,17 +1,33 @@
 """`monitor check`."""
 
 import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from monitor import daemon
 from monitor.cli.run import default_config
 from monitor.cli.terminal import counted, note, say
 from monitor.config import Config, load_config
-from monitor.engine.fields import choose_fields, notices_on
+from monitor.engine.fields import choose_fields, notices_on, require_usable
 from monitor.errors import UserError
-from monitor.events.batch import Batch
+from monitor.events.columns import Events
+from monitor.events.schema import FieldUse, watched
+from monitor.kafka.settings import KafkaSourceSettings
+from monitor.replay.recording import Files, Recording
 from monitor.replay.tally import Tally
-from monitor.sources.files import read_file
+
+TRIED = 10_000
+"""About how many events are read: the first of a file, and the last of a topic."""
+ENOUGH_TO_JUDGE = 1_000
+"""With fewer events, a field may seem useless and not be."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    what: str
+    problem: str | None = None
+    details: list[str] = field(default_factory=list)
 
 
 def check(config_path: Path | None) -> None:
@@ -19,36 +35,78 @@ def check(config_path: Path | None) -> None:
     config = load_config(path)
     if path is None:
         note(["There is no config.yaml here, so `monitor run` would watch simulated traffic."])
-    results = [(f"config {path or 'of defaults'}", None), _source(config), *daemon.checks(config)]
-    if config.baseline.path:
-        results.append((f"baseline {config.baseline.path}", _problem(config.baseline.path, config)))
-    for what, problem in results:
-        say(f"FAILED  {what}: {problem}" if problem else f"ok      {what}")
-    if failed := sum(bool(problem) for _, problem in results):
+    say(f"ok      config {path or 'of defaults'}")
+    failed = 0
+    for verdict in _verdicts(config):
+        failed += bool(problem := verdict.problem)
+        say(f"FAILED  {verdict.what}: {problem}" if problem else f"ok      {verdict.what}")
+        for line in verdict.details:
+            say(f"          {line}")
+    if failed:
         raise UserError(f"{counted(failed, 'check')} failed; put that right and check again")
 
 
-def _source(config: Config) -> tuple[str, str | None]:
+def _verdicts(config: Config) -> Iterator[Verdict]:
     source = config.source
     if source.type == "kafka":
-        from monitor.sources.kafka.source import reach  # its client is slow to import
+        yield from _kafka(source, config)
+    elif source.type != "file":
+        yield Verdict(f"source {source.type}")
+    elif source.follow and source.path.is_file() and not source.path.stat().st_size:
+        yield Verdict(f"source {source.path}, which is empty so far")
+    else:
+        yield _file("source", source.path, config)
+    yield from (Verdict(*result) for result in daemon.checks(config))
+    if config.baseline.path:
+        yield _file("baseline", config.baseline.path, config)
 
-        return f"source {', '.join(source.topics)} on {source.bootstrap_servers[0]}", reach(source)
-    if source.type != "file":
-        return f"source {source.type}", None
-    if source.follow and source.path.is_file() and not source.path.stat().st_size:
-        return f"source {source.path}, which is empty so far", None
-    return f"source {source.path}", _problem(source.path, config)
 
-
-def _problem(path: Path, config: Config) -> str | None:
-    """Try the first events of a file."""
-    decoder, tally = config.decoder(), Tally(path)
+def _file(use: str, path: Path, config: Config) -> Verdict:
     try:
-        with contextlib.closing(read_file(path, decoder)) as batches:
-            (first,) = tally.count([next(batches, Batch())])
+        return Verdict(f"{use} {path}", details=_try_events(Files([path]), config))
     except UserError as error:
-        return str(error)
-    fields = choose_fields(first.events, config)
-    note([*decoder.take_notices(), *tally.notices(), *notices_on(fields, first.events, config)])
-    return None
+        return Verdict(f"{use} {path}", str(error))
+
+
+def _kafka(source: KafkaSourceSettings, config: Config) -> Iterator[Verdict]:
+    from monitor.kafka.access import reading_problem  # these are slow to import
+    from monitor.kafka.registry import registry_problem
+    from monitor.sources.kafka.history import History
+
+    what = f"source {', '.join(source.topics)} on {source.bootstrap_servers[0]}"
+    problem, details = reading_problem(source), []
+    try:
+        # Each by itself, or a topic that cannot be decoded would hide behind the others.
+        for topic in () if problem else source.topics:
+            alone = source.model_copy(update={"topics": (topic,)})
+            history = History.of(alone, last=TRIED)
+            lines = _try_events(history, config) if history.size else ["empty so far"]
+            details += [f"{topic}: {line}" for line in lines] if len(source.topics) > 1 else lines
+    except UserError as error:
+        problem = str(error)
+    yield Verdict(what, problem, details)
+    if registry := source.schema_registry:
+        yield Verdict(f"schema registry {registry.url}", registry_problem(registry))
+
+
+def _try_events(recording: Recording, config: Config) -> list[str]:
+    """What would be watched, going by some events. Raises UserError."""
+    decoder, tally, parts = config.decoder(), Tally(recording.name), []
+    with contextlib.closing(recording.read(decoder)) as batches:
+        for batch in tally.count(batches):
+            parts.append(batch.events)
+            if tally.accepted >= TRIED:
+                break
+    events = Events.concat(parts)
+    fields = choose_fields(events, config)
+    note([*decoder.take_notices(), *tally.notices(), *notices_on(fields, events, config)])
+    if len(events) >= ENOUGH_TO_JUDGE:
+        require_usable(fields)
+    return [f"read: {counted(len(events), 'event')}", *_watching(fields, config)]
+
+
+def _watching(fields: tuple[FieldUse, ...], config: Config) -> Iterator[str]:
+    yield f"time: {config.fields.time or 'the moment of arrival'}"
+    for kind in ("categorical", "numeric"):
+        if names := [each.name for each in watched(fields) if each.kind == kind]:
+            yield f"{kind}: {', '.join(names)}"

@@ -6,14 +6,15 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from monitor.cli.recordings import open_recording, reads_topics, topics_of
 from monitor.cli.terminal import note, say
 from monitor.config import Config, load_config
+from monitor.config.writing import section_lines
 from monitor.events.columns import Events
 from monitor.events.names import words
 from monitor.events.schema import FieldUse
 from monitor.fields.inference import IS_A_STRAY_KEY, IS_AN_ID, STOOD_IN_FOR, infer_fields
 from monitor.replay import planning
-from monitor.replay.recording import Files
 from monitor.replay.tally import Tally
 
 _LISTS = {"categorical": "categorical", "numeric": "numeric", "ignore": "ignored"}
@@ -29,9 +30,10 @@ _REST = """
 #   dir: state              # keeps the baseline and the alerts through a restart"""
 
 
-def init(samples: list[Path], config_path: Path | None) -> None:
-    sample = Files(samples)
-    given = load_config(config_path).fields if config_path else None
+def init(samples: list[str], config_path: Path | None, since: str | None) -> None:
+    loaded = load_config(config_path, True, reads_topics(samples)) if config_path else None
+    sample = open_recording(samples, loaded, since, last=2 * planning.HEAD_EVENTS)
+    given = loaded.fields if loaded else None
     config = Config(fields=given) if given else Config()
     if not config.fields.time:
         config = planning.with_guessed_time(sample, config)
@@ -44,16 +46,23 @@ def init(samples: list[Path], config_path: Path | None) -> None:
 
     say(f"# Made by `monitor init` from {head.events:,} events. Test it with `monitor check`.")
     say()
-    say("source:")
-    say("  type: file                # or stdin, or kafka with bootstrap_servers and topics")
-    live = min(sample.paths, key=lambda path: len(path.name))  # the others are its rotations
-    say(f"  path: {_quoted(str(live.absolute()))}")
-    say("  # follow: true            # wait for more at its end")
-    for line in (*_fields(config, uses, decoder.times.format), *_spans(config)):
+    if topics := topics_of(samples, loaded):
+        source = section_lines("source", topics, None if samples else config_path)
+    else:
+        source = list(_file_source(sample.paths))
+    for line in (*source, *_fields(config, uses, decoder.times.format), *_spans(config)):
         say(line)
     example = next((use.name for use in uses if use.kind == "categorical"), "region")
     for line in _REST.format(field=_quoted(example)).split("\n"):
         say(line)
+
+
+def _file_source(paths: Sequence[Path]) -> Iterator[str]:
+    live = min(paths, key=lambda path: len(path.name))  # the others are its rotations
+    yield "source:"
+    yield "  type: file                # or stdin, or kafka with bootstrap_servers and topics"
+    yield f"  path: {_quoted(str(live.absolute()))}"
+    yield "  # follow: true            # wait for more at its end"
 
 
 def _fields(config: Config, uses: Sequence[FieldUse], time_format: str | None) -> Iterator[str]:

@@ -4,19 +4,20 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from monitor.cli.recordings import open_recording, reads_topics
 from monitor.cli.terminal import note, say
 from monitor.config import load_config
 from monitor.replay.playing import REPORT, replay_recording
-from monitor.replay.recording import Files
 from monitor.replay.summary import counted, summary
 
 
-def replay(files: list[Path], config_path: Path | None, out: Path) -> None:
-    config = load_config(config_path, for_files=True) if config_path else None
+def replay(files: list[str], config_path: Path | None, out: Path, since: str | None) -> None:
+    config = load_config(config_path, True, reads_topics(files)) if config_path else None
+    recording = open_recording(files, config, since)
     shape = "{percentage:3.0f}% {bar} {elapsed} so far, {remaining} to go"
     with tqdm(total=1.0, bar_format=shape, leave=False, disable=None) as bar:
         result = replay_recording(
-            Files(files), config, out, lambda done: bar.update(min(done, 1.0) - bar.n)
+            recording, config, out, lambda done: bar.update(min(done, 1.0) - bar.n)
         )
     note(result.notices)
     if result.late:

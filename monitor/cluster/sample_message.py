@@ -29,6 +29,10 @@ class SampleMessage:
     offsets: Ints
     stamps: Ints
     times: Floats | None
+    topic_id: str | None
+    """Of the input, where it is known. Offsets mean nothing across two."""
+    crowded: Ints
+    """(n, 2): the offset of each message with several events, sampled or not, and their number."""
 
     def take(self, rows: Rows) -> SampleMessage:
         return replace(
@@ -42,21 +46,26 @@ class SampleMessage:
     def between(self, start: int, stop: int) -> SampleMessage:
         spans = self.spans.clip(start, stop)
         part = self.take(slice(*np.searchsorted(self.offsets, [start, stop])))
-        return replace(part, start=start, stop=stop, spans=spans[spans[:, 0] < spans[:, 1]])
+        crowded = self.crowded[slice(*np.searchsorted(self.crowded[:, 0], [start, stop]))]
+        spans = spans[spans[:, 0] < spans[:, 1]]
+        return replace(part, start=start, stop=stop, spans=spans, crowded=crowded)
 
     def counts(self) -> Ints:
         """How many accepted events each stands for: itself, and those since the one before."""
         starts, stops = self.spans.T
-        span = np.searchsorted(stops, self.offsets, "right")
-        ranks = np.cumsum(stops - starts)[span] - (stops[span] - self.offsets - 1)
-        counts: Ints = np.diff(ranks, prepend=0)
+        offsets, (places, sizes) = self.offsets, self.crowded.T
+        span = np.searchsorted(stops, offsets, "right")
+        messages = np.cumsum(stops - starts)[span] - (stops[span] - offsets - 1)
+        further = np.append(0, np.cumsum(sizes - 1))[np.searchsorted(places, offsets)]
+        within_message = np.arange(len(offsets)) - np.searchsorted(offsets, offsets)
+        counts: Ints = np.diff(messages + further + within_message, prepend=0)
         return counts
 
     def to_messages(self) -> list[bytes]:
         message = msgspec.msgpack.encode(_to_wire(self))
-        if len(message) <= SPLIT_ABOVE or len(self.offsets) < 2:
+        if len(message) <= SPLIT_ABOVE or len(distinct := np.unique(self.offsets)) < 2:
             return [message]
-        middle = int(self.offsets[len(self.offsets) // 2 - 1]) + 1
+        middle = int(distinct[len(distinct) // 2 - 1]) + 1
         halves = self.between(self.start, middle), self.between(middle, self.stop)
         return [message for half in halves for message in half.to_messages()]
 
@@ -74,12 +83,22 @@ class SampleMessage:
 def spans_of(offsets: Ints) -> Ints:
     """Rising offsets as half-open ranges.
 
-    >>> spans_of(np.array([3, 4, 5, 9])).tolist()
+    >>> spans_of(np.array([3, 4, 4, 5, 9])).tolist()
     [[3, 6], [9, 10]]
     """
-    breaks = np.flatnonzero(np.diff(offsets) != 1)
+    breaks = np.flatnonzero(np.diff(offsets) > 1)
     starts = np.append(offsets[:1], offsets[breaks + 1])
     return np.column_stack([starts, np.append(offsets[breaks], offsets[-1:]) + 1])
+
+
+def crowded_in(offsets: Ints) -> Ints:
+    """The offsets that repeat, and how often each stands there.
+
+    >>> crowded_in(np.array([3, 4, 4, 4, 5])).tolist()
+    [[4, 3]]
+    """
+    places, repeats = np.unique(offsets[1:][np.diff(offsets) == 0], return_counts=True)
+    return np.column_stack([places, repeats + 1])
 
 
 _Offset = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
@@ -96,6 +115,8 @@ class _Wire(msgspec.Struct):
     times: bytes | None
     columns: dict[str, tuple[bytes, list[bytes] | None]]
     """Numbers, or codes with their names."""
+    topic_id: str | None = None
+    crowded: bytes = b""
 
 
 def _to_wire(sample: SampleMessage) -> _Wire:
@@ -111,7 +132,9 @@ def _to_wire(sample: SampleMessage) -> _Wire:
         _pack(x, "<i8") for x in (sample.spans, sample.offsets, sample.stamps)
     )
     times = None if sample.times is None else _pack(sample.times, "<f8")
-    return _Wire(1, sample.start, sample.stop, sample.rate, spans, offsets, stamps, times, columns)
+    arrays = spans, offsets, stamps, times
+    later = sample.topic_id, _pack(sample.crowded, "<i8")
+    return _Wire(1, sample.start, sample.stop, sample.rate, *arrays, columns, *later)
 
 
 def _from_wire(wire: _Wire) -> SampleMessage:
@@ -136,6 +159,8 @@ def _from_wire(wire: _Wire) -> SampleMessage:
         _unpack(wire.offsets, "<i8", size),
         _unpack(wire.stamps, "<i8", size),
         None if wire.times is None else _unpack(wire.times, "<f8", size),
+        wire.topic_id,
+        np.frombuffer(wire.crowded, "<i8").reshape(-1, 2),
     )
 
 
@@ -144,8 +169,13 @@ def _check(sample: SampleMessage) -> None:
         np.concatenate([[sample.start], sample.spans.ravel(), [sample.stop]]),
         sample.offsets,
     )
-    if (edges[1:] < edges[:-1]).any() or (offsets[1:] <= offsets[:-1]).any():
+    places, sizes = sample.crowded.T
+    if any((each[1:] < each[:-1]).any() for each in (edges, offsets, places)):
         raise ValueError("its offsets are out of order")
+    if (sizes < 2).any() or (sizes > 2**31).any():
+        raise ValueError("a message holds an impossible number of events")
+    if not np.array_equal(crowded_in(offsets), sample.crowded[np.isin(places, offsets)]):
+        raise ValueError("it holds part of a message")
     if not (np.searchsorted(sample.spans.ravel(), offsets, "right") % 2).all():
         raise ValueError("an event lies outside its spans")
     if sample.times is not None and not np.isfinite(sample.times).all():

@@ -33,20 +33,24 @@ class SampleSource(Source):
 
     def open(self, position: Snapshot | None) -> None:
         if position:
-            self._feed = Feed(self._leadership.group, from_rows(position["samples"]))
-            released = from_rows(position["offsets"])
-            self._collector = Collector(released, position["carry"], time.monotonic())
+            samples, released = from_rows(position["samples"]), from_rows(position["offsets"])
+            input_ids = {(topic, n): known for topic, n, known in position.get("input_ids", ())}
+            self._feed = Feed(self._leadership.group, samples, position.get("topic_ids"))
+            self._collector = Collector(released, position["carry"], time.monotonic(), input_ids)
 
     def read(self, timeout: float) -> Batch:
         feed, collector, input_of = self._feed, self._collector, self._topics.input_of
         self._leadership.check()
-        feed.follow_group()
+        if feed.follow_group():
+            return collector.release_all()  # as the messages that it holds can never be read again
         paused = {(self._topics.samples(topic), n) for topic, n in collector.merge.paused()}
         for fetched in feed.fetch(timeout, paused):
             self._collect(fetched)
         if time.monotonic() - self._released < RELEASE_EVERY:
             return Batch()
         self._released = time.monotonic()
+        if feed.halted:
+            collector.merge.excuse_silence(time.monotonic())
         unread = {input_of(each): feed.behind(each) for each in feed.positions}
         return collector.release(unread, feed.survey.ends, feed.survey.taken)
 
@@ -55,10 +59,12 @@ class SampleSource(Source):
             "samples": to_rows(self._messages_done()),
             "offsets": to_rows(self._collector.released),
             "carry": self._collector.carry,
+            "topic_ids": dict(self._feed.topic_ids),
+            "input_ids": [[*each, known] for each, known in self._collector.topic_ids.items()],
         }
 
     def commit(self) -> None:
-        self._leadership.group.commit(self._messages_done())
+        self._feed.commit(self._messages_done())
 
     def health(self) -> SourceHealth:
         """The lag is in input events, so it also shows a topic partition that has no scorer."""

@@ -29,7 +29,14 @@ class SamplingRate:
     def __init__(self, target: float) -> None:
         self.value = 1.0
         self._target = target
+        self._events_per_message = 1.0
         self._seen: deque[tuple[float, int]] = deque()
+
+    def note(self, messages: int, events: int) -> None:
+        """Offsets count messages, and a message may hold many events."""
+        if events:
+            weight = min(1.0, events / self._target)
+            self._events_per_message += weight * (events / messages - self._events_per_message)
 
     def observe(self, now: float, total: int) -> None:
         """`total` is the sum of the end offsets of all input topic partitions."""
@@ -41,7 +48,6 @@ class SamplingRate:
         seen.append((now, total))
         while len(seen) > 2 and now - seen[1][0] >= RATE_HORIZON:
             seen.popleft()
-        seconds, events = now - seen[0][0], total - seen[0][1]
         # A burst that the fitter can work off within the horizon is forwarded whole.
-        too_many = events > self._target * max(seconds, RATE_HORIZON)
-        self.value = self._target * seconds / events if too_many else 1.0
+        allowed = self._target * max(now - seen[0][0], RATE_HORIZON)
+        self.value = allowed / max(allowed, (total - seen[0][1]) * self._events_per_message)

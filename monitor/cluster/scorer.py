@@ -2,6 +2,10 @@
 
 import math
 import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from monitor.arrays import Snapshot
 from monitor.cluster.accumulator import Accumulator
@@ -20,9 +24,10 @@ from monitor.outputs.metrics import Metrics
 from monitor.outputs.topics import flush
 from monitor.sources.base import Source, SourceHealth
 from monitor.sources.kafka.buffer import Piece
+from monitor.sources.kafka.decoding import decode
 from monitor.sources.kafka.feed import Feed
 from monitor.sources.kafka.merge import joined
-from monitor.sources.kafka.source import decode
+from monitor.sources.kafka.schemas import Schemas
 
 SAMPLE_LINGER = 0.5
 """Seconds. The fitter pays for each sample message, and alerts wait for them."""
@@ -36,7 +41,10 @@ class ShareSource(Source):
 
     def __init__(self, topics: Topics, decoder: Decoder, sample_per_second: int) -> None:
         self.group = Group(topics.source, share=True, watched=[topics.partition])
-        self._topics, self._decoder = topics, decoder
+        self._topics = topics
+        schemas = Schemas(topics.source.schema_registry)
+        self._decode = partial(decode, decoder=decoder, schemas=schemas)
+        self._joined = False
         self._feed = Feed(self.group)
         self._publisher = Publisher(topics.source)
         self.rate = SamplingRate(sample_per_second)
@@ -49,8 +57,8 @@ class ShareSource(Source):
     def read(self, timeout: float) -> Batch:
         self._follow_group()
         pieces = {}
-        for fetched in self._feed.fetch(timeout):
-            run = decode(fetched, self._decoder)
+        for fetched, run in self._feed.fetch_decoded(self._decode, timeout):
+            self.rate.note(len(np.unique(run.offsets)), len(run.offsets))
             self._accumulator.add(fetched.topic_partition, run, fetched.stop, self.rate.value)
             pieces[fetched.topic_partition] = [Piece(run, slice(0, len(run.offsets)))]
         if time.monotonic() - self._sent >= SAMPLE_LINGER:
@@ -66,10 +74,15 @@ class ShareSource(Source):
         return {}
 
     def commit(self) -> None:
-        self.group.commit(self._feed.positions)
+        self._feed.commit(self._feed.positions)
 
     def health(self) -> SourceHealth:
-        return self._feed.health(self._feed.positions)
+        """It is not ready until it has its share, and so knows where it begins."""
+        health = self._feed.health(self._feed.positions)
+        self._joined = self._joined or self._feed.survey.owned is not None
+        if self._joined or health.problem:
+            return health
+        return replace(health, problem="The scorer has not joined its consumer group yet.")
 
     def close(self) -> None:
         self._feed.close()
@@ -78,7 +91,7 @@ class ShareSource(Source):
 
     def _follow_group(self) -> None:
         self._feed.follow_group()
-        self._accumulator.follow(self._feed.positions)
+        self._accumulator.follow(self._feed.positions, self._feed.topic_ids)
         survey, inputs = self._feed.survey, self._topics.source.topics
         if ends := [end for (topic, _), end in survey.ends.items() if topic in inputs]:
             self.rate.observe(survey.taken, sum(ends))

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from monitor.errors import UserError
-from monitor.kafka.admin import TopicPlan
-from monitor.kafka.client import LARGEST_MESSAGE, TopicPartition, milliseconds
+from monitor.kafka.client import LARGEST_MESSAGE, TopicPartition, TopicPlan, milliseconds
 from monitor.kafka.settings import KafkaSourceSettings, topic_name
 from monitor.settings import DAY, MINUTE
 

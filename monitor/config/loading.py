@@ -14,24 +14,26 @@ MOST_MISTAKES_SHOWN = 10
 DAEMON_SECTIONS = ("source", "alerts", "output", "server", "state", "cluster")
 
 
-def load_config(path: Path | None, for_files: bool = False) -> Config:
+def load_config(path: Path | None, for_files: bool = False, with_source: bool = False) -> Config:
     """With no path, the defaults. Raises UserError with one line for each mistake.
 
-    A command that is `for_files` needs none of the daemon's secrets.
+    A command that is `for_files` needs none of the daemon's secrets, or `with_source` only those.
     """
     if path is None:
         return Config()
-    document = Document(path, DAEMON_SECTIONS if for_files else ())
+    unused = [key for key in DAEMON_SECTIONS if for_files and not (with_source and key == "source")]
+    document = Document(path, unused)
     values = {} if document.values is None else document.values
     if not isinstance(values, dict):
         raise UserError(f"{path} is no config; write sections such as `source:` and `fields:`")
     if document.lacking:
-        values = {key: value for key, value in values.items() if key not in DAEMON_SECTIONS}
+        values = {key: value for key, value in values.items() if key not in unused}
     try:
         config = Config.model_validate(_without_blanks(values))
     except ValidationError as error:
-        lines = [f"{document.place(keys_of(e))}: {describe(e)}" for e in error.errors()]
-        raise UserError("\n".join(lines[:MOST_MISTAKES_SHOWN])) from None
+        shown = error.errors(include_url=False)[:MOST_MISTAKES_SHOWN]
+        lines = [f"{document.place(keys_of(each))}: {describe(each)}" for each in shown]
+        raise UserError("\n".join(lines)) from None
     anchored: Config = _anchored(config, path.parent)
     return anchored
 

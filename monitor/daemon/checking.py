@@ -1,8 +1,12 @@
-"""What `monitor check` asks of the state folder, the outputs and the hooks. It changes nothing."""
+"""What `monitor check` asks of the port, the state, outputs and hooks. It changes nothing."""
 
+import errno
+import fcntl
 import os
+import socket
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from http import HTTPStatus
 from pathlib import Path
 
 from monitor.checkpoint.folder import Folder
@@ -17,11 +21,13 @@ from monitor.hooks.outbox import receivers
 from monitor.hooks.receiver import Receiver
 from monitor.kafka.settings import KafkaSourceSettings
 from monitor.outputs.settings import Destination
+from monitor.web.server import cannot_listen
+from monitor.web.settings import split_address
 
 
 def checks(config: Config) -> list[tuple[str, str | None]]:
     """Each thing that was looked at, with its problem or None."""
-    results = []
+    results = [_server(config)]
     if folder := config.state.dir:
         results.append((f"state folder {folder}", _state_problem(config, folder)))
     for key, place in config.output.destinations().items():
@@ -32,6 +38,30 @@ def checks(config: Config) -> list[tuple[str, str | None]]:
     with ThreadPoolExecutor() as pool:
         problems = pool.map(_hook_problem, hooks)
     return results + [(f"hook {hook.name}", why) for hook, why in zip(hooks, problems, strict=True)]
+
+
+def _server(config: Config) -> tuple[str, str | None]:
+    listen = config.server.listen
+    host, port = split_address(listen)
+    try:
+        with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)  # as the server does
+            probe.bind((host, port))
+    except OSError as error:
+        # A check before a restart must pass.
+        if error.errno == errno.EADDRINUSE and config.state.dir and _is_locked(config.state.dir):
+            return f"server {listen}, in use while this monitor runs", None
+        return f"server {listen}", cannot_listen(listen, error)
+    return f"server {listen}", None
+
+
+def _is_locked(state: Path) -> bool:
+    try:
+        with (state / "lock").open("rb") as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
 
 
 def _state_problem(config: Config, path: Path) -> str | None:
@@ -51,10 +81,10 @@ def _output_problem(config: Config, destination: Destination) -> str | None:
     if problem := conflict(config, destination):
         return problem
     if (path := destination.path) is None:
-        from monitor.outputs.topics import reach  # The Kafka client is slow to import.
+        from monitor.kafka.access import writing_problem  # The Kafka client is slow to import.
 
         assert isinstance(config.source, KafkaSourceSettings) and destination.topic
-        return reach(config.source, destination.topic)
+        return writing_problem(config.source, destination.topic)
     if not os.access(path, os.F_OK):
         return _folder_problem(path.parent)
     if path.is_dir():
@@ -76,5 +106,7 @@ def _hook_problem(receiver: Receiver) -> str | None:
     try:
         receiver.probe()
     except CallFailed as failure:
+        if failure.status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
+            return f"{failure}; check its token, its secret and its url"
         return f"{failure}; check its url, and that it is running"
     return None

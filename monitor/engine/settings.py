@@ -18,6 +18,8 @@ STEPS_PER_WINDOW = 5
 HORIZON_WINDOWS = 50
 ACCEPTANCE_WINDOWS = 6
 MOST_STEPS_PER_WINDOW = 1_000
+MOST_EVENTS = 10**18
+"""Counts of events are 64-bit numbers."""
 
 
 def _known_timezone(name: str) -> str:
@@ -42,7 +44,7 @@ class WindowSettings(Section):
     """How often to audit and refit. By default a fifth of `size`."""
     grace: DurationSetting | None = None
     """How long a timed step waits for stragglers. By default a tenth of the step, or 5s."""
-    max_events: int = Field(default=100_000, ge=100)
+    max_events: int = Field(default=100_000, ge=100, le=MOST_EVENTS)
     """Beyond this many events the window is a uniform sample."""
     min_events: int = Field(default=30, ge=1)
     """A window with fewer events is not judged."""
@@ -93,7 +95,7 @@ class BaselineSettings(Section):
     """A shift that lasts this long becomes normal: a quarter of the horizon, or 6 windows."""
     season: Literal["none", "day", "week"] = "none"
     """Compare the window only with the same local time of the day, or of the week."""
-    size: int | None = Field(default=None, ge=100)
+    size: int | None = Field(default=None, ge=100, le=MOST_EVENTS)
     """How many events to keep: 50000, or 250000 with a season."""
 
     @property

@@ -4,7 +4,8 @@ import base64
 import re
 import ssl
 import urllib.request
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from http import HTTPStatus
 from http.client import HTTPException, responses
 from typing import Any
@@ -47,11 +48,11 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
 
 def call(
     hook: HookSettings,
-    body: bytes | None,
+    body: bytes,
     headers: Mapping[str, str] | None = None,
     path: str = "",
 ) -> None:
-    """POST the body, or without one only knock. `path` is added unless the URL ends in it."""
+    """POST the body. `path` is added unless the URL ends in it."""
     try:
         request = _request(hook, body, headers or {}, path)
         urllib.request.build_opener(_NoRedirects).open(request, timeout=hook.timeout.amount).close()
@@ -63,8 +64,18 @@ def call(
         raise CallFailed(_describe(cause, hook)) from None
 
 
+@contextmanager
+def refusal_expected() -> Iterator[None]:
+    """For an empty message. A hook that faults its content has accepted the URL and the login."""
+    try:
+        yield
+    except CallFailed as failure:
+        if not failure.refused:
+            raise
+
+
 def _request(
-    hook: HookSettings, body: bytes | None, headers: Mapping[str, str], path: str
+    hook: HookSettings, body: bytes, headers: Mapping[str, str], path: str
 ) -> urllib.request.Request:
     url = urlsplit(hook.url.get_secret_value())
     login, _, address = url.netloc.rpartition("@")
@@ -77,8 +88,7 @@ def _request(
     elif login:
         pair = unquote_to_bytes(login if ":" in login else f"{login}:")
         headers["Authorization"] = f"Basic {base64.b64encode(pair).decode()}"
-    method = "OPTIONS" if body is None else "POST"
-    return urllib.request.Request(url.geturl(), body, headers, method=method)
+    return urllib.request.Request(url.geturl(), body, headers)
 
 
 def _from_answer(error: HTTPError, hook: HookSettings) -> CallFailed:

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 from monitor.arrays import Snapshot
 from monitor.engine.records import Alert
-from monitor.hooks.calls import CallFailed, call
 from monitor.hooks.settings import HookSettings, Severity
 
 
@@ -72,10 +71,6 @@ class Receiver(ABC):
         """Called each idle second, for a hook that forgets alerts. Says whether it made a call."""
         return False
 
+    @abstractmethod
     def probe(self) -> None:
-        """Find out whether the hook can be reached, without sending an alert."""
-        try:
-            call(self.settings, None)
-        except CallFailed as failure:
-            if failure.status is None:
-                raise
+        """Call the hook as for an alert, but with none in it. Another method may skip its login."""

@@ -4,7 +4,7 @@ import html
 import re
 
 from monitor.engine.records import Alert
-from monitor.hooks.calls import call
+from monitor.hooks.calls import call, refusal_expected
 from monitor.hooks.receiver import Notification, Receiver
 from monitor.outputs.announcing import announcement
 from monitor.outputs.records import json_lines
@@ -26,6 +26,10 @@ class Slack(Receiver):
             lines.append(f"And {len(alerts) - MOST_LINES} more.")
         message = {"text": "\n".join(lines), "mrkdwn": False, "unfurl_links": False}
         call(self.settings, json_lines([message]))
+
+    def probe(self) -> None:
+        with refusal_expected():  # as `no_text`, and nothing is posted
+            call(self.settings, b"{}")
 
     def _line(self, alert: Alert) -> str:
         text = _inert(f"{alert.labels['monitor']}: {announcement(alert)}")

@@ -1,52 +1,43 @@
-"""Create the topics that the monitor writes to. This is rare, so kafka-python always does it."""
+"""Create the topics that the monitor writes to."""
 
-from collections.abc import Iterable, Mapping
-from contextlib import closing, suppress
-from dataclasses import dataclass, field
-from typing import Any
+import logging
+from collections.abc import Sequence
+from contextlib import closing
 
-from kafka import KafkaAdminClient, errors
-
-from monitor.kafka.client import Refused
-from monitor.kafka.python_connection import TIMEOUT_MS, connect, translated_errors
+from monitor.kafka.client import BROKER_DEFAULT, Admin, Refused, TopicPlan
+from monitor.kafka.libraries import open_admin
 from monitor.kafka.settings import KafkaSourceSettings
 
-BROKER_DEFAULT = -1
+log = logging.getLogger(__name__)
 
-
-@dataclass(frozen=True)
-class TopicPlan:
-    """A topic that must exist. One that does is left as it is, but may gain partitions."""
-
-    name: str
-    partitions: int = BROKER_DEFAULT
-    config: Mapping[str, str] = field(default_factory=dict)
+REPLICAS = 3
+"""The usual number. Brokers default to one, and the monitor would then stop with that one."""
 
 
 def ensure_topics(
-    settings: KafkaSourceSettings, plans: Iterable[TopicPlan], dry_run: bool = False
+    settings: KafkaSourceSettings, plans: Sequence[TopicPlan], dry_run: bool = False
 ) -> None:
-    admin = connect(KafkaAdminClient, settings, request_timeout_ms=TIMEOUT_MS)
-    with closing(admin), translated_errors(settings):
+    with closing(open_admin(settings)) as admin:
+        found = admin.describe({*settings.topics, *(plan.name for plan in plans)})
+        # The input counts too, as a broker that is down just now may not be listed.
+        inputs = [found[topic].replicas for topic in settings.topics if topic in found]
+        replicas = min(REPLICAS, max([admin.brokers(), *inputs]))
         for plan in plans:
-            try:
-                _ensure(admin, plan, dry_run)
-            except errors.BrokerResponseError as error:
-                if isinstance(error, errors.RetriableError):
-                    raise
-                raise Refused(
-                    f"Kafka refused to set up the topic {plan.name} ({error.message}); "
-                    "create it by hand, or allow this account to."
-                ) from None
+            if (topic := found.get(plan.name)) is None:
+                _create(admin, plan, replicas, dry_run)
+                continue
+            if topic.partitions < plan.partitions:
+                admin.add_partitions(plan, dry_run)
+            if topic.replicas == 1 < replicas and not dry_run:
+                log.warning(
+                    "The topic %s has one replica, so the monitor stops whenever its broker does. "
+                    "Give it more with kafka-reassign-partitions.sh.",
+                    plan.name,
+                )
 
 
-def _ensure(admin: Any, plan: TopicPlan, dry_run: bool) -> None:
-    (found,) = admin.describe_topics([plan.name])
-    count = len(found["partitions"])
-    # Another process may get there first.
-    with suppress(errors.TopicAlreadyExistsError, errors.InvalidPartitionsError):
-        if not count:
-            details = {"num_partitions": plan.partitions, "configs": dict(plan.config)}
-            admin.create_topics({plan.name: details}, validate_only=dry_run)
-        elif count < plan.partitions:
-            admin.create_partitions({plan.name: plan.partitions}, validate_only=dry_run)
+def _create(admin: Admin, plan: TopicPlan, replicas: int, dry_run: bool) -> None:
+    try:
+        admin.create_topic(plan, replicas, dry_run)
+    except Refused:  # a managed cluster may insist on its own number
+        admin.create_topic(plan, BROKER_DEFAULT, dry_run)

@@ -1,10 +1,15 @@
 """What the monitor needs of a Kafka client library. Any call may raise KafkaFault."""
 
+from __future__ import annotations
+
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from monitor.arrays import Ints
 
@@ -14,6 +19,9 @@ Positions: TypeAlias = dict[TopicPartition, int]
 
 EARLIEST, LATEST = -2, -1
 """Kafka's stand-ins for a timestamp."""
+NO_STAMP = -1
+"""The timestamp of a message in format 0, which has none."""
+BROKER_DEFAULT = -1
 
 CALL_TIMEOUT = 5.0
 """Seconds that any one request may take."""
@@ -52,6 +60,14 @@ class OutOfRange(KafkaFault):
         self.topic_partition = topic_partition
 
 
+class Unreadable(KafkaFault):
+    """One topic partition cannot be fetched from, though the others may be."""
+
+    def __init__(self, topic_partition: TopicPartition, cause: object) -> None:
+        super().__init__(f"{name_of(topic_partition)} cannot be read ({cause}).")
+        self.topic_partition = topic_partition
+
+
 @dataclass(frozen=True)
 class Fetched:
     """Consecutive messages of one topic partition, perhaps none."""
@@ -63,10 +79,67 @@ class Fetched:
     """Kafka's timestamps, in milliseconds."""
     stop: int
     """The offset to go on from. It passes transaction markers, which are no messages."""
+    corrupt: int = 0
+    """How many offsets were passed over because their batch failed its checksum."""
+
+    def until(self, stop: int) -> Fetched:
+        count = int(self.offsets.searchsorted(stop))
+        kept = self.values[:count], self.offsets[:count], self.stamps[:count]
+        return Fetched(self.topic_partition, *kept, min(stop, self.stop), self.corrupt)
+
+    @staticmethod
+    def nothing(place: TopicPartition, stop: int, corrupt: int = 0) -> Fetched:
+        none = np.empty(0, np.int64)
+        return Fetched(place, [], none, none, stop, corrupt)
+
+    @staticmethod
+    def of_records(place: TopicPartition, records: Iterable[Any], start: int) -> Fetched:
+        """From objects with a value, an offset and a timestamp, less those before `start`."""
+        kept = [record for record in records if record.offset >= start]
+        stamps = [NO_STAMP if each.timestamp is None else each.timestamp for each in kept]
+        offsets = [each.offset for each in kept]
+        numbers, stop = np.array([offsets, stamps], np.int64), max(offsets, default=start - 1) + 1
+        return Fetched(place, [each.value for each in kept], numbers[0], numbers[1], stop)
+
+    @staticmethod
+    def concat(parts: Sequence[Fetched]) -> Fetched:
+        if len(parts) == 1:
+            return parts[0]
+        return Fetched(
+            parts[0].topic_partition,
+            list(chain.from_iterable(part.values for part in parts)),
+            np.concatenate([part.offsets for part in parts]),
+            np.concatenate([part.stamps for part in parts]),
+            parts[-1].stop,
+            sum(part.corrupt for part in parts),
+        )
+
+
+@dataclass(frozen=True)
+class TopicInfo:
+    id: str | None
+    """A topic that is created again gets a new one. Brokers before 2.8 give none."""
+    partitions: int
+    replicas: int
+    operations: frozenset[str]
+    """What this account may do with it, as in 'READ'. Empty where the brokers do not say."""
+
+
+@dataclass(frozen=True)
+class TopicPlan:
+    """A topic that must exist. One that does is left as it is, but may gain partitions."""
+
+    name: str
+    partitions: int = BROKER_DEFAULT
+    config: Mapping[str, str] = field(default_factory=dict)
 
 
 class Consumer(ABC):
-    """Either joins its group or fetches, never both. It sees only committed transactions."""
+    """Either joins its group or fetches, never both.
+
+    One that is opened without a group fetches only committed transactions, and its LATEST stops
+    before the first open one. With a group, LATEST is the high watermark.
+    """
 
     owned: frozenset[TopicPartition] | None = None
     """What the group has assigned to it, or None during a rebalance."""
@@ -120,6 +193,37 @@ class Producer(ABC):
     @abstractmethod
     def close(self) -> None:
         """Drop what is still queued. Never raises."""
+
+
+class Admin(ABC):
+    @abstractmethod
+    def describe(self, topics: Collection[str]) -> dict[str, TopicInfo]:
+        """Those of the topics that exist."""
+
+    @abstractmethod
+    def group_operations(self, group: str) -> frozenset[str]:
+        """What this account may do with a group. Empty where the brokers do not say."""
+
+    @abstractmethod
+    def brokers(self) -> int: ...
+
+    @abstractmethod
+    def create_topic(self, plan: TopicPlan, replicas: int, dry_run: bool) -> None:
+        """It is no fault if another process got there first."""
+
+    @abstractmethod
+    def add_partitions(self, plan: TopicPlan, dry_run: bool) -> None:
+        """It is no fault if another process got there first."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Never raises."""
+
+
+def topic_id(uuid: str) -> str | None:
+    """Spelled alike for both libraries. All zeros stands for none."""
+    digits = uuid.replace("-", "")
+    return digits if digits.strip("0") else None
 
 
 def name_of(topic_partition: TopicPartition) -> str:

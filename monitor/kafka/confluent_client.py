@@ -1,8 +1,10 @@
 """The client contract, on confluent-kafka."""
 
 import time
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from bisect import bisect_left
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
@@ -13,52 +15,17 @@ from confluent_kafka import KafkaError, KafkaException, Message
 
 from monitor.kafka import client, diagnosis
 from monitor.kafka.client import Fetched, Positions, TopicPartition, milliseconds
+from monitor.kafka.confluent_connection import NO_ANSWER, NO_TOPIC, Connection
 from monitor.kafka.settings import KafkaSourceSettings
 
-_NO_ACCESS = {KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED}
-_NO_TOPIC = {KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError._UNKNOWN_PARTITION}
-_NO_ANSWER = _NO_TOPIC | {
-    KafkaError._TIMED_OUT,
-    KafkaError._TIMED_OUT_QUEUE,
-    KafkaError._TRANSPORT,
-    KafkaError._ALL_BROKERS_DOWN,
-    KafkaError._WAIT_COORD,
-    KafkaError.COORDINATOR_LOAD_IN_PROGRESS,
-    KafkaError.COORDINATOR_NOT_AVAILABLE,
-    KafkaError.LEADER_NOT_AVAILABLE,
-    KafkaError.NOT_COORDINATOR,
-    KafkaError.NOT_LEADER_FOR_PARTITION,
-}
+LONGEST_BATCH = 2**20
+"""In offsets. A longer corrupt one is passed over in several goes."""
 _REBALANCING = {
     KafkaError.REBALANCE_IN_PROGRESS,
     KafkaError.ILLEGAL_GENERATION,
     KafkaError.UNKNOWN_MEMBER_ID,
     KafkaError._ASSIGNMENT_LOST,
 }
-
-
-def connection_config(settings: KafkaSourceSettings) -> dict[str, Any]:
-    config: dict[str, Any] = {
-        "bootstrap.servers": ",".join(settings.bootstrap_servers),
-        "client.id": client.client_id(),
-        "allow.auto.create.topics": False,
-        "log_level": 0,  # it would write to stderr, past the log's format
-        "reconnect.backoff.max.ms": milliseconds(client.LONGEST_BACKOFF),
-        "security.protocol": settings.protocol,
-        "socket.nagle.disable": True,
-        "topic.metadata.refresh.interval.ms": milliseconds(client.METADATA_AGE),
-    }
-    if tls := settings.tls:
-        diagnosis.tls_context(tls)  # for its clearer errors
-        config["ssl.ca.location"] = tls.ca_file
-        config["ssl.certificate.location"] = tls.cert_file
-        config["ssl.key.location"] = tls.key_file
-        config["ssl.key.password"] = tls.key_password and tls.key_password.get_secret_value()
-    if sasl := settings.sasl:
-        config["sasl.mechanism"] = sasl.mechanism
-        config["sasl.username"] = sasl.username
-        config["sasl.password"] = sasl.password.get_secret_value()
-    return {key: value for key, value in config.items() if value is not None}
 
 
 def _native(positions: Mapping[TopicPartition, int]) -> list[confluent_kafka.TopicPartition]:
@@ -74,18 +41,16 @@ def _positions(answers: Sequence[confluent_kafka.TopicPartition]) -> Positions:
 
 class ConfluentConsumer(client.Consumer):
     def __init__(self, settings: KafkaSourceSettings, group: str | None) -> None:
-        self._settings = settings
+        self._connection = Connection(settings)
         self._positions: Positions = {}
-        self._login_failed = False
         config = {
             "group.id": group or settings.group_id,  # required, even if it never joins
-            "error_cb": self._note_error,
             "auto.offset.reset": "latest" if group else "error",
             "check.crcs": True,
             "enable.auto.commit": False,
             "enable.auto.offset.store": False,
             "enable.partition.eof": not group,
-            "isolation.level": "read_committed",
+            "isolation.level": "read_uncommitted" if group else "read_committed",
             "partition.assignment.strategy": "range",
             "session.timeout.ms": milliseconds(client.SESSION_TIMEOUT),
             "heartbeat.interval.ms": milliseconds(client.HEARTBEAT),
@@ -95,12 +60,12 @@ class ConfluentConsumer(client.Consumer):
             "fetch.queue.backoff.ms": 10,  # by default a full queue stops fetching for a second
             "queued.max.messages.kbytes": client.FETCH_AT_MOST // 1024,
         }
-        self._consumer = confluent_kafka.Consumer(connection_config(settings) | config)
+        self._consumer = self._connection.open(confluent_kafka.Consumer, config)
 
     def partitions(self, topic: str) -> list[TopicPartition]:
         with self._translated_errors():
             found = self._consumer.list_topics(topic, client.CALL_TIMEOUT).topics[topic]
-            if found.error and found.error.code() not in _NO_TOPIC:
+            if found.error and found.error.code() not in NO_TOPIC:
                 raise KafkaException(found.error)
         return [(topic, number) for number in found.partitions]
 
@@ -134,14 +99,16 @@ class ConfluentConsumer(client.Consumer):
         def revoked(*_: object) -> None:
             self.owned = None
 
-        self._consumer.subscribe(list(topics), on_assign=assigned, on_revoke=revoked)
+        with self._translated_errors():
+            self._consumer.subscribe(list(topics), on_assign=assigned, on_revoke=revoked)
 
     def attend(self, seconds: float) -> None:
         until = time.monotonic() + seconds
         with self._translated_errors():
             while (left := until - time.monotonic()) > 0:
-                if (message := self._consumer.poll(left)) is not None:
-                    _raise_if_lasting(message)
+                message = self._consumer.poll(left)
+                if message is not None and (error := _lasting_error(message)):
+                    raise KafkaException(error)
 
     def fetch(self, positions: Mapping[TopicPartition, int], timeout: float) -> list[Fetched]:
         with self._translated_errors():
@@ -156,16 +123,23 @@ class ConfluentConsumer(client.Consumer):
                 for number, run in groupby(of_topic, Message.partition):
                     parts.setdefault((topic, number), []).extend(run)
             try:
+                corrupt = {
+                    each: at for each, run in parts.items() if (at := _cut_corrupt(run)) >= 0
+                }
                 fetched = [self._columns(each, run) for each, run in parts.items()]
-            except (KafkaException, client.OutOfRange):
+                moved = {each.topic_partition: each for each in fetched if each is not None}
+                for each in corrupt.keys() & moved.keys():
+                    moved[each] = self._past_corrupt(moved[each], corrupt[each])
+            except (KafkaException, client.KafkaFault):
                 self._follow({})  # the other messages are dropped too, so must be fetched anew
                 raise
-        moved = [each for each in fetched if each is not None]
-        self._positions.update((each.topic_partition, each.stop) for each in moved)
-        return moved
+        self._positions |= {
+            each: moved[each].stop for each in moved.keys() & self._positions.keys()
+        }
+        return list(moved.values())
 
     def close(self) -> None:
-        with suppress(KafkaException):
+        with suppress(Exception):
             self._consumer.close()
 
     def _follow(self, positions: Mapping[TopicPartition, int]) -> None:
@@ -185,8 +159,10 @@ class ConfluentConsumer(client.Consumer):
                 stop = max(stop, note.offset() or 0)
             elif code == KafkaError._AUTO_OFFSET_RESET:
                 raise client.OutOfRange(topic_partition)
-            else:
-                _raise_if_lasting(note)
+            elif error := _lasting_error(note):
+                if topic_partition in self._positions:
+                    raise client.Unreadable(topic_partition, error.str())
+                raise KafkaException(error)
         if topic_partition not in self._positions:
             return None
         offsets = np.fromiter(map(Message.offset, run), np.int64, len(run))
@@ -194,73 +170,89 @@ class ConfluentConsumer(client.Consumer):
         stop = max(stop, int(offsets[-1]) + 1) if run else stop
         return Fetched(topic_partition, list(map(Message.value, run)), offsets, stamps, stop)
 
-    def _note_error(self, error: KafkaError) -> None:
-        self._login_failed |= error.code() == KafkaError._AUTHENTICATION
+    def _past_corrupt(self, fetched: Fetched, start: int) -> Fetched:
+        """The library does not say where a corrupt batch ends, so that is found by bisection."""
+        place = fetched.topic_partition
 
-    @contextmanager
-    def _translated_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except KafkaException as exception:
-            error = exception.args[0]
-            if error.code() in _NO_ACCESS:
-                raise diagnosis.access_refused(error.str()) from None
-            if error.code() not in _NO_ANSWER:
-                raise client.KafkaFault(f"Kafka reported {error.str()}.") from None
-            if not self._positions:  # or this would take a message
-                self._consumer.poll(0)  # runs `_note_error`
-            if self._login_failed:
-                raise diagnosis.login_refused(self._settings) from None
-            raise diagnosis.why_unreachable(self._settings) from None
+        def is_past(offset: int) -> bool:
+            self._follow({place: offset})
+            first = self._consumer.poll(client.CALL_TIMEOUT)
+            self._follow({})
+            if first is None:
+                raise client.Unreachable(f"Kafka does not deliver {client.name_of(place)}.")
+            return _cut_corrupt([first]) != start
+
+        self._follow({})
+        first = max(start, fetched.stop)
+        end = min(first + LONGEST_BATCH, self.offsets([place], client.LATEST)[place])
+        count = 1 + bisect_left(range(first + 1, end), True, key=is_past)
+        return replace(fetched, stop=first + count, corrupt=count)
+
+    def _translated_errors(self) -> AbstractContextManager[None]:
+        # While it fetches, a poll would take a message.
+        return self._connection.translated_errors(lambda: self._positions or self._consumer.poll(0))
 
 
-def _raise_if_lasting(note: Message) -> None:
+def _cut_corrupt(run: list[Message]) -> int:
+    """The offset of its first corrupt batch, or -1. The library misreads all that follows one."""
+    for note in filter(Message.error, run):
+        if note.error().code() == KafkaError._BAD_MSG:  # type: ignore[union-attr]
+            del run[next(index for index, each in enumerate(run) if each is note) :]
+            return note.offset() or 0
+    return -1
+
+
+def _lasting_error(note: Message) -> KafkaError | None:
     """The client gets over other errors by itself."""
-    if (error := note.error()) and error.code() not in _NO_ANSWER:
-        raise KafkaException(error)
+    error = note.error()
+    return error if error and error.code() not in NO_ANSWER else None
 
 
 class ConfluentProducer(client.Producer):
     def __init__(self, settings: KafkaSourceSettings) -> None:
+        self._settings, self._connection = settings, Connection(settings)
         self._failure: KafkaError | None = None
         config = {
             "on_delivery": self._note_failure,
             "delivery.report.only.error": True,
             "batch.size": client.PRODUCE_BATCH,
-            "compression.type": "lz4",
+            "compression.type": settings.compression,
             "enable.idempotence": True,
             "message.max.bytes": client.LARGEST_MESSAGE,
             "message.timeout.ms": 0,
             "queue.buffering.max.messages": 0,  # the publisher sets the limit
         }
-        self._producer = confluent_kafka.Producer(connection_config(settings) | config)
+        self._producer = self._connection.open(confluent_kafka.Producer, config)
 
     def send(
         self, topic: str, values: Sequence[bytes], partition: int | None, key: bytes | None
     ) -> None:
         produce, number = self._producer.produce, -1 if partition is None else partition
-        try:
-            for value in values:
-                produce(topic, value, key, number)
-        except BufferError:
-            raise client.KafkaFault("The Kafka client's queue is full.") from None
-        except KafkaException as exception:
-            error = exception.args[0]
-            if error.code() == KafkaError._UNKNOWN_PARTITION:
-                raise client.Unreachable(
-                    f"Kafka has not announced {topic}[{number}] yet."
-                ) from None
-            raise client.KafkaFault(f"Kafka reported {error.str()}.") from None
+        with self._connection.translated_errors():
+            try:
+                for value in values:
+                    produce(topic, value, key, number)
+            except BufferError:
+                raise client.KafkaFault("The Kafka client's queue is full.") from None
+            except KafkaException as exception:
+                error = exception.args[0]
+                if error.code() == KafkaError._UNKNOWN_PARTITION:
+                    unknown = f"Kafka has not announced {topic}[{number}] yet."
+                    raise client.Unreachable(unknown) from None
+                raise diagnosis.reported(self._settings, error.str()) from None
 
     def unacknowledged(self, wait: float) -> int:
-        self._producer.poll(0)
-        count = self._producer.flush(wait) if wait else len(self._producer)
+        # A token that cannot be renewed just now is an outage, which the messages sit out.
+        with suppress(client.Unreachable), self._connection.translated_errors():
+            self._producer.poll(0)
+            if wait:
+                self._producer.flush(wait)
         if self._failure:
-            raise client.KafkaFault(f"Kafka reported {self._failure.str()}.")
-        return count
+            raise diagnosis.reported(self._settings, self._failure.str())
+        return len(self._producer)
 
     def close(self) -> None:
-        with suppress(KafkaException):
+        with suppress(Exception):
             self._producer.purge(blocking=False)
             self._producer.poll(0)
 

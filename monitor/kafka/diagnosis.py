@@ -1,5 +1,6 @@
 """Say why Kafka cannot be used. Left alone, the clients report most causes as a timeout."""
 
+import re
 import socket
 import ssl
 from collections.abc import Iterable
@@ -11,12 +12,12 @@ from monitor.kafka.settings import KafkaSourceSettings, TlsSettings
 PROBE_TIMEOUT = 2.0
 
 
-def tls_context(tls: TlsSettings) -> ssl.SSLContext:
+def tls_context(tls: TlsSettings, key: str = "source.tls") -> ssl.SSLContext:
     try:
         context = ssl.create_default_context(cafile=tls.ca_file)
     except OSError as error:
         raise UserError(
-            f"source.tls.ca_file: cannot read {tls.ca_file} ({error.strerror}); "
+            f"{key}.ca_file: cannot read {tls.ca_file} ({error.strerror}); "
             "name a PEM file of certificates"
         ) from None
     if tls.cert_file:
@@ -26,22 +27,58 @@ def tls_context(tls: TlsSettings) -> ssl.SSLContext:
             context.load_cert_chain(tls.cert_file, tls.key_file, password)
         except OSError as error:
             raise UserError(
-                f"source.tls: cannot use {tls.cert_file} with {tls.key_file} ({error.strerror}); "
+                f"{key}: cannot use {tls.cert_file} with {tls.key_file} ({error.strerror}); "
                 "name a PEM certificate and its key, and check key_password"
             ) from None
     return context
 
 
 def login_refused(settings: KafkaSourceSettings) -> Refused:
-    login = f" of {settings.sasl.username!r} by {settings.sasl.mechanism}" if settings.sasl else ""
-    return Refused(
-        f"Kafka refused the SASL login{login}: authentication failed; "
-        "check username, password and mechanism under source.sasl."
-    )
+    sasl, cure = settings.sasl, "username, password and mechanism under source.sasl"
+    if sasl is None:
+        login, cure = "", "the login under source.properties"
+    elif sasl.mechanism == "OAUTHBEARER":
+        login, cure = " by OAUTHBEARER", "that the brokers accept the token from source.sasl"
+    else:
+        login = f" of {sasl.username!r} by {sasl.mechanism}"
+    return Refused(f"Kafka refused the SASL login{login}: authentication failed; check {cure}.")
 
 
 def access_refused(detail: object) -> Refused:
     return Refused(f"Kafka refused access ({detail}); grant this account that topic or group.")
+
+
+def setup_refused(topic: str, detail: object) -> Refused:
+    return Refused(
+        f"Kafka refused to set up the topic {topic} ({detail}); "
+        "create it by hand, or allow this account to."
+    )
+
+
+def bad_properties(settings: KafkaSourceSettings, detail: object) -> UserError:
+    return UserError(f"source.properties: the client refuses them ({_hidden(settings, detail)})")
+
+
+def reported(settings: KafkaSourceSettings, detail: object) -> KafkaFault:
+    return KafkaFault(f"Kafka reported {_hidden(settings, detail)}.")
+
+
+def client_failed(settings: KafkaSourceSettings, error: Exception) -> KafkaFault:
+    """For an error that the library was not meant to raise."""
+    return KafkaFault(
+        f"The {settings.client} client failed with {type(error).__name__}: "
+        f"{_hidden(settings, error)}. If this lasts, try the other source.client."
+    )
+
+
+def _hidden(settings: KafkaSourceSettings, detail: object) -> str:
+    """The libraries quote the values that they were given, and any property may be a secret."""
+    text = str(detail)
+    values = {value.get_secret_value() for value in settings.properties.values()} - {""}
+    for value in sorted(values, key=len, reverse=True):
+        for spelling in (value, repr(value)[1:-1]):
+            text = re.sub(rf"(?<!\w){re.escape(spelling)}(?!\w)", "***", text)
+    return text
 
 
 def missing_topics(topics: Iterable[str], present: Iterable[TopicPartition]) -> str | None:

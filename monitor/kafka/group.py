@@ -13,8 +13,8 @@ from dataclasses import dataclass, field
 
 from monitor.errors import UserError
 from monitor.kafka import client
-from monitor.kafka.client import Consumer, KafkaFault, Positions, TopicPartition
-from monitor.kafka.libraries import open_consumer
+from monitor.kafka.client import Admin, Consumer, KafkaFault, Positions, TopicPartition
+from monitor.kafka.libraries import open_admin, open_consumer
 from monitor.kafka.settings import KafkaSourceSettings
 from monitor.settings import Span
 
@@ -34,12 +34,15 @@ class Survey:
     taken: float = -math.inf
     """When they were asked, by the monotonic clock."""
     ends: Positions = field(default_factory=dict)
+    """The high watermarks, so a topic partition with an open transaction has messages to come."""
     starts: Positions = field(default_factory=dict)
     """The topic partitions to read, and where each begins unless a checkpoint knows better."""
     owned: frozenset[TopicPartition] | None = None
     """This member's share, or None while it has no place in the group."""
     shared_since: float = math.inf
     """When it was last given a share that left the rest to other members."""
+    topic_ids: dict[str, str] = field(default_factory=dict)
+    """For each topic that has been seen with one, its last ID."""
 
     @property
     def shared(self) -> bool:
@@ -62,9 +65,11 @@ class Group:
         self.share = share
         self._topics = [*settings.topics, *watched]
         self._consumer: Consumer | None = None
+        self._admin: Admin | None = None
         self._joined = False
         self._known: list[TopicPartition] = []
-        self._original: set[TopicPartition] | None = None
+        self._first_ends: Positions | None = None
+        """Where the topics ended at the start, which is what `start: latest` means."""
         self._listed = -math.inf
         self._fault: Exception | None = None
         self._to_commit: Positions = {}
@@ -139,33 +144,47 @@ class Group:
         if owned is not before.owned:
             # Before listing anew, so that a new topic partition is not taken for another's.
             shared_since = math.inf if owned is None or owned >= self._readable() else taken
-        if taken - self._listed > LISTING_INTERVAL:
+        topic_ids = before.topic_ids
+        # Also before each commit, so that none lands on a topic that was recreated meanwhile.
+        if taken - self._listed > LISTING_INTERVAL or (self._to_commit and owned is not None):
             self._known = [each for topic in self._topics for each in consumer.partitions(topic)]
+            topic_ids = topic_ids | self._list_topic_ids()
             self._listed = taken
-        if self._original is None:
-            self._original = self._readable()
         ends = consumer.offsets(self._known, client.LATEST)
+        if self._first_ends is None:
+            self._first_ends = dict(ends)
+        recreated = {topic for topic, old in before.topic_ids.items() if topic_ids[topic] != old}
+        if recreated:
+            self._first_ends = _without(self._first_ends, recreated)
+            with self._lock:
+                self._to_commit = _without(self._to_commit, recreated)
         wanted: Collection[TopicPartition] = self._readable()
         if self.share:
             wanted = before.starts if owned is None else owned
-        starts = {each: before.starts[each] for each in wanted if each in before.starts}
-        if new := [each for each in wanted if each not in starts]:
-            starts |= self._find_starts(consumer, new, self._original)
-        return Survey(taken, ends, starts, owned, shared_since)
+        starts = {each: at for each, at in before.starts.items() if each in wanted}
+        starts = _without(starts, recreated)
+        if new := [each for each in wanted if each not in starts and each in ends]:
+            starts |= self._find_starts(consumer, new, self._first_ends)
+        return Survey(taken, ends, starts, owned, shared_since, topic_ids)
+
+    def _list_topic_ids(self) -> dict[str, str]:
+        self._admin = self._admin or open_admin(self.settings)
+        found = self._admin.describe(self._topics)
+        return {name: topic.id for name, topic in found.items() if topic.id}
 
     def _readable(self) -> set[TopicPartition]:
         return {each for each in self._known if each[0] in self.settings.topics}
 
     def _find_starts(
-        self, consumer: Consumer, new: list[TopicPartition], original: set[TopicPartition]
+        self, consumer: Consumer, new: list[TopicPartition], first_ends: Positions
     ) -> Positions:
         committed = consumer.committed(new)
         begun = set() if self.share else {topic for topic, _ in committed}
         # A topic partition added since the monitor first started holds nothing but news.
-        old = [each for each in new if each in original and each[0] not in begun]
+        old = [each for each in new if each in first_ends and each[0] not in begun]
         starts = consumer.offsets(new, client.EARLIEST)
         if (start := self.settings.start) != "earliest":
-            starts |= consumer.offsets(old, client.LATEST)
+            starts |= {each: first_ends[each] for each in old}
         if isinstance(start, Span):
             starts |= consumer.offsets(old, max(0, client.milliseconds(time.time() - start.amount)))
         if self.share:
@@ -185,6 +204,13 @@ class Group:
                 self._to_commit = dict(self._to_commit.items() - done.items())
 
     def _disconnect(self) -> None:
-        consumer, self._consumer, self._joined = self._consumer, None, False
+        consumer, admin = self._consumer, self._admin
+        self._consumer, self._admin, self._joined = None, None, False
         if consumer:
             consumer.close()
+        if admin:
+            admin.close()
+
+
+def _without(positions: Positions, topics: Collection[str]) -> Positions:
+    return {each: offset for each, offset in positions.items() if each[0] not in topics}

@@ -1,9 +1,9 @@
-"""Open a consumer or a producer of the library that the settings name."""
+"""Open a client of the library that the settings name."""
 
 from importlib.util import find_spec
 
 from monitor.errors import UserError
-from monitor.kafka.client import Consumer, Producer
+from monitor.kafka.client import Admin, Consumer, Producer
 from monitor.kafka.settings import KafkaSourceSettings
 
 
@@ -25,6 +25,16 @@ def open_producer(settings: KafkaSourceSettings) -> Producer:
     from monitor.kafka.python_client import PythonProducer
 
     return PythonProducer(settings)
+
+
+def open_admin(settings: KafkaSourceSettings) -> Admin:
+    if _wants_confluent(settings):
+        from monitor.kafka.confluent_admin import ConfluentAdmin
+
+        return ConfluentAdmin(settings)
+    from monitor.kafka.python_admin import PythonAdmin
+
+    return PythonAdmin(settings)
 
 
 def _wants_confluent(settings: KafkaSourceSettings) -> bool:

@@ -6,8 +6,8 @@ from collections import deque
 from collections.abc import Sequence
 
 from monitor.errors import UserError
-from monitor.kafka.admin import TopicPlan, ensure_topics
-from monitor.kafka.client import KafkaFault, Producer, Unreachable
+from monitor.kafka.admin import ensure_topics
+from monitor.kafka.client import KafkaFault, Producer, TopicPlan, Unreachable
 from monitor.kafka.libraries import open_producer
 from monitor.kafka.settings import KafkaSourceSettings
 

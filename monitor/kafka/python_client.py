@@ -10,13 +10,13 @@ import kafka
 from kafka import errors
 from kafka.coordinator.assignors.range import RangePartitionAssignor
 
-from monitor.kafka import client, python_batches
+from monitor.kafka import client, diagnosis, python_internals
 from monitor.kafka.client import Fetched, Positions, TopicPartition, milliseconds
 from monitor.kafka.python_connection import TIMEOUT_MS, connect, translated_errors
 from monitor.kafka.settings import KafkaSourceSettings
 
 FOR_EVER_MS = 2**31 - 1
-BATCHES_PER_POLL = 32
+CHUNKS_PER_POLL = 8
 _UNKNOWN = -1
 
 
@@ -37,16 +37,15 @@ class PythonConsumer(client.Consumer, kafka.ConsumerRebalanceListener):  # type:
             auto_offset_reset="latest" if group else "none",
             enable_auto_commit=False,
             metrics_enabled=False,
-            isolation_level="read_committed",
+            isolation_level="read_uncommitted" if group else "read_committed",
             partition_assignment_strategy=[RangePartitionAssignor],
             session_timeout_ms=milliseconds(client.SESSION_TIMEOUT),
             heartbeat_interval_ms=milliseconds(client.HEARTBEAT),
             fetch_max_wait_ms=milliseconds(client.FETCH_WAIT),
             fetch_min_bytes=client.FETCH_AT_LEAST,
             fetch_max_bytes=client.FETCH_AT_MOST,
-            max_poll_records=BATCHES_PER_POLL,
         )
-        python_batches.read_whole_batches(self._consumer)
+        self._in_chunks = python_internals.read_in_chunks(self._consumer)
 
     def partitions(self, topic: str) -> list[TopicPartition]:
         with translated_errors(self._settings):
@@ -62,15 +61,15 @@ class PythonConsumer(client.Consumer, kafka.ConsumerRebalanceListener):  # type:
             self._consumer.end_offsets if at == client.LATEST else self._consumer.beginning_offsets
         )
         deadline = time.monotonic() + client.CALL_TIMEOUT
-        while True:
-            try:
-                with translated_errors(self._settings):
+        with translated_errors(self._settings):
+            while True:
+                try:
                     return dict(ask(_native(wanted), TIMEOUT_MS))
-            except KeyError as error:  # it knows no leader for that one, and has now asked
-                if time.monotonic() > deadline:
-                    name = client.name_of(error.args[0])
-                    raise client.Unreachable(f"No Kafka broker leads {name}.") from None
-                time.sleep(0.1)
+                except KeyError as error:  # it knows no leader for that one, and has now asked
+                    if time.monotonic() > deadline:
+                        name = client.name_of(error.args[0])
+                        raise client.Unreachable(f"No Kafka broker leads {name}.") from None
+                    time.sleep(0.1)
 
     def committed(self, wanted: Collection[TopicPartition]) -> Positions:
         with translated_errors(self._settings):
@@ -90,7 +89,8 @@ class PythonConsumer(client.Consumer, kafka.ConsumerRebalanceListener):  # type:
         return True
 
     def join(self, topics: Sequence[str]) -> None:
-        self._consumer.subscribe(topics, listener=self)
+        with translated_errors(self._settings):
+            self._consumer.subscribe(topics, listener=self)
 
     def attend(self, seconds: float) -> None:
         with translated_errors(self._settings):
@@ -111,15 +111,15 @@ class PythonConsumer(client.Consumer, kafka.ConsumerRebalanceListener):  # type:
             self._positions |= dict.fromkeys(positions, _UNKNOWN)
             polled = self._poll(timeout)
             for each, start in positions.items():
-                records = polled.get(each, ())
-                stop = records[-1].offset + 1 if records else self._past_markers(each, start)
-                if stop != start:
-                    fetched.append(python_batches.gather(each, records, start, stop))
+                if each in polled:
+                    fetched.append(Fetched.concat(polled[each]))
+                elif (stop := self._past_markers(each, start)) != start:
+                    fetched.append(Fetched.nothing(each, stop))
         self._positions |= {**positions, **{each.topic_partition: each.stop for each in fetched}}
         return fetched
 
     def close(self) -> None:
-        with suppress(errors.KafkaError):
+        with suppress(Exception):
             self._consumer.close(autocommit=False, timeout_ms=TIMEOUT_MS)
 
     def _follow(self, positions: Mapping[TopicPartition, int]) -> None:
@@ -136,18 +136,23 @@ class PythonConsumer(client.Consumer, kafka.ConsumerRebalanceListener):  # type:
 
     def _past_markers(self, topic_partition: TopicPartition, start: int) -> int:
         native = kafka.TopicPartition(*topic_partition)
-        if (self._consumer.highwater(native) or 0) <= start:
+        if self._in_chunks or (self._consumer.highwater(native) or 0) <= start:
             return start  # which saves asking, as that goes through every topic partition
         return self._consumer.position(native, timeout_ms=0) or start
 
-    def _poll(self, timeout: float) -> dict[TopicPartition, list[Any]]:
-        polled: dict[TopicPartition, list[Any]] = {}
+    def _poll(self, timeout: float) -> dict[TopicPartition, list[Fetched]]:
+        polled: dict[TopicPartition, list[Fetched]] = {}
+        most = CHUNKS_PER_POLL if self._in_chunks else client.MOST_MESSAGES
         count, wait = 0, milliseconds(timeout)
-        while count < client.MOST_MESSAGES and (more := self._consumer.poll(wait)):
+        while count < client.MOST_MESSAGES and (more := self._consumer.poll(wait, most)):
             for each, records in more.items():
-                polled.setdefault(each, []).extend(records)
-                count += sum(map(python_batches.count, records))
-            if sum(map(len, more.values())) < BATCHES_PER_POLL:
+                if self._in_chunks:
+                    parts = [chunk.fetched for chunk in records]
+                else:
+                    parts = [Fetched.of_records(each, records, 0)]
+                polled.setdefault(each, []).extend(parts)
+                count += sum(len(part.values) for part in parts)
+            if sum(map(len, more.values())) < most:
                 break
             wait = 0
         return polled
@@ -162,7 +167,7 @@ class PythonProducer(client.Producer):
             settings,
             allow_auto_create_topics=False,
             batch_size=client.PRODUCE_BATCH,
-            compression_type="lz4",
+            compression_type=None if settings.compression == "none" else settings.compression,
             delivery_timeout_ms=FOR_EVER_MS,
             linger_ms=5,
             metrics_enabled=False,
@@ -181,14 +186,14 @@ class PythonProducer(client.Producer):
 
     def unacknowledged(self, wait: float) -> int:
         if wait:
-            with suppress(errors.KafkaTimeoutError):
+            with translated_errors(self._settings), suppress(errors.KafkaTimeoutError):
                 self._producer.flush(wait)
         while self._under_way and self._under_way[0].is_done:
             if error := self._under_way[0].exception:
-                raise client.KafkaFault(f"Kafka reported {error}.")
+                raise diagnosis.reported(self._settings, error)
             self._under_way.popleft()
         return len(self._under_way)
 
     def close(self) -> None:
-        with suppress(errors.KafkaError):
+        with suppress(Exception):
             self._producer.close(timeout=0)

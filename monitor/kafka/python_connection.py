@@ -1,65 +1,39 @@
 """Connect with kafka-python, and read its errors."""
 
+import json
 import time
-from collections import defaultdict, deque
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
+import kafka
 from kafka import errors
-from kafka.net import sasl
-from kafka.net.compat import KafkaNetClient
 
-from monitor.kafka import client, diagnosis
+from monitor.errors import UserError
+from monitor.events.names import suggestion
+from monitor.kafka import client, diagnosis, python_internals
 from monitor.kafka.client import milliseconds
+from monitor.kafka.oauth import Tokens
 from monitor.kafka.settings import KafkaSourceSettings
 
 TIMEOUT_MS = milliseconds(client.CALL_TIMEOUT)
 _LOGIN_ERRORS = (errors.SaslAuthenticationFailedError, errors.UnsupportedSaslMechanismError)
-_failed_logins: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=2))
-"""For each username, when the last two logins began that no success has followed."""
-
-
-def _watch_logins(name: str) -> None:
-    """The library retries a refused login until it times out, and may never read the refusal."""
-
-    class Watched(sasl.get_sasl_mechanism(name)):  # type: ignore[misc]
-        def __init__(self, **config: Any) -> None:
-            super().__init__(**config)
-            self._attempts = _failed_logins[config["sasl_plain_username"]]
-            self._attempts.append(time.monotonic())
-
-        def is_authenticated(self) -> bool:
-            if accepted := bool(super().is_authenticated()):
-                self._attempts.clear()
-            return accepted
-
-    sasl.register_sasl_mechanism(name, Watched, overwrite=True)
-
-
-for _name in ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"):
-    _watch_logins(_name)
-
-
-def _login_refused(settings: KafkaSourceSettings, since: float) -> bool:
-    """One unfinished login may only be slow, but a second means that the first was turned away."""
-    attempts = list(_failed_logins[settings.sasl.username]) if settings.sasl else []
-    return len(attempts) > 1 and attempts[0] >= since
+_KINDS = (kafka.KafkaConsumer, kafka.KafkaProducer, kafka.KafkaAdminClient)
+_NUMERIC = ("_ms", "_bytes", "_size")
+"""How the names of numeric properties end, as some have no default to go by."""
 
 
 def connect(kind: Any, settings: KafkaSourceSettings, **config: Any) -> Any:
-    """A consumer, producer or admin client.
-
-    One that fails to connect leaves its thread and sockets open, so they are closed here.
-    """
+    """A consumer, producer or admin client."""
+    python_internals.watch_logins()
+    config = _connection_config(settings) | config | _properties(kind, settings)
     with translated_errors(settings), ExitStack() as on_failure:
-
-        def network(**options: Any) -> Any:
-            made = KafkaNetClient(**options)
-            on_failure.callback(made.close)
-            return made
-
-        connected = kind(**_connection_config(settings), **config, kafka_client=network)
+        try:
+            connected = kind(**config, **python_internals.closing_config(kind, on_failure.callback))
+        except (errors.KafkaConfigurationError, ValueError, TypeError, AssertionError) as error:
+            if settings.properties:
+                raise diagnosis.bad_properties(settings, error) from None
+            raise
         on_failure.pop_all()
     return connected
 
@@ -76,9 +50,53 @@ def _connection_config(settings: KafkaSourceSettings) -> dict[str, Any]:
     }
     if login := settings.sasl:
         config["sasl_mechanism"] = login.mechanism
-        config["sasl_plain_username"] = login.username
-        config["sasl_plain_password"] = login.password.get_secret_value()
+        if login.mechanism == "OAUTHBEARER":
+            config["sasl_oauth_token_provider"] = _token_provider(Tokens.of(login))
+        else:
+            config["sasl_plain_username"] = login.username
+            config["sasl_plain_password"] = login.password and login.password.get_secret_value()
     return config
+
+
+def _token_provider(tokens: Tokens) -> object:
+    from kafka.net.sasl.oauth import AbstractTokenProvider
+
+    class Provider(AbstractTokenProvider):  # type: ignore[misc]
+        def token(self) -> str:
+            return tokens.current().text
+
+        def extensions(self) -> dict[str, str]:
+            return tokens.extensions
+
+    tokens.current()  # so that a fault is raised here, and not on the library's thread
+    return Provider()
+
+
+def _properties(kind: Any, settings: KafkaSourceSettings) -> dict[str, Any]:
+    """Those that this kind of client takes. Dots stand for the library's underscores."""
+    known = {name for each in _KINDS for name in each.DEFAULT_CONFIG}
+    config = {}
+    for written, value in settings.properties.items():
+        if (name := written.replace(".", "_")) not in known:
+            hint = suggestion(written, (each.replace("_", ".") for each in known))
+            raise UserError(
+                f"source.properties: kafka-python has no property {written}"
+                f"{hint or '; remove it, or set source.client to confluent'}"
+            )
+        if name in kind.DEFAULT_CONFIG:
+            config[name] = _typed(written, value.get_secret_value(), kind.DEFAULT_CONFIG[name])
+    return config
+
+
+def _typed(name: str, text: str, default: object) -> object:
+    if not isinstance(default, int | float) and not name.replace(".", "_").endswith(_NUMERIC):
+        return text
+    with suppress(ValueError):
+        value = json.loads(text.lower())
+        if isinstance(value, int | float) and isinstance(value, bool) == isinstance(default, bool):
+            return value
+    wanted = "true or false" if isinstance(default, bool) else "a number"
+    raise UserError(f"source.properties: {name} takes {wanted}")
 
 
 @contextmanager
@@ -86,6 +104,8 @@ def translated_errors(settings: KafkaSourceSettings) -> Iterator[None]:
     began = time.monotonic()
     try:
         yield
+    except (client.KafkaFault, UserError):
+        raise
     except errors.OffsetOutOfRangeError as error:
         raise client.OutOfRange(next(iter(error.args[0]))) from None
     except _LOGIN_ERRORS:
@@ -93,9 +113,12 @@ def translated_errors(settings: KafkaSourceSettings) -> Iterator[None]:
     except errors.AuthorizationError as error:
         raise diagnosis.access_refused(error) from None
     except (errors.KafkaTimeoutError, errors.RetriableError):
-        fault = diagnosis.why_unreachable(settings)
-        if isinstance(fault, client.Unreachable) and _login_refused(settings, began):
+        fault, login = diagnosis.why_unreachable(settings), settings.sasl
+        refused = login and python_internals.login_was_refused(login.username, began)
+        if refused and isinstance(fault, client.Unreachable):
             fault = diagnosis.login_refused(settings)
         raise fault from None
     except errors.KafkaError as error:
-        raise client.KafkaFault(f"Kafka reported {error}.") from None
+        raise diagnosis.reported(settings, error) from None
+    except Exception as error:
+        raise diagnosis.client_failed(settings, error) from None

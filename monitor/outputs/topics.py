@@ -2,9 +2,7 @@
 
 import json
 
-from monitor.errors import UserError
-from monitor.kafka.admin import TopicPlan, ensure_topics
-from monitor.kafka.client import KafkaFault
+from monitor.kafka.client import TopicPlan
 from monitor.kafka.publisher import Publisher
 from monitor.kafka.settings import KafkaSourceSettings
 from monitor.outputs.records import json_lines
@@ -44,15 +42,6 @@ class TopicSink(Sink):
 def flush(publisher: Publisher, topic: str) -> None:
     if not publisher.flush():
         raise Delayed(f"Kafka has not yet acknowledged what was sent to {topic}")
-
-
-def reach(kafka: KafkaSourceSettings, topic: str) -> str | None:
-    """Why the topic neither exists nor can be created, or None. It creates nothing."""
-    try:
-        ensure_topics(kafka, [TopicPlan(topic)], dry_run=True)
-    except (KafkaFault, UserError) as fault:
-        return str(fault)
-    return None
 
 
 def _cut(line: bytes) -> bytes:

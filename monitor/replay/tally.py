@@ -14,6 +14,8 @@ _CURES = {
     "bad_time": "check fields.time and fields.time_format",
     "too_large": "if the events stand under a key, extract them, as with jq '.events[]'",
     "invalid_log": "check fields.pattern",
+    "bad_message": "check that source.schema_registry is the one that the producers use",
+    "no_schema": "nothing can be watched until that is mended",
 }
 
 

@@ -36,7 +36,7 @@ class Server(ThreadingTCPServer):
         try:
             super().__init__((host, port), _Handler)
         except OSError as error:
-            raise UserError(_cannot_listen(settings.listen, error)) from None
+            raise UserError(cannot_listen(settings.listen, error)) from None
         if not is_loopback(host) and not settings.token:
             log.warning(
                 "Anyone who can reach %s can read the status page%s. Set %s to protect it.",
@@ -57,7 +57,7 @@ class Server(ThreadingTCPServer):
             log.exception("A request could not be answered.")
 
 
-def _cannot_listen(listen: str, error: OSError) -> str:
+def cannot_listen(listen: str, error: OSError) -> str:
     if error.errno == errno.EADDRINUSE:
         return (
             f"{listen} is in use, perhaps by another monitor; stop that, or choose another port in "

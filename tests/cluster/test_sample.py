@@ -1,5 +1,7 @@
 """The sample's way from a scorer's accumulator, through bytes, to the fitter's collector."""
 
+from dataclasses import replace
+
 import msgspec
 import numpy as np
 import pytest
@@ -15,12 +17,12 @@ LATER = 10.0
 READ = {A: False, B: False}
 
 
-def scored(place, start, stop, rate=1.0, every=None):
+def scored(place, start, stop, rate=1.0, every=None, topic_id=None):
     """The messages of a scorer that read these offsets. Each tenth event is rejected."""
     accumulator, messages = Accumulator(), []
     for first in range(start, stop, every or stop):
         last = min(stop, first + (every or stop))
-        accumulator.follow({place: first})
+        accumulator.follow({place: first}, {place[0]: topic_id})
         seconds = [None if offset % 10 == 9 else offset for offset in range(first, last)]
         accumulator.add(place, run_of(place, seconds, first), last, rate)
         messages += [
@@ -105,15 +107,30 @@ def test_the_offsets_of_a_recreated_topic_are_not_taken_for_repeats():
     assert seconds_of(collector.release({A: False}, {A: 20}, LATER)) == accepted(20)
 
 
+def test_a_topic_that_was_recreated_and_refilled_is_known_by_its_id():
+    first = Collector({}, 0, 0)
+    collect(first, A, scored(A, 0, 50, topic_id="old"))
+    first.release({A: False}, {A: 50}, LATER)
+    collector = Collector(first.released, first.carry, 0, first.topic_ids)
+    collect(collector, A, scored(A, 50, 60, topic_id="old"), first=1)
+    collect(collector, A, scored(A, 0, 80, every=40, topic_id="new"), first=2)
+    assert seconds_of(collector.release({A: False}, {A: 80}, LATER)) == accepted(60)[45:]
+    assert (collector.first_held(), collector.topic_ids) == ({A: 2}, {A: "old"})
+    assert seconds_of(collector.release({A: False}, {A: 80}, LATER)) == accepted(80)
+    collect(collector, A, scored(A, 0, 60, topic_id="old"), first=4)  # from a scorer that lags
+    assert seconds_of(collector.release({A: False}, {A: 80}, 2 * LATER)) == []
+    assert (collector.released, collector.topic_ids, collector.lost) == ({A: 80}, {A: "new"}, 0)
+
+
 def test_a_new_share_is_announced_and_a_lost_one_is_sent_to_its_end():
     accumulator = Accumulator()
-    accumulator.follow({A: 7})
+    accumulator.follow({A: 7}, {})
     assert [(place, sample.start, sample.stop) for place, sample in accumulator.take()] == [
         (A, 7, 7)
     ]
     assert accumulator.take() == []
     accumulator.add(A, run_of(A, [1, 2], first=7), 9, 1.0)
-    accumulator.follow({})
+    accumulator.follow({}, {})
     assert [(place, sample.start, sample.stop) for place, sample in accumulator.take()] == [
         (A, 7, 9)
     ]
@@ -157,8 +174,33 @@ def test_the_sample_levels_off_at_its_target(per_second):
     assert rate.value * per_second == pytest.approx(min(per_second, 1_000))
 
 
-def test_a_short_burst_is_not_thinned():
+@pytest.mark.parametrize(("burst", "share"), [(25_000, 1), (40_000, 0.75)])
+def test_a_burst_just_after_the_start_is_averaged_over_the_whole_horizon(burst, share):
     rate = SamplingRate(1_000)
     rate.observe(0, 0)
-    rate.observe(1, 25_000)
-    assert rate.value == 1
+    rate.observe(1, burst)
+    assert rate.value == share
+
+
+def test_the_rate_goes_by_events_where_a_message_holds_many():
+    rate = SamplingRate(1_000)
+    rate.note(messages=10, events=5_000)
+    rate.observe(0, 0)
+    rate.observe(30, 600)
+    assert rate.value == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("rate", [1.0, 0.3])
+def test_messages_of_many_events_are_sampled_whole_and_counted_exactly(rate, monkeypatch):
+    monkeypatch.setattr(sample_message, "SPLIT_ABOVE", 1_500)
+    sizes = np.random.default_rng(0).choice([0, 1, 2, 30], 100)
+    offsets = np.repeat(np.arange(100), sizes)
+    run = replace(run_of(A, list(range(len(offsets)))), offsets=offsets)
+    accumulator, collector = Accumulator(), Collector({}, 0, 0)
+    accumulator.follow({A: 0}, {})
+    accumulator.add(A, run, 100, rate)
+    ((_, sample),) = accumulator.take()
+    collect(collector, A, sample.to_messages())
+    batch = collector.release({A: False}, {A: 100}, LATER)
+    assert seconds_of(batch) == np.flatnonzero(draws(A, offsets) < rate).tolist()
+    assert batch.counts.sum() + collector.carry == len(offsets)

@@ -99,6 +99,10 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for 
         ("a,b\n1,2", "is no config"),
         ("a: &a [*a]", "alias holds itself"),
         pytest.param(BOMB, "fewer aliases", id="bomb"),
+        pytest.param(
+            f"a: &a {'x' * 30_000}\nb: [{'*a, ' * 100}]", "fewer aliases", id="long alias"
+        ),
+        (f"baseline: {{size: {10**30}}}", "baseline.size: it should be less than"),
     ],
 )
 def test_a_mistake_names_the_key_and_the_cure(load, text, message):

@@ -184,10 +184,17 @@ def test_an_alert_that_fires_again_is_not_ended_by_its_held_resolution(hook):
     assert all(seconds(call.json[0]["endsAt"]) > NOW + 99 for call in hook.calls)
 
 
-def test_a_probe_tells_up_from_down_and_sends_no_alert():
+@pytest.mark.parametrize("kind", ["webhook", "slack", "alertmanager"])
+def test_a_probe_tells_a_hook_that_would_take_an_alert_and_sends_none(kind):
     with HookServer() as hook:
         with pytest.raises(CallFailed, match="connection refused"):
-            receiver("slack", hook.url).probe()
-        receiver("slack", hook.up().url).probe()
+            receiver(kind, hook.url).probe()
+        receiver(kind, hook.up().url).probe()
+        for hook.status in (401, 403, 404, 410, 503):
+            with pytest.raises(CallFailed, match=str(hook.status)):
+                receiver(kind, hook.url).probe()
+        if kind != "alertmanager":
+            hook.status = 400
+            receiver(kind, hook.url).probe()
 
-    assert hook.calls == []
+    assert all(not call.json or call.json["alerts"] == [] for call in hook.calls)

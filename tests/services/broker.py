@@ -1,9 +1,13 @@
-"""A real Apache Kafka broker, with plain, SASL and TLS listeners on free loopback ports."""
+"""A real Apache Kafka broker, with plain, SASL and TLS listeners on free loopback ports.
+
+What a client can notice keeps Kafka's defaults: it creates topics that are asked for, gives a new
+topic one replica, and waits 3 s before a group's first rebalance.
+"""
 
 import hashlib
 import subprocess
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,7 +15,15 @@ from typing import Any
 import confluent_kafka
 import trustme
 from confluent_kafka import OFFSET_BEGINNING, TopicPartition
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import (
+    AclBinding,
+    AclOperation,
+    AclPermissionType,
+    AdminClient,
+    NewTopic,
+    ResourcePatternType,
+    ResourceType,
+)
 from cryptography.hazmat.primitives.serialization import (
     Encoding,
     NoEncryption,
@@ -24,6 +36,8 @@ from tests.services.processes import PATIENCE, Program, free_port, installed, wa
 POM = Path(__file__).with_name("pom.xml")
 CACHE = Path(__file__).parents[2] / ".services"
 USERNAME, PASSWORD = "monitor", "test-password"
+GUEST = "guest"
+"""An account with the same password, which may do only what `Broker.allow` has granted."""
 PROTOCOLS = {"PLAIN": "PLAINTEXT", "LOGIN": "SASL_PLAINTEXT", "TLS": "SASL_SSL", "MUTUAL": "SSL"}
 _SCRAM = ("SCRAM-SHA-256", "SCRAM-SHA-512")
 _LOGIN_MODULE = "org.apache.kafka.common.security.{}LoginModule required {};"
@@ -42,11 +56,16 @@ def fetch_jars() -> Path:
 
 
 class Broker(Program):
-    """Call `start`. After `stop` or `kill` it starts again with its data and its ports."""
+    """Call `start`. After `stop` or `kill` it starts again with its data and its ports.
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.addresses = {name: f"127.0.0.1:{free_port()}" for name in (*PROTOCOLS, "CONTROLLER")}
+    In a cluster, it is number `node` of the `controllers`, counted from 1.
+    """
+
+    def __init__(self, folder: Path, node: int = 1, controllers: Sequence[str] = ()) -> None:
+        self.folder, self.node = folder, node
+        self._controllers = controllers or [f"127.0.0.1:{free_port()}"]
+        self.addresses = {name: f"127.0.0.1:{free_port()}" for name in PROTOCOLS}
+        self.addresses["CONTROLLER"] = self._controllers[node - 1]
         self.address = self.addresses["PLAIN"]
         self.ca_file, self.client_file = folder / "ca.pem", folder / "client.pem"
         self._write_certificates()
@@ -69,15 +88,45 @@ class Broker(Program):
         super().__init__([*java, "kafka.Kafka", config], folder / "log")
 
     def start(self) -> None:
+        self.launch()
+        self.wait_until_up()
+
+    def launch(self) -> None:
         super().start()
+
+    def wait_until_up(self) -> None:
         self.wait_for(self._answers, "the broker to answer")
 
-    def new_topic(self, partitions: int = 1, name: str | None = None, **config: str) -> str:
+    def new_topic(
+        self, partitions: int = 1, name: str | None = None, replicas: int = 1, **config: str
+    ) -> str:
         """Create a topic, by default with a name of its own."""
         topic = name or f"events-{uuid.uuid4().hex[:8]}"
-        self.admin.create_topics([NewTopic(topic, partitions, 1, config=config)])[topic].result()
+        plan = NewTopic(topic, partitions, replicas, config=config)
+        self.admin.create_topics([plan])[topic].result()
         wait_for(lambda: len(self.partitions(topic)) == partitions, f"{topic} to exist")
         return topic
+
+    def recreate(self, topic: str) -> None:
+        count = len(self.partitions(topic))
+        self.admin.delete_topics([topic])[topic].result()
+        wait_for(lambda: not self.partitions(topic), f"{topic} to be gone")
+        self.new_topic(count, topic)
+
+    def allow(self, kind: str, name: str, *operations: str) -> None:
+        """Grant GUEST these on a 'TOPIC' or a 'GROUP'. A name that ends in * is a prefix."""
+        pattern = ResourcePatternType["PREFIXED" if name.endswith("*") else "LITERAL"]
+        resource = ResourceType[kind], name.removesuffix("*"), pattern
+        grants = [
+            AclBinding(*resource, f"User:{GUEST}", "*", AclOperation[each], AclPermissionType.ALLOW)
+            for each in operations
+        ]
+        for grant in self.admin.create_acls(grants).values():
+            grant.result()
+
+    def segment(self, topic: str, partition: int = 0) -> Path:
+        """The file of a topic partition's first messages. What is written there is served."""
+        return self.folder / "data" / f"{topic}-{partition}" / f"{0:020}.log"
 
     def partitions(self, topic: str) -> list[int]:
         found = self.admin.list_topics(timeout=PATIENCE).topics.get(topic)
@@ -150,37 +199,51 @@ class Broker(Program):
 
     def _properties(self) -> dict[str, object]:
         protocols = PROTOCOLS | {"CONTROLLER": "PLAINTEXT"}
-        modules = {"plain": _LOGIN_MODULE.format("plain.Plain", f'user_{USERNAME}="{PASSWORD}"')}
+        users = " ".join(f'user_{name}="{PASSWORD}"' for name in (USERNAME, GUEST))
+        unsigned = 'unsecuredLoginStringClaim_sub="broker"'
+        modules = {
+            "plain": _LOGIN_MODULE.format("plain.Plain", users),
+            "oauthbearer": _LOGIN_MODULE.format("oauthbearer.OAuthBearer", unsigned),
+        }
         modules |= {name.lower(): _LOGIN_MODULE.format("scram.Scram", "") for name in _SCRAM}
         logins = {
             f"listener.name.{listener}.{mechanism}.sasl.jaas.config": module
             for listener in ("login", "tls")
             for mechanism, module in modules.items()
         }
+        voters = [f"{node}@{at}" for node, at in enumerate(self._controllers, 1)]
         return logins | {
             "process.roles": "broker,controller",
-            "node.id": 1,
+            "node.id": self.node,
             "log.dirs": self.folder / "data",
             "listeners": ",".join(f"{name}://{at}" for name, at in self.addresses.items()),
             "listener.security.protocol.map": ",".join(map(":".join, protocols.items())),
             "inter.broker.listener.name": "PLAIN",
             "controller.listener.names": "CONTROLLER",
-            "controller.quorum.voters": f"1@{self.addresses['CONTROLLER']}",
-            "sasl.enabled.mechanisms": ",".join(("PLAIN", *_SCRAM)),
+            "controller.quorum.voters": ",".join(voters),
+            "sasl.enabled.mechanisms": ",".join(("PLAIN", "OAUTHBEARER", *_SCRAM)),
             "ssl.keystore.type": "PEM",
             "ssl.keystore.location": self.folder / "broker.pem",
             "ssl.truststore.type": "PEM",
             "ssl.truststore.location": self.ca_file,
             "listener.name.mutual.ssl.client.auth": "required",
-            "auto.create.topics.enable": "false",
-            "group.initial.rebalance.delay.ms": 0,
+            "ssl.principal.mapping.rules": f"RULE:^.*$/{USERNAME}/",
+            "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+            "super.users": f"User:ANONYMOUS;User:{USERNAME}",
             "offsets.topic.num.partitions": 1,
-            "offsets.topic.replication.factor": 1,
+            "offsets.topic.replication.factor": len(voters),
             "transaction.state.log.num.partitions": 1,
             "transaction.state.log.replication.factor": 1,
             "transaction.state.log.min.isr": 1,
+            "log.cleaner.backoff.ms": 500,
             "log.cleaner.dedupe.buffer.size": 2**23,
             "log.retention.ms": -1,  # tests date their messages as they like
             "num.network.threads": 1,
             "num.io.threads": 2,
         }
+
+
+def cluster_of(folders: Sequence[Path]) -> list[Broker]:
+    """Brokers that must all be launched before any is up."""
+    controllers = [f"127.0.0.1:{free_port()}" for _ in folders]
+    return [Broker(folder, node, controllers) for node, folder in enumerate(folders, 1)]

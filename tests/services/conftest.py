@@ -1,11 +1,16 @@
 """Fixtures for the real services. Each is stopped when its test, or the session, ends."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
 
+from monitor.events.settings import FieldSettings
+from monitor.formats.decoding import Decoder
+from monitor.kafka.settings import KafkaSourceSettings
+from monitor.sources.kafka.source import KafkaSource
 from tests.outputs.support import HookServer
-from tests.services.monitors import CLIENTS, Monitor
+from tests.services.monitors import CLIENTS, Monitor, source_of
 from tests.services.prometheus import Alertmanager, Prometheus
 from tests.services.traffic import Traffic
 
@@ -67,6 +72,28 @@ def receiver():
 @pytest.fixture(params=CLIENTS)
 def client(request):
     return request.param
+
+
+@pytest.fixture(scope="session")
+def close_later(broker):
+    """To leave a group means to wait out its first rebalance, which no test need sit through."""
+    with ThreadPoolExecutor(8) as pool:
+        yield lambda source: pool.submit(source.close)
+
+
+@pytest.fixture
+def open_source(broker, client, close_later):
+    """Opens the Kafka source on a topic, with each client, and closes it after the test."""
+    with ExitStack() as stack:
+
+        def opened(topic, position=None, time_field=None, **more):
+            settings = KafkaSourceSettings(**source_of(broker, topic, client=client, **more))
+            source = KafkaSource(settings, Decoder(FieldSettings(time=time_field), "UTC"))
+            stack.callback(close_later, source)
+            source.open(position)
+            return source
+
+        yield opened
 
 
 def pytest_ignore_collect(config):

@@ -6,9 +6,10 @@ from contextlib import closing
 import pytest
 
 from monitor.errors import UserError
+from monitor.kafka.access import writing_problem
 from monitor.kafka.settings import KafkaSourceSettings
 from monitor.outputs.records import json_lines
-from monitor.outputs.topics import TopicSink, reach
+from monitor.outputs.topics import TopicSink
 from tests.services.monitors import records_in, source_of
 
 pytestmark = pytest.mark.services
@@ -21,13 +22,22 @@ def kafka(broker, client):
 
 def test_a_missing_topic_is_created_by_the_sink_and_not_by_a_check(broker, kafka):
     topic = f"scores-{kafka.client}"
-    assert reach(kafka, topic) is None
+    assert writing_problem(kafka, topic) is None
     assert not broker.partitions(topic)
     with closing(TopicSink(kafka, topic)) as sink:
         sink.write(b'{"seq":0}\n{"seq":1}\n')
         sink.write(b"")
         sink.flush()
     assert broker.consume(topic) == [b'{"seq":0}', b'{"seq":1}']
+
+
+def test_what_is_written_is_compressed_as_the_settings_say(broker, kafka):
+    for code, codec in enumerate(["none", "gzip", "snappy", "lz4", "zstd"]):
+        topic = broker.new_topic()
+        with closing(TopicSink(kafka.model_copy(update={"compression": codec}), topic)) as sink:
+            sink.write(json_lines([{"text": "x" * 1_000}]))
+            sink.flush()
+        assert broker.segment(topic).read_bytes()[22] & 7 == code  # the batch's attributes
 
 
 def test_records_that_need_their_order_keep_it_on_a_topic_of_many_partitions(broker, kafka):

@@ -3,57 +3,24 @@
 import json
 import time
 from collections import Counter
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 import numpy as np
 import pytest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import NewPartitions
 
-from monitor.events.settings import FieldSettings
-from monitor.formats.decoding import Decoder
-from monitor.kafka import python_batches
+from monitor.kafka import python_internals
 from monitor.kafka.libraries import open_consumer
 from monitor.kafka.settings import KafkaSourceSettings
 from monitor.sources.kafka import merge
-from monitor.sources.kafka.source import KafkaSource
 from monitor.sources.opening import make_source
 from tests.services.monitors import CLIENTS, source_of
 from tests.services.processes import PATIENCE, wait_for
+from tests.services.reading import numbered, numbers, read
 from tests.sources.contract import SourceContract, Stream, messages
 
 pytestmark = pytest.mark.services
-
-
-def numbered(numbers, **more):
-    return [json.dumps({"n": number, **more}).encode() for number in numbers]
-
-
-def read(source, count):
-    """Batches, until they hold this many events, accepted or not."""
-    batches, deadline = [], time.monotonic() + PATIENCE
-    while count > 0:
-        assert time.monotonic() < deadline, f"{count} events never came: {source.health()}"
-        batches.append(source.read(0.1))
-        count -= len(batches[-1].events) + len(batches[-1].rejected)
-    return batches
-
-
-def numbers(batches):
-    return [int(n) for batch in batches for n in batch.events["n"].as_numbers().values]
-
-
-@pytest.fixture
-def open_source(broker, client):
-    with ExitStack() as stack:
-
-        def opened(topic, position=None, time_field=None, **more):
-            settings = KafkaSourceSettings(**source_of(broker, topic, client=client, **more))
-            source = KafkaSource(settings, Decoder(FieldSettings(time=time_field), "UTC"))
-            stack.enter_context(closing(source)).open(position)
-            return source
-
-        yield opened
 
 
 class TestContract(SourceContract):
@@ -102,7 +69,7 @@ def test_both_clients_fetch_the_same_as_plain_kafka_python(broker, monkeypatch, 
         return rows
 
     fetched = [fetch_all(client) for client in CLIENTS]
-    monkeypatch.setattr(python_batches, "TESTED_RELEASES", "none")
+    monkeypatch.setattr(python_internals, "TESTED_RELEASES", "none")
     plain = fetch_all("kafka-python")
     assert len(plain) == 1_993
     assert fetched == [plain, plain]
@@ -118,7 +85,20 @@ def test_tombstones_are_passed_over_and_bad_events_say_where_they_stood(broker, 
     assert [each.origin for batch in batches for each in batch.rejected] == [
         {"topic": topic, "topic_partition": 0, "offset": offset} for offset in (2, 4)
     ]
-    assert source.position() == {"offsets": [[topic, 0, 6]]}
+    assert source.position()["offsets"] == [[topic, 0, 6]]
+
+
+def test_messages_may_hold_a_log_line_or_many_spans(broker, open_source):
+    line = b'10.0.0.1 - - [04/Mar/2026:10:00:00 +0000] "GET /a HTTP/1.1" 503 12 "-" "curl/8"'
+    times = {"startTimeUnixNano": "1772582400000000000", "endTimeUnixNano": "1772582401000000000"}
+    spans = {"resourceSpans": [{"scopeSpans": [{"spans": [times | {"name": n} for n in "abc"]}]}]}
+    topic = broker.new_topic()
+    broker.produce(topic, [line, json.dumps(spans).encode(), b'{"n": 1}'])
+    source = open_source(topic)
+    batches = [batch for batch in read(source, 5) if batch.events]
+    assert [at for batch in batches for at in batch.offsets.offset] == [0, 1, 1, 1, 2]
+    assert batches[0].events["status"].as_numbers().values[0] == 503
+    assert source.position()["offsets"] == [[topic, 0, 3]]
 
 
 def test_aborted_transactions_are_unseen_and_markers_hold_nothing_up(broker, open_source):
@@ -143,7 +123,7 @@ def test_a_new_group_starts_where_it_is_told(broker, open_source, start, expecte
         producer.produce(topic, numbered([number])[0], timestamp=int(1000 * (time.time() - age)))
     producer.flush(PATIENCE)
     source = open_source(topic, start=start)
-    assert source.position() == {"offsets": [[topic, 0, expected]]}
+    assert source.position()["offsets"] == [[topic, 0, expected]]
     broker.produce(topic, numbered([2]))
     assert numbers(read(source, 3 - expected)) == list(range(expected, 3))
 
@@ -199,7 +179,9 @@ def test_offsets_that_retention_removed_are_counted_and_said(broker, open_source
     assert "retention removed offsets 30 to 69" in record.message
 
 
-def test_a_recreated_topic_is_read_from_its_beginning(broker, open_source, caplog):
+def test_a_topic_that_ends_before_a_position_is_read_from_its_beginning(
+    broker, open_source, caplog
+):
     topic = broker.new_topic()
     broker.produce(topic, numbered(range(5)))
     assert numbers(read(open_source(topic, {"offsets": [[topic, 0, 900]]}), 5)) == list(range(5))

@@ -1,66 +1,23 @@
-"""Scorers and fitters on a real broker. Each cluster mixes the clients, which tests both."""
+"""Scorers and fitters on a real broker."""
 
 import signal
-from itertools import cycle
 
 import pytest
 
+from tests.services.broker import GUEST, PASSWORD
 from tests.services.monitors import (
-    CLIENTS,
     FIRED,
     RESOLVED,
     WARMUP,
     WINDOW,
     places,
-    records_in,
     shifts,
     source_of,
 )
-from tests.services.traffic import INCIDENT, REGIONS, USUAL
+from tests.services.roles import Cluster, wait_for_shares
+from tests.services.traffic import INCIDENT, USUAL
 
 pytestmark = pytest.mark.services
-
-
-class Cluster:
-    """Starts roles that share one config, and knows what they wrote."""
-
-    def __init__(self, broker, traffic, receiver, start_monitor):
-        self._broker, self._traffic, self._start = broker, traffic, start_monitor
-        self._clients = {"fitter": cycle(CLIENTS), "scorer": cycle(CLIENTS)}
-        self._scores = broker.new_topic(2)
-        self.config = {
-            "source": source_of(broker, traffic.topic),
-            "output": {"scores": {"topic": self._scores}},
-            "alerts": {"hooks": [{"type": "webhook", "url": receiver.url}]},
-            "state": {"interval": "1s"},
-            "cluster": {"sample_per_second": 10**7},  # so that even a burst is forwarded whole
-        }
-
-    def start(self, name, role):
-        source = self.config["source"] | {"client": next(self._clients[role])}
-        return self._start(name, role=role, **self.config | {"source": source})
-
-    def start_scorers(self, *names):
-        scorers = [self.start(name, "scorer") for name in names]
-        wait_for_shares(scorers)
-        return scorers
-
-    def start_fitter(self, name="fitter", active=True):
-        fitter = self.start(name, "fitter")
-        fitter.wait_for_log("now the active fitter" if active else "Standing by")
-        return fitter
-
-    def scores(self, scorer):
-        scorer.wait_until_read(self._broker, self._traffic)
-        return records_in(self._broker, self._scores)
-
-
-def wait_for_shares(scorers):
-    def shared():
-        shares = [len(scorer.scrape().all("source_lag_events")) for scorer in scorers]
-        return sum(shares) == len(REGIONS) and all(shares)
-
-    scorers[-1].wait_for(shared, "each scorer to have a share")
 
 
 @pytest.fixture
@@ -181,3 +138,42 @@ def test_a_fitter_that_was_frozen_does_not_undo_its_successor(traffic, receiver,
     first.wait_for(lambda: RESOLVED in shifts(receiver.alerts), "the resolution")
     assert shifts(receiver.alerts) == [FIRED, RESOLVED]
     assert first.scrape()("fitter_active") + second.scrape()("fitter_active") == 1
+
+
+def test_with_the_documented_grants_and_start_latest_nothing_sent_after_ready_is_missed(
+    broker, traffic, cluster
+):
+    topic = traffic.topic
+    broker.allow("TOPIC", topic, "READ")
+    broker.allow("TOPIC", f"{topic}-scores", "WRITE", "CREATE")
+    broker.allow("TOPIC", f"{topic}.*", "READ", "WRITE", "CREATE", "ALTER")
+    for group in (topic, f"{topic}.fitter"):
+        broker.allow("GROUP", group, "READ")
+    login = {"username": GUEST, "password": PASSWORD}
+    cluster.config["source"] |= {"bootstrap_servers": broker.addresses["LOGIN"], "sasl": login}
+    cluster.config["source"] |= {"start": "latest"}
+    cluster.config["cluster"] = {"sample_per_second": 1_000}
+    traffic.send(100)
+    fitter = cluster.start("fitter", "fitter")
+    scorers = [cluster.start(name, "scorer") for name in ("one", "two")]
+    for scorer in scorers:
+        scorer.wait_for(lambda s=scorer: s.status("readyz") == 200, "it to be ready")
+    traffic.send(22_000)
+    fitter.wait_for_metric("events_total", 22_000)
+    assert [scorer.scrape()("sample_ratio") for scorer in scorers] == [1, 1]
+    assert fitter.scrape()("source_lost_events_total") == 0
+
+
+def test_an_input_recreated_and_refilled_while_the_roles_are_stopped_reaches_the_fitter(
+    broker, traffic, cluster
+):
+    fitter, (scorer,) = cluster.start_fitter(), cluster.start_scorers("scorer")
+    traffic.send(1_000)
+    fitter.wait_for_metric("events_total", 1_000)
+    assert (scorer.stop(), fitter.stop()) == (0, 0)
+    traffic.start_over(broker)
+    traffic.send(3_000)
+    fitter.start()
+    scorer.start()
+    fitter.wait_for_metric("events_total", 3_000)
+    assert "was recreated" in fitter.log

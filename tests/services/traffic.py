@@ -18,8 +18,8 @@ USUAL, INCIDENT = 0.05, 0.3
 class Traffic:
     """A seeded stream into a new topic. Each event is dated when it is made."""
 
-    def __init__(self, broker):
-        self.topic = broker.new_topic(len(REGIONS))
+    def __init__(self, broker, replicas=1):
+        self.topic = broker.new_topic(len(REGIONS), replicas=replicas)
         self.errors = USUAL
         self.further_fields = lambda event: {}
         self.sent = set()
@@ -28,6 +28,11 @@ class Traffic:
         self._rng = np.random.default_rng(0)
         self._ends = [0] * len(REGIONS)
         self._clock = 0.0
+
+    def start_over(self, broker):
+        """Delete the topic, and create it again."""
+        broker.recreate(self.topic)
+        self.sent, self._ends, self._producer = set(), [0] * len(REGIONS), broker.producer()
 
     def send(self, count):
         places = self._rng.choice(len(REGIONS), count, p=list(REGIONS.values())).tolist()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections import deque
 from dataclasses import dataclass
@@ -20,6 +21,8 @@ Moments: TypeAlias = NDArray[np.complex128]
 Kafka's timestamp can break the ties among events whose own time is in whole seconds."""
 
 NEVER = np.complex128(-np.inf)
+IDLE_AFTER = 1.0
+"""Seconds of silence that make a caught-up topic partition idle."""
 TAIL = 16
 """How many of a buffer's newest events say how far it has come."""
 CELLS_PER_EVENT = 8
@@ -29,7 +32,7 @@ BYTES_PER_OBJECT, BYTES_PER_COLUMN = 64, 400
 
 @dataclass(frozen=True)
 class Run:
-    """Consecutive events of one topic partition."""
+    """Consecutive events of one topic partition. Those of one message have the same offset."""
 
     batch: Batch
     offsets: Ints
@@ -55,9 +58,14 @@ class Piece:
     rows: slice
 
 
-def moments(times: Floats | None, stamps: Ints) -> Moments:
-    joined = np.empty(len(stamps), np.complex128)
-    joined.real, joined.imag = stamps if times is None else times, stamps
+def moments(run: Run) -> Moments:
+    """The events of a message share its earliest time, as no position lies between them."""
+    times = run.stamps if run.batch.times is None else run.batch.times
+    firsts = np.flatnonzero(np.diff(run.offsets, prepend=-1))
+    if len(firsts) < len(times):
+        times = np.repeat(np.minimum.reduceat(times, firsts), np.diff(firsts, append=len(times)))
+    joined = np.empty(len(times), np.complex128)
+    joined.real, joined.imag = times, run.stamps
     return joined
 
 
@@ -77,6 +85,31 @@ def turns(times: Moments) -> Moments:
     return capped
 
 
+class Bursts:
+    """Learns whether a topic partition's producer gathers events, and sends them now and then.
+
+    Such a burst follows a silence, and its events are spread over that silence. A topic partition
+    that is merely quiet brings fresh events.
+    """
+
+    def __init__(self) -> None:
+        self.interval = 0.0
+        """Seconds for which the producer held the last burst back."""
+        self._last = self._began = -math.inf
+        self._silence = self._first_time = 0.0
+
+    def note(self, run: Run, now: float) -> None:
+        times = run.stamps / 1000 if run.batch.times is None else run.batch.times
+        if now - self._last >= IDLE_AFTER:
+            self._began, self._first_time = now, times[0]
+            self._silence = now - self._last if self._last > -math.inf else 0.0
+        self._last = now
+        if now - self._began < IDLE_AFTER:
+            self.interval = float(min(self._silence, max(0, times[-1] - self._first_time)))
+        elif now - self._began > 2 * self.interval:
+            self.interval = 0.0  # it flows
+
+
 class Buffer:
     def __init__(self, now: float) -> None:
         self.heard = now
@@ -85,6 +118,7 @@ class Buffer:
         self.size = 0
         self.last_offset = -1
         """Of the last event that was released."""
+        self.bursts = Bursts()
         self._runs: deque[Run] = deque()
         self._taken = 0
         """Rows of the first run that have been released."""
@@ -123,7 +157,8 @@ class Buffer:
             self.size += run.size
             self._runs.append(run)
         if len(run.offsets):
-            self._times = np.append(self._times, moments(run.batch.times, run.stamps))
+            self.bursts.note(run, now)
+            self._times = np.append(self._times, moments(run))
             self._turns = turns(self._times)
             self._arrivals = np.append(self._arrivals, np.full(len(run.offsets), now))
 

@@ -1,21 +1,28 @@
-"""The messages of a consumer group's topics, undecoded."""
+"""The messages of a consumer group's topics."""
 
 import logging
+import math
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from typing import TypeVar
 
 from monitor.kafka.client import Fetched, Positions, TopicPartition
 from monitor.kafka.diagnosis import missing_topics
-from monitor.kafka.group import Group
-from monitor.kafka.reader import Reader
+from monitor.kafka.group import Group, Survey
+from monitor.kafka.reader import RETRY_INTERVAL, Reader
+from monitor.kafka.registry import RegistryAway
 from monitor.sources.base import SourceHealth
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 REPEAT_EVERY = 60.0
 """Seconds between reminders of a problem that lasts."""
 REST_AFTER = 5.0
 """Seconds of silence after which nothing is fetched until a survey shows news."""
+LONGEST_RETRY = 10.0
+"""Seconds after which messages that were put back, and have not come again, are another's."""
 
 
 class ProblemLog:
@@ -35,13 +42,22 @@ class ProblemLog:
 
 
 class Feed:
-    """Reads what the group offers. `saved` positions win over its committed offsets."""
+    """Reads what the group offers.
 
-    def __init__(self, group: Group, saved: Positions | None = None) -> None:
+    `saved` positions win over its committed offsets, as long as their topics have the `topic_ids`.
+    """
+
+    def __init__(
+        self, group: Group, saved: Positions | None = None, topic_ids: dict[str, str] | None = None
+    ) -> None:
         self.group = group
         self.survey = group.survey
         """The one that the last fetch went by."""
+        self.topic_ids = dict(topic_ids or {})
+        """Of the topics that the positions are in."""
         self._saved = dict(saved or {})
+        self._waiting_for: str | None = None
+        self._put_back = -math.inf
         self._reader = Reader(group.settings)
         self._problems = ProblemLog()
         self._heard = time.monotonic()
@@ -57,23 +73,61 @@ class Feed:
         """With the saved ones that cannot be read just now, so that no checkpoint drops them."""
         return self._saved | self.positions
 
-    def follow_group(self) -> None:
-        """Take up the topic partitions that the group now offers, and drop the others."""
-        self.survey = self.group.survey
+    @property
+    def halted(self) -> bool:
+        """Whether nothing can be read just now, so that silence says nothing of any producer."""
+        return bool(self._waiting_for or self.group.outage)
+
+    def follow_group(self) -> bool:
+        """Take up the topic partitions that the group now offers, and drop the others.
+
+        Returns whether a topic was recreated, so that its offsets begin again.
+        """
+        survey = self.survey = self.group.survey
         known = self.positions if self.group.share else self.all_positions
+        if recreated := self._recreated(survey):
+            known = {each: offset for each, offset in known.items() if each[0] not in recreated}
+            known |= {each: 0 for each in survey.starts if each[0] in recreated}
+            self._reader.close()
+        for topic in recreated:
+            log.error(f"The topic {topic} was recreated, so it is read from its beginning.")
         if not self.group.share:
             self._saved = known
-        starts = self.survey.starts
-        self._reader.positions = {each: known.get(each, start) for each, start in starts.items()}
+        self.topic_ids |= self._ids_in(survey)
+        self._reader.positions = {each: known.get(each, at) for each, at in survey.starts.items()}
+        return bool(recreated)
 
     def fetch(self, timeout: float, paused: Collection[TopicPartition] = ()) -> list[Fetched]:
         self._problems.update(self._problem())
-        if self._is_resting():
+        if self._is_resting() or time.monotonic() - self._put_back < RETRY_INTERVAL:
             time.sleep(timeout)
             return []
         if fetched := self._reader.fetch(timeout, paused):
             self._heard = time.monotonic()
         return fetched
+
+    def fetch_decoded(
+        self,
+        decode: Callable[[Fetched], T],
+        timeout: float,
+        paused: Collection[TopicPartition] = (),
+    ) -> list[tuple[Fetched, T]]:
+        """While the Schema Registry is away, the messages stay in Kafka."""
+        before = dict(self.positions)
+        fetched = self.fetch(timeout, paused)
+        try:
+            decoded = [(each, decode(each)) for each in fetched]
+        except RegistryAway as away:
+            self.positions.update(before)
+            self._waiting_for, self._put_back = str(away), time.monotonic()
+            return []
+        if time.monotonic() - self._put_back > (0 if fetched else LONGEST_RETRY):
+            self._waiting_for = None
+        return decoded
+
+    def commit(self, positions: Positions) -> None:
+        if not self._recreated(self.group.survey):
+            self.group.commit(positions)
 
     def behind(self, topic_partition: TopicPartition) -> bool:
         return self.positions[topic_partition] < self.survey.ends.get(topic_partition, 0)
@@ -87,10 +141,18 @@ class Feed:
     def close(self) -> None:
         self._reader.close()
 
+    def _ids_in(self, survey: Survey) -> dict[str, str]:
+        topics = self.group.settings.topics
+        return {topic: found for topic, found in survey.topic_ids.items() if topic in topics}
+
+    def _recreated(self, survey: Survey) -> list[str]:
+        found = self._ids_in(survey).items()
+        return [topic for topic, now in found if self.topic_ids.get(topic, now) != now]
+
     def _is_resting(self) -> bool:
         quiet = time.monotonic() - self._heard > REST_AFTER and not self._reader.problem
         return quiet and self.positions.items() <= self.survey.ends.items()
 
     def _problem(self) -> str | None:
         missing = missing_topics(self.group.settings.topics, self.group.survey.ends)
-        return self.group.outage or missing or self._reader.problem
+        return self.group.outage or missing or self._waiting_for or self._reader.problem

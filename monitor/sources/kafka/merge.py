@@ -5,7 +5,7 @@ the window on those of another; and where messages are keyed, a burst would look
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import chain
 
 import numpy as np
@@ -14,14 +14,12 @@ from monitor.arrays import Ints
 from monitor.events.batch import Batch, Offsets, Rejection
 from monitor.events.columns import Events
 from monitor.kafka.client import Positions, TopicPartition
-from monitor.sources.kafka.buffer import NEVER, Buffer, Piece, Run
+from monitor.sources.kafka.buffer import IDLE_AFTER, NEVER, Buffer, Piece, Run
 
 BUDGET = 2**26
 """Bytes held before the topic partitions with more than their share are paused."""
 LINGER = 0.2
 """Seconds that an event waits in case an idle topic partition wakes."""
-IDLE_AFTER = 1.0
-"""Seconds of silence that make a caught-up topic partition idle."""
 TRAILING_WAIT = 30.0
 """Seconds that an event waits for a caught-up topic partition whose producer sends older ones."""
 STALLED_AFTER = 120.0
@@ -68,7 +66,19 @@ class Merge:
         waits = {each: _wait_for(self.buffers[each], surveyed) for each in behind}
         overdue = {wait: self._latest_by(surveyed - wait) for wait in set(waits.values())}
         limits = [max(self.buffers[each].frontier, overdue[wait]) for each, wait in waits.items()]
-        until = min(limits, default=NEVER)
+        return self._release_until(min(limits, default=NEVER))
+
+    def release_in_order(self, unfinished: Collection[TopicPartition]) -> Batch:
+        """The events that no event of the `unfinished` can come before. Nothing times out."""
+        frontiers = [self._buffer(each, 0).frontier for each in unfinished]
+        return self._release_until(min(frontiers, default=np.complex128(np.inf)))
+
+    def excuse_silence(self, now: float) -> None:
+        """Nothing could be fetched until now, so no topic partition counts as stalled for it."""
+        for buffer in self.buffers.values():
+            buffer.heard = max(buffer.heard, now)
+
+    def _release_until(self, until: np.complex128) -> Batch:
         released = {each: buffer.release(until) for each, buffer in self.buffers.items()}
         batch = joined({each: pieces for each, (pieces, _) in released.items()})
         turns = np.concatenate([np.empty(0), *(turns for _, turns in released.values())])
@@ -85,7 +95,8 @@ class Merge:
 
 def _wait_for(buffer: Buffer, now: float) -> float:
     """How long the events of other topic partitions wait for this one."""
-    if now - buffer.heard >= (STALLED_AFTER if buffer.behind else IDLE_AFTER):
+    idle_after = min(max(IDLE_AFTER, 2 * buffer.bursts.interval), TRAILING_WAIT)
+    if now - buffer.heard >= (STALLED_AFTER if buffer.behind else idle_after):
         return LINGER
     return math.inf if buffer.behind else TRAILING_WAIT
 
@@ -135,4 +146,4 @@ def _rejected(piece: Piece) -> list[Rejection]:
     offsets, rows = piece.run.offsets, piece.rows
     low = offsets[rows.start] if rows.start else -math.inf
     high = offsets[rows.stop] if rows.stop < len(offsets) else math.inf
-    return [each for each in piece.run.batch.rejected if low < each.origin["offset"] < high]
+    return [each for each in piece.run.batch.rejected if low <= each.origin["offset"] < high]

@@ -7,7 +7,8 @@ import numpy as np
 from monitor.events.settings import FieldSettings
 from monitor.formats.decoding import Decoder
 from monitor.kafka.client import Fetched
-from monitor.sources.kafka.source import decode
+from monitor.sources.kafka.decoding import decode
+from monitor.sources.kafka.schemas import Schemas
 
 A, B, C = ("events", 0), ("events", 1), ("other", 0)
 EPOCH = 1_700_000_000
@@ -24,7 +25,9 @@ def run_of(place, seconds, first=0, stamps=None, time_field="ts"):
     ]
     stamps = np.zeros_like(offsets) if stamps is None else np.array(stamps)
     decoder = Decoder(FieldSettings(time=time_field, id="id"), "UTC")
-    return decode(Fetched(place, values, offsets, stamps, first + len(seconds)), decoder)
+    return decode(
+        Fetched(place, values, offsets, stamps, first + len(seconds)), decoder, Schemas(None)
+    )
 
 
 def seconds_of(batch):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -41,6 +43,41 @@ def test_a_topic_partition_that_never_delivers_is_passed_over_in_the_end():
     merge.add(A, run_of(A, [1, 2]), 0)
     merge.release({A: False, B: True}, 0)
     assert seconds_of(merge.release({A: False, B: True}, STALLED_AFTER)) == [1, 2]
+
+
+def test_silence_during_an_outage_is_not_held_against_a_topic_partition():
+    merge = Merge()
+    merge.add(A, run_of(A, [1, 2]), 0)
+    merge.release({A: False, B: True}, 0)
+    merge.excuse_silence(STALLED_AFTER)
+    assert seconds_of(merge.release({A: False, B: True}, STALLED_AFTER + LATER)) == []
+
+
+@pytest.mark.parametrize(("held_back", "longest_wait"), [(True, 5), (False, 1.5)])
+def test_a_producer_that_flushes_now_and_then_is_waited_for_and_a_quiet_one_is_not(
+    held_back, longest_wait
+):
+    merge, seconds, waits, sent = Merge(), [], [], 0
+    for tick, now in enumerate(np.arange(0, 30, 0.25).tolist()):
+        merge.add(A, run_of(A, [now], first=tick), now)
+        if now % 5 == 0:
+            burst = np.arange(now - 4.5, now + 0.1, 0.5).tolist() if held_back else [now]
+            merge.add(B, run_of(B, burst, first=sent), now)
+            sent += len(burst)
+        released = seconds_of(merge.release(CAUGHT_UP, now))
+        if now > 5:  # by when it has been seen to do so once
+            seconds += released
+            waits += [now - second for second in released]
+    assert seconds == sorted(seconds)
+    assert longest_wait - 1 < max(waits) <= longest_wait
+
+
+def test_the_events_of_one_message_are_released_together():
+    merge = Merge()
+    merge.add(A, replace(run_of(A, [1, 9, 2, 20, 21]), offsets=np.array([0, 0, 0, 1, 2])), 0)
+    merge.add(B, run_of(B, [3, 4, 5]), 0)
+    assert seconds_of(merge.release(BOTH_BEHIND, 0)) == [1, 9, 2, 3, 4]
+    assert merge.first_held() == {A: 1, B: 2}
 
 
 def test_a_producer_that_trails_is_waited_for_but_cannot_starve_the_rest():

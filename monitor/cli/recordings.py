@@ -1,0 +1,69 @@
+"""What `replay` and `init` are to read: files, or Kafka topics."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from monitor.config import Config
+from monitor.errors import UserError
+from monitor.kafka.settings import KafkaSourceSettings
+from monitor.replay.recording import Files, Recording
+from monitor.settings import parse_span
+
+SCHEME = "kafka://"
+
+
+def reads_topics(inputs: Sequence[str]) -> bool:
+    return not inputs or any(each.startswith(SCHEME) for each in inputs)
+
+
+def open_recording(
+    inputs: Sequence[str], config: Config | None, since: str | None, last: int | None = None
+) -> Recording:
+    """With no inputs, the config's source. Of topics, `last` messages unless `since` is given."""
+    if not (topics := topics_of(inputs, config)):
+        if since:
+            raise UserError("--since is for Kafka topics; leave it out for files")
+        return Files([Path(each) for each in inputs])
+    from monitor.sources.kafka.history import History  # its client is slow to import
+
+    history = History.of(topics, _seconds(since)) if since else History.of(topics, last=last)
+    if not history.size:
+        cure = f" of the last {since}; give a longer --since" if since else " yet"
+        raise UserError(f"there are no messages in {history.name}{cure}")
+    return history
+
+
+def topics_of(inputs: Sequence[str], config: Config | None) -> KafkaSourceSettings | None:
+    """An address keeps the login and the registry of the config, but only for the same brokers."""
+    source = config.source if config and config.source.type == "kafka" else None
+    if not inputs and source is None:
+        raise UserError(
+            f"name a file, or {SCHEME}HOST:PORT/TOPIC, or a --config with a Kafka source"
+        )
+    if not inputs:
+        return source
+    if not reads_topics(inputs):
+        return None
+    if len(inputs) > 1:
+        raise UserError(f"give one address, as in {SCHEME}HOST:PORT/TOPIC,OTHER, and no file")
+    servers, _, topics = inputs[0].removeprefix(SCHEME).partition("/")
+    try:
+        named = KafkaSourceSettings.model_validate({"bootstrap_servers": servers, "topics": topics})
+    except ValidationError:
+        raise UserError(
+            f"write the address as {SCHEME}HOST:PORT/TOPIC; a login goes in a --config"
+        ) from None
+    if source and set(named.bootstrap_servers) <= set(source.bootstrap_servers):
+        return source.model_copy(update={"topics": named.topics})
+    return named
+
+
+def _seconds(since: str) -> float:
+    try:
+        if (span := parse_span(since)).timed:
+            return span.amount
+    except ValueError:
+        pass
+    raise UserError("--since takes a duration, such as 90m, 6h or 1d")

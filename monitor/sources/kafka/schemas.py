@@ -1,0 +1,128 @@
+"""Messages in Schema Registry's wire format: a zero byte, a schema's ID, and then the data."""
+
+import math
+import time
+from collections.abc import Callable
+from functools import lru_cache
+from importlib.util import find_spec
+from typing import TypeAlias
+
+import msgspec
+
+from monitor.errors import UserError
+from monitor.events import limits
+from monitor.events.limits import BadEvent
+from monitor.kafka.registry import Registry, RegistryAway, Schema, UnknownSchema
+from monitor.kafka.settings import RegistrySettings
+
+MAGIC, HEADER = b"\0", 5
+SCHEMAS_KEPT = 256
+PROPAGATION = 10.0
+"""Seconds that a new schema may take to reach every node of the registry."""
+
+_ToJson: TypeAlias = Callable[[bytes], bytes]
+_EXTRAS = {
+    "AVRO": ("Avro", "avro", ["fastavro"]),
+    "PROTOBUF": ("Protobuf", "protobuf", ["grpc_tools", "google.protobuf", "google.type"]),
+}
+_encode = msgspec.json.Encoder(decimal_format="number").encode
+
+
+def is_framed(message: bytes) -> bool:
+    return message[:1] == MAGIC and len(message) >= HEADER
+
+
+class Schemas:
+    """Turns such messages into JSON, so that the limits and rules of JSON events hold for them."""
+
+    def __init__(self, settings: RegistrySettings | None) -> None:
+        self._registry = Registry(settings) if settings else None
+        self._converter = lru_cache(SCHEMAS_KEPT)(self._load)
+        self._unknown: dict[int, tuple[float, str]] = {}
+
+    def to_json(self, message: bytes, stamp: float) -> bytes:
+        """Raises BadEvent, RegistryAway, or UserError for an extra that is missing."""
+        if len(message) > limits.MOST_EVENT_BYTES:
+            raise limits.too_large()
+        schema_id, data = int.from_bytes(message[1:HEADER]), message[HEADER:]
+        if self._registry:
+            return self._known(schema_id, stamp)(data)
+        if data.lstrip().startswith(b"{") and data.rstrip().endswith(b"}"):
+            return data
+        raise BadEvent(
+            "no_schema",
+            f"the message is not JSON, but seems to be Avro or Protobuf with schema {schema_id} "
+            "of a Schema Registry; set source.schema_registry",
+        )
+
+    def _known(self, schema_id: int, stamp: float) -> _ToJson:
+        """A refusal is remembered for a while, or each such message would cost a call."""
+        now = time.time()
+        fresh = abs(now - stamp / 1000) < PROPAGATION
+        refused_at, why = self._unknown.get(schema_id, (-math.inf, ""))
+        if now - refused_at > PROPAGATION:
+            try:
+                return self._converter(schema_id)
+            except UnknownSchema as refusal:
+                if fresh:
+                    raise RegistryAway(f"The Schema Registry lacks schema {schema_id}.") from None
+                if len(self._unknown) >= SCHEMAS_KEPT:
+                    self._unknown.clear()
+                self._unknown[schema_id] = now, (why := str(refusal))
+        raise BadEvent(
+            "no_schema",
+            f"the message names schema {schema_id}, but {why}; check that "
+            "source.schema_registry is the one that its producer uses",
+        )
+
+    def _load(self, schema_id: int) -> _ToJson:
+        assert self._registry
+        schema = self._registry.schema(schema_id)
+        if schema.kind == "JSON":
+            return bytes
+        title = _require_extra(schema)
+        try:
+            read = _reader(schema)
+        except Exception as error:  # the libraries have many kinds
+            return _refusing(f"{title} schema {schema_id} cannot be used: {_brief(error)}")
+
+        def convert(data: bytes) -> bytes:
+            try:
+                return _encode(read(data))
+            except Exception as error:
+                detail = f"the message does not fit {title} schema {schema_id}: {_brief(error)}"
+                raise BadEvent("bad_message", detail) from None
+
+        return convert
+
+
+def _require_extra(schema: Schema) -> str:
+    """Returns the format's name. Rejecting every event for want of a library would lose them."""
+    title, extra, modules = _EXTRAS[schema.kind]
+    if not all(find_spec(name.partition(".")[0]) and find_spec(name) for name in modules):
+        raise UserError(
+            f"the messages are in {title}, which needs the `{extra}` extra; "
+            f'run `pip install ".[{extra}]"` in the monitor\'s folder, and start it again'
+        )
+    return title
+
+
+def _reader(schema: Schema) -> Callable[[bytes], object]:
+    if schema.kind == "AVRO":
+        from monitor.formats.avro import AvroReader
+
+        return AvroReader(schema.text, schema.references).read
+    from monitor.formats.protobuf import ProtobufReader
+
+    return ProtobufReader(schema.text, schema.references).read
+
+
+def _refusing(detail: str) -> _ToJson:
+    def refuse(_: bytes) -> bytes:
+        raise BadEvent("no_schema", detail)
+
+    return refuse
+
+
+def _brief(error: Exception) -> str:
+    return str(error)[:300] or type(error).__name__
