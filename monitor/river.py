@@ -71,8 +71,8 @@ class PartitionDetector(base.AnomalyDetector):
         self.seed = seed
         checked = self._checked_settings()
         self._engine = Engine(checked)
-        self._decoder = Decoder(checked.fields, checked.timezone, checked.subgroups.fields())
-        self._reader = Decoder(checked.fields, checked.timezone, checked.subgroups.fields())
+        self._decoder = Decoder(checked.fields, checked.timezone, checked.required_fields)
+        self._reader = Decoder(checked.fields, checked.timezone, checked.required_fields)
         """For `score_one`, which must teach the other decoder nothing."""
         self._stride = int(checked.window.stride.amount)
         self._waiting: list[Mapping[Hashable, Any]] = []

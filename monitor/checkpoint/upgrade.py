@@ -15,3 +15,47 @@ def _from_format_1(checkpoint: Snapshot) -> None:
         # It passed over the fields that came after the warm-up, so they are not new now.
         tracker = {"sightings": {}, "blind_until": engine["seq"], "warming_since": 0, "gaps": []}
         engine.setdefault("tracker", tracker)
+        if "judge" in engine:
+            _detectors_from_format_1(engine)
+
+
+def _detectors_from_format_1(engine: Snapshot) -> None:
+    """It had no roles, every shift was a page, and an alert held whole blocks out of P."""
+    baseline, judge, window = engine["baseline"], engine.pop("judge"), engine["window"]["panes"]
+    holds, first_row, seq = [], 0, baseline["sample"]["seq"]
+    for i, block in enumerate(baseline["blocks"]):
+        rows = seq[first_row : (first_row := first_row + block["kept"])]
+        if not block["end_seq"]:  # from a file
+            block["end_seq"] = i + 1 - len(baseline["blocks"])
+        block["first_seq"] = min(int(rows.min(initial=2**62)), block["end_seq"] - 1)
+        block["scale"] = max((block["end_seq"] - block["first_seq"]) / max(block["kept"], 1), 1.0)
+    steps = engine["steps"]
+    panes = [*baseline["forming"], *window, *steps.get("panes", [steps.get("pane")])]
+    for part in (*baseline["blocks"], *panes):
+        if part.pop("held") and part["first_seq"] is not None:
+            span = {"first_seq": part["first_seq"], "last_seq": part["end_seq"]}
+            holds.append({"about": "", "subgroup": "all", "conditions": []} | span)
+    if baseline["formed_until"]:
+        del baseline["formed_until"]["held"]
+    roles: Snapshot = {"stand_ins": [], "outcomes": []}
+    baseline |= {"holds": holds, "roles": roles, "sealed": len(baseline["blocks"])}
+
+    volume = [
+        a["annotations"] for a in engine["alerts"] if a["labels"]["alertname"] == "VolumeShift"
+    ]
+    notes = volume[0] if volume else {}
+    incidents = [
+        each | {"severities": ["warning"], "onset_seq": each["since_seq"]}
+        for each in judge["incidents"]
+    ]
+    engine["asked_for"] = None
+    engine["detectors"] = {
+        "SubgroupShift": {"open": incidents, "accepted": []},
+        "SandwichViolation": {"violations": judge["violations"], "watched": judge["watched"]},
+        "VolumeShift": engine.pop("volume")
+        | {
+            "ratio": float(notes.get("ratio", 1)),
+            "severity": "warning" if notes else None,
+            "annotations": notes,
+        },
+    }

@@ -1,14 +1,17 @@
 """`monitor compare`."""
 
+import contextlib
 import sys
 from pathlib import Path
 
 from monitor.cli.terminal import counted, note, say, say_table
 from monitor.config import load_config
+from monitor.detection.finding import Flood, Harm
 from monitor.engine.compare import compare as compare_events
 from monitor.engine.records import WindowReport
 from monitor.errors import UserError
 from monitor.outputs.records import json_lines
+from monitor.replay import planning
 from monitor.replay.tally import Tally
 from monitor.sources.files import read_file
 from monitor.web.pages import comparison_page
@@ -22,10 +25,22 @@ def compare(
         raise UserError(f"the report would overwrite {report}; give --report another name")
     decoder = config.decoder()  # one for both, so that their headings are matched
     before, after = Tally(baseline), Tally(current)
+    notices: list[str] = []
+    if not config_path:  # a field may be only in the later file
+        with contextlib.closing(read_file(current, config.decoder())) as batches:
+            config, notices = planning.with_roles(config, planning.Head.of(batches).sample)
     comparison = compare_events(
         config, before.count(read_file(baseline, decoder)), after.count(read_file(current, decoder))
     )
-    note([*before.notices(), *after.notices(), *decoder.take_notices(), *comparison.notices])
+    note(
+        [
+            *before.notices(),
+            *after.notices(),
+            *decoder.take_notices(),
+            *notices,
+            *comparison.notices,
+        ]
+    )
     if report:
         title = f"{current.name} against {baseline.name}"
         page = comparison_page(config, comparison, title, config.server.examples)
@@ -42,9 +57,17 @@ def _say_changes(report: WindowReport, files: str) -> None:
     if report.skipped:
         say(f"Nothing could be judged in {files}: {report.skipped}.")
         return
-    found = counted(len(report.findings), "change") if report.findings else "No changes"
+    news: list[Harm | Flood] = [*report.outcomes, *report.floods]
+    told = [report.evidence[each.key].summary for each in news]
+    changes = [finding for finding in report.findings if not finding.shown_as]
+    kinds = (("harm", report.outcomes), ("heavy actor", report.floods), ("change", changes))
+    found = ", ".join(counted(len(each), kind) for kind, each in kinds if each) or "No changes"
     say(f"{found} in {files}.")
-    if report.findings:
+    if told:
+        say()
+    for summary in told:
+        say(f"  {summary}")
+    if changes:
         say()
         say_table(
             [("change", "ratio", "95% interval", "events", "expected", "subgroup")]
@@ -57,7 +80,7 @@ def _say_changes(report: WindowReport, files: str) -> None:
                     f"{finding.expected:,.{0 if finding.expected >= 10 else 1}f}",
                     finding.subgroup,
                 )
-                for finding in report.findings
+                for finding in changes
             ]
         )
 

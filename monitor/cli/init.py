@@ -6,16 +6,23 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from monitor.cli.recordings import open_recording, reads_topics, topics_of
 from monitor.cli.terminal import note, say
 from monitor.config import Config, load_config
 from monitor.config.writing import section_lines
+from monitor.engine.fields import choose_fields
+from monitor.engine.roles import choose_roles
+from monitor.engine.samples.sample import Sample, sampling_keys
 from monitor.events.columns import Events
 from monitor.events.names import words
-from monitor.events.schema import FieldUse
-from monitor.fields.inference import IS_A_STRAY_KEY, IS_AN_ID, STOOD_IN_FOR, infer_fields
+from monitor.events.schema import FieldUse, conform, watched
+from monitor.fields.inference import IS_A_STRAY_KEY, IS_AN_ID, STOOD_IN_FOR
+from monitor.fields.roles import Roles
 from monitor.replay import planning
 from monitor.replay.tally import Tally
+from monitor.settings import DAY
 
 _LISTS = {"categorical": "categorical", "numeric": "numeric", "ignore": "ignored"}
 _REST = """
@@ -38,11 +45,19 @@ def init(samples: list[str], config_path: Path | None, since: str | None) -> Non
     if not config.fields.time:
         config = planning.with_guessed_time(sample, config)
     decoder, tally = config.decoder(), Tally(sample.name)
-    with contextlib.closing(sample.read(decoder)) as batches:
+    progress = [0.0]
+    with contextlib.closing(sample.read(decoder, progress.append)) as batches:
         head = planning.Head.of(tally.count(batches))
-    config = planning.by_day(config, head) or planning.scaled_down(config, head, False) or config
-    uses = infer_fields(Events.concat([batch.events for batch in head.batches]), config.fields)
-    note([*decoder.take_notices(), *tally.notices()])
+    config, notices = planning.with_roles(config, head.sample)
+    timed = planning.by_time(config, head, head.events / (progress[-1] or 1.0))
+    config = timed or planning.scaled_down(config, head, False) or config
+    events = Events.concat([batch.events for batch in head.batches])
+    uses = choose_fields(events, config)
+    seq = np.arange(len(events))
+    times = head.times if len(head.times) else np.full(len(events), np.nan)
+    read = Sample(conform(events, uses), seq, times, sampling_keys(seq, config.seed))
+    roles = choose_roles(read, [use.name for use in watched(uses)], config)
+    note([*decoder.take_notices(), *tally.notices(), *notices])
 
     say(f"# Made by `monitor init` from {head.events:,} events. Test it with `monitor check`.")
     say()
@@ -50,9 +65,21 @@ def init(samples: list[str], config_path: Path | None, since: str | None) -> Non
         source = section_lines("source", topics, None if samples else config_path)
     else:
         source = list(_file_source(sample.paths))
-    for line in (*source, *_fields(config, uses, decoder.times.format), *_spans(config)):
+    for line in (
+        *source,
+        *_fields(config, uses, roles, decoder.times.format),
+        *_outcomes(roles),
+        *_spans(config),
+    ):
         say(line)
-    example = next((use.name for use in uses if use.kind == "categorical"), "region")
+    example = next(
+        (
+            use.name
+            for use in uses
+            if use.kind == "categorical" and use.name not in roles.unsearched
+        ),
+        "region",
+    )
     for line in _REST.format(field=_quoted(example)).split("\n"):
         say(line)
 
@@ -65,7 +92,9 @@ def _file_source(paths: Sequence[Path]) -> Iterator[str]:
     yield "  # follow: true            # wait for more at its end"
 
 
-def _fields(config: Config, uses: Sequence[FieldUse], time_format: str | None) -> Iterator[str]:
+def _fields(
+    config: Config, uses: Sequence[FieldUse], roles: Roles, time_format: str | None
+) -> Iterator[str]:
     ids = [u.name for u in uses if u.reason == IS_AN_ID and {"id", "uuid"} & set(words(u.name))]
     event_id = config.fields.id or (ids[0] if ids else None)
     yield from ("", "fields:")
@@ -75,6 +104,9 @@ def _fields(config: Config, uses: Sequence[FieldUse], time_format: str | None) -
         ("decimal", config.fields.decimal, "the decimal mark"),
         ("encoding", config.fields.encoding, "the file's code page"),
         ("id", event_id, "copied to each score record"),
+        ("actor", config.fields.actor or roles.actor, "who sends: one alone makes no finding"),
+        ("count", roles.count, "a row stands for this many events"),
+        ("sample_rate", roles.sample_rate, "one event in this many was kept"),
     ):
         if value:
             yield _commented(f"  {key}: {_quoted(value)}", why)
@@ -91,6 +123,31 @@ def _can_be_listed(use: FieldUse) -> bool:
     return use.reason not in (*STOOD_IN_FOR, IS_A_STRAY_KEY) and use.reading != "presence"
 
 
+def _outcomes(roles: Roles) -> Iterator[str]:
+    yield ""
+    if not roles.outcomes:
+        yield "# No field looks like an outcome, so every shift is a warning. To be paged for harm:"
+        yield "# outcomes:"
+        yield "#   errors: {when: {status: {ge: 500}}}"
+        yield "#   slow: {rises: latency_ms}"
+        return
+    yield _commented("outcomes:", "what is bad: these page, and other changes are notes")
+    yield from (
+        f"  {_quoted(outcome.name)}: {_flow(outcome.setting)}" for outcome in roles.outcomes
+    )
+
+
+def _flow(value: object) -> str:
+    """YAML on one line."""
+    if isinstance(value, dict):
+        return (
+            "{" + ", ".join(f"{_quoted(key)}: {_flow(each)}" for key, each in value.items()) + "}"
+        )
+    if isinstance(value, list):
+        return f"[{', '.join(map(_flow, value))}]"
+    return _quoted(value) if isinstance(value, str) else json.dumps(value)
+
+
 def _spans(config: Config) -> Iterator[str]:
     window = config.window
     yield from ("", "window:")
@@ -98,6 +155,9 @@ def _spans(config: Config) -> Iterator[str]:
     yield _commented(f"  step: {window.stride}", "how often to look")
     yield from ("", "baseline:")
     yield _commented(f"  warmup: {config.baseline.learning}", "how much to learn from first")
+    if window.size.timed and window.size.amount <= DAY:
+        season = f"  season: {config.baseline.season}"
+        yield _commented(season, "none, or compare with the same time of the day or week")
 
 
 def _commented(line: str, comment: str) -> str:

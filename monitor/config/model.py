@@ -28,7 +28,7 @@ class Config(EngineSettings):
 
     def decoder(self) -> Decoder:
         """A new decoder that knows every field that the settings name."""
-        return Decoder(self.fields, self.timezone, self.subgroups.fields())
+        return Decoder(self.fields, self.timezone, self.required_fields)
 
 
 def all_settings(

@@ -46,7 +46,7 @@ class EngineWorker(Worker):
             self.engine = Engine.restore(settings, saved["engine"])
             self.fitted_at = saved["fitted_at"]
         elif path := settings.baseline.path:
-            own_decoder = Decoder(settings.fields, settings.timezone, settings.subgroups.fields())
+            own_decoder = Decoder(settings.fields, settings.timezone, settings.required_fields)
             self.engine = Engine(settings, read_file(path, own_decoder))
         else:
             self.engine = Engine(settings)

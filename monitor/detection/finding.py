@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
-from monitor.events.conditions import Conditions
+from monitor.arrays import Snapshot
+from monitor.events.conditions import Conditions, from_records
+from monitor.fields.outcomes import OutcomeKind
 
 Direction: TypeAlias = Literal["surge", "drop"]
-OutcomeKind: TypeAlias = Literal["rate", "rises", "falls"]
 
 EVERYWHERE = "all"
 """The name of the subgroup that has no conditions."""
@@ -27,6 +28,13 @@ class Shift:
     @property
     def identity(self) -> tuple[str, Direction]:
         return self.subgroup, self.direction
+
+    def snapshot(self) -> Snapshot:
+        return vars(self) | {"conditions": [condition.record() for condition in self.conditions]}
+
+    @staticmethod
+    def restore(saved: Snapshot) -> "Shift":
+        return Shift(saved["subgroup"], saved["direction"], from_records(saved["conditions"]))
 
 
 @dataclass(frozen=True)
@@ -84,6 +92,11 @@ class Harm(Level):
     """What makes an event there one of the bad ones."""
     actors: int | None
     """How many actors had a bad event, where there is an actor field."""
+    bad_share: float = 0.0
+    expected_share: float = 0.0
+    """Of the events that are bad, which for a number is beyond the limit of their kind."""
+    mostly: Conditions = ()
+    """What most of the bad events say of themselves, such as their status or their message."""
 
     @property
     def key(self) -> str:
@@ -115,3 +128,12 @@ class Flood:
     @property
     def key(self) -> str:
         return f"actor: {self.subgroup}"
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "subgroup": self.subgroup,
+            "conditions": [condition.record() for condition in self.conditions],
+            "observed": self.observed,
+            "expected": rounded(self.expected),
+            "ratio": rounded(self.ratio),
+        }

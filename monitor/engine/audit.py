@@ -8,8 +8,8 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from monitor.arrays import Mask
-from monitor.detection.shift import Rule
-from monitor.detection.two_samples import TwoSamples
+from monitor.detection.shifts.rule import Rule
+from monitor.detection.shifts.two_samples import TwoSamples
 from monitor.detection.violation import gap_evidence, widest_gap
 from monitor.engine.records import Audit
 from monitor.engine.settings import BoundSettings, SubgroupSettings
@@ -68,7 +68,10 @@ def audit_subgroups(
         real = (
             strength > needed
             and strength
-            / samples.history.overdispersion(subgroups[name], samples.window.take(fresh))
+            / max(
+                samples.history.overdispersion(subgroups[name], len(r) / n, n),
+                samples.overdispersion(subgroups[name]),
+            )
             > needed
         )
         ratio = rule.ratio(*each.counts) if any(each.counts) else 1.0

@@ -63,7 +63,7 @@ def without_ignored(saved: Any, settings: EngineSettings) -> Any:
         return saved
     if saved.keys() != {"size", "columns"}:
         return {key: without_ignored(value, settings) for key, value in saved.items()}
-    required, blank = settings.subgroups.fields(), {"values": np.full(saved["size"], np.nan)}
+    required, blank = settings.required_fields, {"values": np.full(saved["size"], np.nan)}
     columns = [
         {"field": c["field"]} | blank if settings.fields.withholds(c["field"], required) else c
         for c in saved["columns"]
@@ -96,7 +96,7 @@ class _Revision:
     ) -> None:
         self._settings, self._known, self._baseline = settings, known, baseline
         self._seen = [name for name, use in known.items() if not use.reason.startswith(NEVER_SEEN)]
-        self.asked = settings.fields.listed | settings.subgroups.fields()
+        self.asked = settings.fields.listed | settings.required_fields
 
     def use_of(self, name: str) -> FieldUse:
         wanted, use, asked = self._settings.fields, self._known.get(name), name in self.asked

@@ -5,22 +5,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.detection.history import History
-from monitor.detection.two_samples import TwoSamples
+from monitor.arrays import Ints
+from monitor.engine.alerts.detector import Observation
 from monitor.engine.detectors import Detectors
 from monitor.engine.fields import choose_fields, notices_on, require_usable, unread_numbers
 from monitor.engine.records import WindowReport
+from monitor.engine.roles import choose_roles, role_notices
+from monitor.engine.samples.baseline import Baseline
+from monitor.engine.samples.pane import Pane
 from monitor.engine.samples.recording import block_ids, pool
+from monitor.engine.samples.reference import Reference
+from monitor.engine.samples.sample import Sample
 from monitor.engine.samples.window import View
-from monitor.engine.settings import EngineSettings
+from monitor.engine.settings import STEPS_PER_WINDOW, EngineSettings
 from monitor.engine.time.calendar import Calendar
 from monitor.errors import UserError
 from monitor.events.batch import Batch
 from monitor.events.columns import Events
-from monitor.events.schema import FieldUse, conform
+from monitor.events.schema import FieldUse, watched
 from monitor.fields.inference import IS_AN_ID
 from monitor.partition.fit import fit_events
-from monitor.subgroups.bins import bin_events
+from monitor.settings import Span
 
 _FEWEST_BLOCKS = 4
 
@@ -42,32 +47,68 @@ def compare(
         if not pane.count:
             raise UserError(f"the {name} file holds no readable events")
     fields, notices = _fields(before.sample.events, now.sample.events, settings)
-    window = now.sample.conformed(fields)
-    start, end = (
-        (None, None)
-        if np.isnan(window.time).any()
-        else (float(window.time.min()), float(window.time.max()))
+    window, earlier = now.sample.conformed(fields), before.sample.conformed(fields)
+    timed = not np.isnan(window.time).any()
+    start, end = (float(window.time.min()), float(window.time.max())) if timed else (None, None)
+    ids, step = _blocks(before, window, settings)
+    settings = _as_one_step(settings, step, cap)
+
+    # The current events help to tell what failure looks like, as the baseline may have none.
+    names = [use.name for use in watched(fields)]
+    roles = choose_roles(earlier, names, settings, also=window.events)
+    notices += (
+        role_notices(roles, earlier.events, settings) if settings.outcomes or roles.sender else []
     )
-    view = View(window, np.ones(len(window), bool), now.count, 0, now.count - 1, start, end)
-    report = WindowReport(start, end, 0, now.count - 1, now.count)
-    if len(window) < settings.window.min_events:
+    window, store = window.with_marks(roles, step), Baseline(settings)
+    store.load(earlier, ids, before.count / len(earlier))
+    store.recast(roles, step)
+    count = round(now.count / len(window) * window.marked(roles).weights.sum())
+    report = WindowReport(start, end, 0, now.count - 1, count)
+    if count < settings.window.min_events:
         return Comparison(replace(report, skipped="too few events"), fields, notices)
 
-    # A file may be sorted by anything, so only times can say which events belong together.
-    ids = np.zeros(len(before.sample), int)
-    if start is not None and end is not None and end > start:
-        by_time = block_ids(before, end - start, True, Calendar(settings.timezone))
-        ids = by_time if by_time.max() + 1 >= _FEWEST_BLOCKS else ids
-    order = np.argsort(ids, kind="stable")
-    starts = np.unique(ids[order], return_index=True)[1]
-    events = conform(before.sample.events, fields).take(order)
-    samples = TwoSamples(History(events, starts, np.zeros(len(starts), bool)), window.events)
-
-    binned = bin_events(samples.baseline, samples.window)
+    calendar = Calendar(settings.timezone)
+    reference = Reference(store, names, settings, calendar, in_order=bool(ids.any()))
+    reference.hold_past_incidents()
+    view = View(window, np.ones(len(window), bool), count, 0, now.count - 1, start, end)
+    seen, detectors = Observation(view, reference, now.count, end), Detectors(settings, calendar)
+    harms, levels = detectors.harms.compare(seen)
+    floods, units = detectors.floods.judge(seen), detectors.units(seen)
     subgroups = list(settings.subgroups.conditions().values())
-    partition = fit_events(samples.baseline, samples.window, settings.partition, subgroups, binned)
-    judged = Detectors(settings).judge(samples, binned, view, now, partition, volume=1.0)
-    return Comparison(replace(report, kl=partition.kl(), **vars(judged)), fields, notices)
+    samples = units.all.baseline, units.all.window
+    partition = fit_events(*samples, settings.partition, subgroups, units.binned)
+    report = replace(
+        report, kl=partition.kl(), outcomes=tuple(harms), levels=tuple(levels), floods=floods
+    )
+    report = detectors.judge_mix(report, seen, units, partition)
+    return Comparison(report, fields, notices + detectors.harms.notices)
+
+
+def _blocks(before: Pane, window: Sample, settings: EngineSettings) -> tuple[Ints, Span]:
+    """The block of each baseline event, and the step in which a sender is capped.
+
+    A file may be sorted by anything, so only times can say which events belong together.
+    """
+    ids, step = (
+        np.zeros(len(before.sample), int),
+        Span(max(1, np.ptp(window.seq) // STEPS_PER_WINDOW + 1)),
+    )
+    if not np.isnan(window.time).any() and not np.isnan(before.sample.time).any():
+        # Rows that were counted by the minute have one time for that whole minute.
+        gaps = np.diff(np.unique(before.sample.time))
+        if span := float(np.ptp(window.time) + (gaps.min() if len(gaps) else 0)):
+            by_time = block_ids(before, span, True, Calendar(settings.timezone))
+            ids = by_time if by_time.max() + 1 >= _FEWEST_BLOCKS else ids
+            step = Span(span / STEPS_PER_WINDOW, timed=True)
+    return ids, step
+
+
+def _as_one_step(settings: EngineSettings, step: Span, cap: int) -> EngineSettings:
+    window = settings.window.model_copy(update={"size": step, "step": step})
+    baseline = settings.baseline.model_copy(
+        update={"size": cap, "season": "none", "mode": "frozen"}
+    )
+    return settings.model_copy(update={"window": window, "baseline": baseline})
 
 
 def _fields(

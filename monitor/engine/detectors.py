@@ -1,169 +1,99 @@
-"""Detectors one window: find what shifted, audit the scores, and say which alerts ought to fire."""
+"""Judge one window for each kind of news. None hides another, and one cause is one page."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
-from monitor.arrays import Snapshot
-from monitor.detection.explain import Explanation
-from monitor.detection.finding import Finding, Shift
-from monitor.detection.shift import Rule
-from monitor.detection.two_samples import TwoSamples
-from monitor.detection.violation import widest_gap
+from monitor.detection.finding import Finding, Flood, Harm, Shift
+from monitor.detection.shifts.two_samples import TwoSamples
+from monitor.engine.alerts.detector import Detector, Observation
 from monitor.engine.alerts.evidence import gather_evidence
-from monitor.engine.alerts.firing import Signal
-from monitor.engine.alerts.incidents import Incidents, restore_shift, shift_snapshot
-from monitor.engine.alerts.sentences import shift_notes, violation_notes
-from monitor.engine.audit import audit_subgroups, declared_subgroups
-from monitor.engine.records import Audit, Evidence
-from monitor.engine.samples.pane import Pane
-from monitor.engine.samples.window import View
+from monitor.engine.alerts.floods import FloodDetector
+from monitor.engine.alerts.harms import HarmDetector
+from monitor.engine.alerts.sentences import flood_notes
+from monitor.engine.alerts.shifts import ShiftDetector
+from monitor.engine.alerts.violations import ViolationDetector
+from monitor.engine.alerts.volume import VolumeDetector
+from monitor.engine.audit import declared_subgroups
+from monitor.engine.records import Evidence, WindowReport
+from monitor.engine.samples.units import Units
 from monitor.engine.settings import EngineSettings
+from monitor.engine.time.calendar import Calendar
 from monitor.events.conditions import Conditions
 from monitor.partition.partition import Partition
-from monitor.subgroups.bins import Binned
-
-_LINGER = 5
-
-
-@dataclass(frozen=True)
-class Judgement:
-    findings: tuple[Finding, ...]
-    evidence: Mapping[str, Evidence]
-    audits: tuple[Audit, ...]
-
-
-@dataclass(frozen=True)
-class _Violation:
-    labels: dict[str, str]
-    annotations: dict[str, str]
-    steps_unseen: int
-
-
-@dataclass(frozen=True)
-class _Watched:
-    """A found subgroup, audited past the end of its shift since the scores may outlast it."""
-
-    shift: Shift
-    fired_until_seq: int
 
 
 class Detectors:
-    def __init__(self, settings: EngineSettings) -> None:
+    def __init__(self, settings: EngineSettings, calendar: Calendar) -> None:
         self._settings = settings
-        self.incidents = Incidents(settings)
-        self._violations: list[_Violation] = []
-        self._watched: dict[str, _Watched] = {}
+        self.harms = HarmDetector(settings)
+        self.floods = FloodDetector(settings)
+        self.shifts = ShiftDetector(settings)
+        self.violations = ViolationDetector(settings)
+        self.volume = VolumeDetector(settings, calendar)
 
     @property
-    def shifts(self) -> list[Signal]:
+    def all(self) -> tuple[Detector, ...]:
+        """The gravest news first."""
+        return self.harms, self.floods, self.shifts, self.violations, self.volume
+
+    def units(self, seen: Observation) -> Units:
+        most = self._settings.window.max_events
+        return Units(seen.history, seen.window, seen.view.fresh, seen.replaced.fields, most)
+
+    def judge_mix(
+        self, report: WindowReport, seen: Observation, units: Units, partition: Partition
+    ) -> WindowReport:
+        """Add the shifts and the audit to a report that has its harms and floods."""
+        declared = declared_subgroups(self._settings.subgroups, units.all)
+        firing = self.shifts.firing
+        searched = {
+            name: c
+            for name, c in declared.items()
+            if name in self._settings.subgroups.declared or c[0].field not in seen.replaced.fields
+        }
+        findings = self.shifts.judge(seen, units, searched, report.volume_ratio or 1.0)
+        audits = self.violations.judge(seen, units, partition, declared, self.shifts.firing, firing)
+        findings = [
+            replace(f, shown_as=_harm_behind(f, report.outcomes, units.all, seen)) for f in findings
+        ]
+        report = replace(report, findings=tuple(findings), audits=audits)
+        return replace(report, evidence=self._evidence(report, seen, units))
+
+    def tests(self, report: WindowReport) -> list[Conditions]:
+        """Subgroups for the partition's class of tests: those that are declared or firing."""
+        firing: list[Flood | Shift] = [*self.shifts.firing, *report.floods]
         return [
-            ({"subgroup": i.shift.subgroup, "direction": i.shift.direction}, i.annotations)
-            for i in self.incidents.open
+            *self._settings.subgroups.conditions().values(),
+            *(each.conditions for each in firing),
         ]
 
-    @property
-    def violations(self) -> list[Signal]:
-        return [(violation.labels, violation.annotations) for violation in self._violations]
-
-    def skip(self) -> None:
-        """Note a window that is too small to judge."""
-        self._violations = []
-
-    @property
-    def tests(self) -> list[Conditions]:
-        """Subgroups for the partition's class of tests: what it will be audited on."""
-        found = [incident.shift.conditions for incident in self.incidents.open]
-        return [*self._settings.subgroups.conditions().values(), *found]
-
-    def judge(
-        self,
-        samples: TwoSamples,
-        binned: Binned,
-        view: View,
-        pane: Pane,
-        partition: Partition,
-        volume: float,
-    ) -> Judgement:
-        bounds, n = self._settings.bounds, len(samples.window)
-        rule = Rule(len(samples.baseline), n, bounds.ratio, bounds.min_share * n, volume)
-        declared = declared_subgroups(self._settings.subgroups, samples)
-        explanation = Explanation(samples, rule, bounds.needed_evidence)
-        explanation.search(binned)
-        explanation.check_declared(declared, named=self._settings.subgroups.declared)
-        explanation.continue_known(
-            [incident.shift for incident in self.incidents.open], self.incidents.recent
-        )
-
-        findings, evidence = [], {}
-        for finding in explanation.strongest_first():
-            finding = _scaled(finding, view.count / n)
-            is_new = not samples.members(finding.conditions).baseline.any()
-            notes = shift_notes(finding, is_new)
-            self.incidents.note(finding, notes, pane)
-            findings.append(finding)
-            evidence[finding.subgroup] = gather_evidence(
-                samples.baseline, view.sample, finding.conditions, notes["summary"], samples.history
-            )
-        known = {name: watched.shift for name, watched in self._watched.items()}
-        known |= {i.shift.subgroup: i.shift for i in self.incidents.open}
-        self.incidents.close_recovered(samples, rule)
-
-        subgroups = {name: shift.conditions for name, shift in known.items()}
-        audits = audit_subgroups(
-            partition, samples, view.fresh, subgroups | declared, declared, bounds
-        )
-        self._update_violations(audits)
-        self._update_watched(view, pane)
-        shifts = {i.shift.subgroup: i.shift.direction for i in self.incidents.open}
-        audits = [replace(audit, shift=shifts.get(audit.subgroup)) for audit in audits]
-        return Judgement(tuple(findings), evidence, tuple(audits))
-
-    def _update_violations(self, audits: Sequence[Audit]) -> None:
-        """A violation lingers for a few steps while its gap stays near the bound."""
-        before, self._violations = self._violations, []
-        for audit in audits:
-            side, gap = widest_gap(audit.sandwich)
-            labels = {"subgroup": audit.subgroup, "side": side}
-            unseen = next((v.steps_unseen + 1 for v in before if v.labels == labels), _LINGER)
-            near = gap > math.sqrt(self._settings.bounds.sandwich)
-            if audit.violation or (near and unseen < _LINGER):
-                notes = violation_notes(audit.subgroup, side, audit.sandwich)
-                self._violations.append(_Violation(labels, notes, 0 if audit.violation else unseen))
-
-    def _update_watched(self, view: View, pane: Pane) -> None:
-        """Once its shift has left the window, a subgroup's wrong scores have some other cause."""
-        violated = {labels["subgroup"] for labels, _ in self.violations}
-        self._watched = {
-            name: watched
-            for name, watched in self._watched.items()
-            if name in violated and (view.first_seq or 0) <= watched.fired_until_seq
-        }
-        for incident in self.incidents.open:
-            self._watched[incident.shift.subgroup] = _Watched(incident.shift, pane.end_seq)
-
-    def snapshot(self) -> Snapshot:
+    def _evidence(
+        self, report: WindowReport, seen: Observation, units: Units
+    ) -> dict[str, Evidence]:
+        baseline, window, count = units.all.baseline, seen.view.sample, seen.view.count
+        told = [
+            *((h.key, h.conditions + h.bad, self.harms.summaries[h.key]) for h in report.outcomes),
+            *((f.key, f.conditions, flood_notes(f, count)["summary"]) for f in report.floods),
+            *((f.key, f.conditions, self.shifts.summaries[f.subgroup]) for f in report.findings),
+        ]
         return {
-            "incidents": self.incidents.snapshot(),
-            "violations": [vars(violation) for violation in self._violations],
-            "watched": [
-                vars(w) | {"shift": shift_snapshot(w.shift)} for w in self._watched.values()
-            ],
+            key: gather_evidence(baseline, window, conditions, summary, seen.history)
+            for key, conditions, summary in told
         }
 
-    def restore(self, saved: Snapshot) -> None:
-        self.incidents.restore(saved["incidents"])
-        self._violations = [_Violation(**violation) for violation in saved["violations"]]
-        watched = [
-            replace(_Watched(**w), shift=restore_shift(w["shift"])) for w in saved["watched"]
-        ]
-        self._watched = {w.shift.subgroup: w for w in watched}
 
-
-def _scaled(finding: Finding, scale: float) -> Finding:
-    """Counts of the stream, where the window holds a sample of it."""
-    return replace(
-        finding, observed=round(finding.observed * scale), expected=finding.expected * scale
-    )
+def _harm_behind(
+    finding: Finding, harms: Sequence[Harm], samples: TwoSamples, seen: Observation
+) -> str | None:
+    """A harm changes the mix too: its bad events surge, and its good ones may drop."""
+    fields = {condition.field for condition in finding.conditions}
+    excess = samples.excess(finding.conditions)
+    for harm in harms:
+        inside = samples.excess(finding.conditions + harm.conditions)
+        bad = samples.excess(finding.conditions + harm.conditions + harm.bad)
+        on_its_field = not fields.isdisjoint(condition.field for condition in harm.bad)
+        if (inside if on_its_field else bad) * excess > excess**2 / 2:
+            return harm.key
+    return None

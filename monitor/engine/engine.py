@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -24,11 +24,11 @@ from monitor.engine.time.clock import Clock
 from monitor.engine.time.steps import CountSteps, Steps, Strays, TimeSteps
 from monitor.engine.time.warmup import Warmup
 from monitor.engine.tracking import FieldTracker, admitted
-from monitor.engine.volume import Volume
 from monitor.errors import UserError
 from monitor.events.batch import Batch
 from monitor.events.columns import Events
 from monitor.events.schema import FieldUse
+from monitor.fields.roles import Roles
 from monitor.partition.partition import Partition
 
 
@@ -52,7 +52,9 @@ class Engine:
         if recorded.count:
             size = settings.window.size
             self._stepper.baseline.load(
-                recorded.sample, block_ids(recorded, size.amount, size.timed, calendar)
+                recorded.sample,
+                block_ids(recorded, size.amount, size.timed, calendar),
+                recorded.count / len(recorded.sample),
             )
             self._notices += self._tracker.begin(recorded.sample.events)
         self._steps = self._new_steps()
@@ -78,6 +80,23 @@ class Engine:
             return self.fields
         samples = [self._stepper.baseline.sample, self._steps.open_panes()[0].sample]
         return self._preview.fields(max(samples, key=len).events)
+
+    @property
+    def actor(self) -> str | None:
+        return self._roles.actor
+
+    @property
+    def outcomes(self) -> Mapping[str, str]:
+        """What is bad, in words, by name."""
+        return {outcome.name: str(outcome) for outcome in self._roles.outcomes}
+
+    @property
+    def _roles(self) -> Roles:
+        """Early in the warm-up, those that its events suggest up to now."""
+        if self._stepper.has_roles:
+            return self._stepper.roles
+        samples = [self._stepper.baseline.sample, self._steps.open_panes()[0].sample]
+        return self._preview.roles(max(samples, key=len))
 
     @property
     def warmup_progress(self) -> float:
@@ -110,6 +129,7 @@ class Engine:
         seq = np.arange(self.seq, self.seq + len(events))
         keys = sampling_keys(seq, self.settings.seed)
         rest = Sample(events, seq, np.clip(times, EARLIEST, LATEST), keys, origins)
+        counts = self._weighted(events, counts)
         read, fields = rest, None
         while len(rest):
             if fields is not self.fields and (fields := self.fields):
@@ -149,6 +169,23 @@ class Engine:
                 self._step(pane, results, whole)
         return self._complete(results)
 
+    def accept(self, fingerprint: str) -> Results:
+        """Take a firing alert's level as the new normal. Raises KeyError or UserError."""
+        alert, panes = self._stepper.alerts[fingerprint], self._stepper.window.panes
+        now = panes[-1].end if panes and self.settings.fields.time else self._clock.now
+        return self._complete(Results(alerts=self._stepper.accept(alert, self.seq, now)))
+
+    def _weighted(self, events: Events, counts: Ints | None) -> Ints | None:
+        """How many events of the stream each row stands for."""
+        roles = Roles(
+            count=self.settings.fields.count, sample_rate=self.settings.fields.sample_rate
+        )
+        if not roles.weighted:
+            return counts
+        weights = roles.counts(events) * roles.rates(events) * (1 if counts is None else counts)
+        draws = sampling_keys(self.seq + np.arange(len(events)), self.settings.seed + 1)
+        return (np.minimum(weights, 2.0**40) + draws).astype(np.int64)
+
     def _notice_unread(self, events: Events) -> None:
         for field, notice in unread_numbers(events, self.fields).items():
             if field not in self._unread:
@@ -178,8 +215,8 @@ class Engine:
     def _learn(self, pane: Pane, whole: bool) -> None:
         """One step of the warm-up."""
         if (span := self._warmup.note(pane)) and whole:
-            self._stepper.volume.learn(*span)
-        self._stepper.baseline.admit(pane)
+            self._stepper.detectors.volume.learn(*span)
+        self._stepper.learn(pane)
         if self._warmup.is_over(pane):
             self._stepper.baseline.seal()
             self._notices += self._tracker.begin(self._stepper.baseline.sample.events)
@@ -199,9 +236,9 @@ class Engine:
         strays = self._steps.strays
         results.late, results.ahead = strays.late, strays.ahead
         self._steps.strays = Strays(rewound=strays.rewound)
-        results.notices[:0] = self._notices
+        results.notices = [*self._notices, *results.notices, *self._stepper.notices]
         self.report = results.steps[-1].window if results.steps else self.report
-        self._notices = []
+        self._notices, self._stepper.notices = [], []
         return results
 
     def _new_steps(self) -> Steps:
@@ -231,10 +268,12 @@ class Engine:
         stepper.restore(saved)
         engine._tracker.restore(saved["tracker"])
         engine._notices += engine._tracker.follow_change(saved["settings"], engine.seq)
+        stepper.follow_settings()
         engine._warmup.restore(saved["warmup"])
         engine._steps = engine._new_steps()
         if steps_changed(saved["settings"], settings):
-            stepper.window.panes, stepper.volume = [], Volume(settings, engine._calendar)
+            stepper.window.panes = []
+            stepper.detectors.volume.start_afresh()
             engine._notices.append(
                 "The window's settings changed: it starts afresh, and the baseline is kept."
             )

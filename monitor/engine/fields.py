@@ -4,13 +4,16 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from monitor.engine.roles import choose_roles
+from monitor.engine.samples.sample import Sample
 from monitor.engine.settings import EngineSettings
 from monitor.errors import UserError
 from monitor.events.columns import Categories, Column, Events, Numbers
 from monitor.events.conditions import describe, select
 from monitor.events.queries import without_query
-from monitor.events.schema import FieldUse, conform, read
+from monitor.events.schema import FieldUse, conform, read, watched
 from monitor.fields.inference import NEVER_SEEN, NO_NUMBERS, NOT_WANTED, STOOD_IN_FOR, infer_fields
+from monitor.fields.roles import Roles
 from monitor.subgroups.edges import choose_edges
 
 _FEWEST_UNREAD = 20
@@ -21,7 +24,7 @@ _FEWEST_FOR_A_PREVIEW = 20
 def choose_fields(
     sample: Events, settings: EngineSettings, in_order: bool = True
 ) -> tuple[FieldUse, ...]:
-    return infer_fields(sample, settings.fields, settings.subgroups.fields(), in_order)
+    return infer_fields(sample, settings.fields, settings.required_fields, in_order)
 
 
 class Preview:
@@ -30,11 +33,19 @@ class Preview:
     def __init__(self, settings: EngineSettings) -> None:
         self._settings, self._size = settings, _FEWEST_FOR_A_PREVIEW // 2
         self._fields: tuple[FieldUse, ...] = ()
+        self._roles: tuple[object, Roles] = None, Roles()
 
     def fields(self, sample: Events) -> tuple[FieldUse, ...]:
         if len(sample) >= 2 * self._size:
             self._size, self._fields = len(sample), choose_fields(sample, self._settings)
         return self._fields
+
+    def roles(self, sample: Sample) -> Roles:
+        fields = self.fields(sample.events)
+        if fields is not self._roles[0] and len(sample):
+            names = [field.name for field in watched(fields)]
+            self._roles = fields, choose_roles(sample.conformed(fields), names, self._settings)
+        return self._roles[1]
 
 
 def listing(names: Sequence[str]) -> str:

@@ -109,7 +109,8 @@ class WindowReport:
     evidence: Mapping[str, Evidence] = field(default_factory=dict)
     """By the `key` of a finding, a harm or a flood."""
     skipped: str | None = None
-    """Why the window was not judged: 'too few events', 'too few baseline events'."""
+    """Why the window was not judged: 'too few events', 'too few baseline events', or
+    'window still filling'."""
     volume_ratio: float | None = None
     """The rate of events over the usual rate, for timed windows."""
     refit_error: str | None = None
@@ -137,6 +138,7 @@ class WindowReport:
                 if audit.violation
             ],
         }
+        record |= {"floods": [flood.record() for flood in self.floods]} if self.floods else {}
         return record | ({"skipped": self.skipped} if self.skipped else {})
 
 

@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Field, model_validator
 
 from monitor.events.conditions import Conditions, parse_subgroup
 from monitor.events.settings import FieldSettings
+from monitor.fields.outcomes import (
+    MOST_OUTCOMES,
+    Outcome,
+    OutcomeSettings,
+    SubgroupSetting,
+    declared_outcomes,
+)
 from monitor.partition.settings import PartitionSettings
-from monitor.settings import DAY, MINUTE, WEEK, DurationSetting, Section, Span, SpanSetting
+from monitor.settings import DAY, HOUR, MINUTE, WEEK, DurationSetting, Section, Span, SpanSetting
 from monitor.subgroups.gtest import evidence_for
 
+NO_ACTOR = "none"
 STEPS_PER_WINDOW = 5
 HORIZON_WINDOWS = 50
 ACCEPTANCE_WINDOWS = 6
@@ -28,11 +36,6 @@ def _known_timezone(name: str) -> str:
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise ValueError(f"{name!r} is no time zone; use a name like Europe/Oslo or UTC") from None
     return name
-
-
-def _valid_subgroup(spec: dict[str, Any]) -> dict[str, Any]:
-    parse_subgroup(spec)
-    return spec
 
 
 class WindowSettings(Section):
@@ -56,6 +59,14 @@ class WindowSettings(Section):
             return self.step
         fifth = self.size.amount / STEPS_PER_WINDOW
         return Span(fifth, timed=True) if self.size.timed else Span(max(1, int(fifth)))
+
+    @property
+    def steps(self) -> int:
+        """How many steps a window has. Where their units differ, the default is assumed."""
+        same_unit = self.size.timed == self.stride.timed
+        return (
+            max(1, round(self.size.amount / self.stride.amount)) if same_unit else STEPS_PER_WINDOW
+        )
 
     @property
     def patience(self) -> float:
@@ -92,7 +103,8 @@ class BaselineSettings(Section):
     """How long a rolling baseline remembers: 50 windows (a timed one at least 1d), or 28d by day,
     or 56d by week."""
     accept_after: SpanSetting | None = None
-    """A shift that lasts this long becomes normal: a quarter of the horizon, or 6 windows."""
+    """What lasts this long becomes normal. By default harm never does, and a shift does after a
+    quarter of the horizon, but at least 6 windows and, where events have times, an hour."""
     season: Literal["none", "day", "week"] = "none"
     """Compare the window only with the same local time of the day, or of the week."""
     size: int | None = Field(default=None, ge=100, le=MOST_EVENTS)
@@ -120,9 +132,7 @@ class SubgroupSettings(Section):
 
     each: tuple[str, ...] = ()
     """Fields that get one subgroup for each of their commonest values."""
-    declared: dict[str, Annotated[dict[str, Any], AfterValidator(_valid_subgroup)]] = Field(
-        default_factory=dict
-    )
+    declared: dict[str, SubgroupSetting] = Field(default_factory=dict)
     """Subgroups by name, as in `slow_eu: {region: eu, latency_ms: {gt: 200}}`."""
 
     def conditions(self) -> dict[str, Conditions]:
@@ -160,11 +170,29 @@ class EngineSettings(Section):
     timezone: Annotated[str, AfterValidator(_known_timezone)] = "UTC"
     """The clock that timed windows line up with, and the zone of times that name none."""
     fields: FieldSettings = FieldSettings()
+    outcomes: Literal["auto"] | dict[str, OutcomeSettings] = Field(default_factory=dict)
+    """What is bad, by name, as in `errors: {when: {status: {ge: 500}}}`. `auto` infers it."""
     window: WindowSettings = WindowSettings()
     baseline: BaselineSettings = BaselineSettings()
     partition: PartitionSettings = PartitionSettings()
     subgroups: SubgroupSettings = SubgroupSettings()
     bounds: BoundSettings = BoundSettings()
+
+    @property
+    def declared_outcomes(self) -> tuple[Outcome, ...]:
+        return () if self.outcomes == "auto" else declared_outcomes(self.outcomes)
+
+    @property
+    def required_fields(self) -> set[str]:
+        """Those that subgroups, outcomes and roles name. They are never left out."""
+        fields = self.fields
+        roles = (
+            fields.actor if fields.actor != NO_ACTOR else None,
+            fields.count,
+            fields.sample_rate,
+        )
+        outcomes = (field for outcome in self.declared_outcomes for field in outcome.fields)
+        return {*self.subgroups.fields(), *outcomes, *filter(None, roles)}
 
     @property
     def needs_time(self) -> bool:
@@ -200,6 +228,16 @@ class EngineSettings(Section):
         default = min(horizon.amount, max(horizon.amount / 4, least))
         return self.baseline.accept_after or Span(default, horizon.timed)
 
+    def has_lasted(self, events: int, seconds: float | None) -> bool:
+        """Whether a shift that has gone on for so long is the new normal."""
+        span = self.acceptance
+        if (
+            self.baseline.mode == "frozen"
+            or ((seconds or 0) if span.timed else events) < span.amount
+        ):
+            return False
+        return bool(self.baseline.accept_after) or seconds is None or seconds >= HOUR
+
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         size, baseline = self.window.size, self.baseline
@@ -210,6 +248,8 @@ class EngineSettings(Section):
             )
         if baseline.path and baseline.warmup:
             raise ValueError("baseline.path and baseline.warmup are both set; remove one")
+        if len(self.declared_outcomes) > MOST_OUTCOMES:
+            raise ValueError(f"there are over {MOST_OUTCOMES} outcomes; join some, or remove them")
         horizon = baseline.horizon
         if horizon and horizon.timed == size.timed and horizon.amount < size.amount:
             raise ValueError(f"baseline.horizon is shorter than window.size {size}; lengthen it")

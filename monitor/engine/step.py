@@ -1,4 +1,4 @@
-"""What happens at each step once the warm-up is over."""
+"""What happens at each step."""
 
 from __future__ import annotations
 
@@ -6,152 +6,244 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from monitor.arrays import Snapshot
-from monitor.detection.two_samples import TwoSamples
-from monitor.engine.alerts.firing import SHIFT, VIOLATION, VOLUME, Alerts, Signal
-from monitor.engine.alerts.sentences import acceptance_notice, volume_notes
+from monitor.engine.alerts.detector import Observation
+from monitor.engine.alerts.firing import Alerts
 from monitor.engine.detectors import Detectors
-from monitor.engine.records import Results, Step, WindowReport
+from monitor.engine.fields import choose_fields
+from monitor.engine.records import Alert, Results, Step, WindowReport
+from monitor.engine.roles import asked_for, choose_roles, role_notices
 from monitor.engine.samples.baseline import Baseline
 from monitor.engine.samples.pane import Pane
+from monitor.engine.samples.reference import Reference
+from monitor.engine.samples.sample import Sample
+from monitor.engine.samples.units import Units
 from monitor.engine.samples.window import View, Window
 from monitor.engine.settings import EngineSettings
 from monitor.engine.time.calendar import Calendar
-from monitor.engine.volume import Reading, Volume
-from monitor.events.columns import Events
+from monitor.errors import UserError
 from monitor.events.schema import FieldUse, watched
+from monitor.fields.roles import Roles
 from monitor.partition.partition import UNIFORM, Partition
 from monitor.partition.refit import Refitter
-from monitor.subgroups.bins import bin_events
+
+_ENOUGH_FOR_ROLES = 20_000
+"""Events. Roles are needed before the warm-up is thinned, so they are chosen early, and again at
+its end."""
 
 
 class Stepper:
     """The window, the baseline, the partition fitted to them, and the alerts on them."""
 
     def __init__(self, settings: EngineSettings, calendar: Calendar) -> None:
-        self._settings = settings
-        self._detectors = Detectors(settings)
+        self._settings, self._calendar = settings, calendar
         self._refitter = Refitter(settings.partition)
+        self._reference: Reference | None = None
+        self._asked_for: Snapshot | None = None
+        """The settings for which the roles were chosen."""
+        self.detectors = Detectors(settings, calendar)
         self.window = Window(settings.window, calendar)
-        self.baseline = Baseline(settings, calendar)
-        self.volume = Volume(settings, calendar)
+        self.baseline = Baseline(settings)
         self.alerts = Alerts(settings.name)
+        self.notices: list[str] = []
         self.fields: tuple[FieldUse, ...] = ()
         self.partition: Partition | None = None
         """None during the warm-up."""
         self.partition_number = 0
 
-    def use(self, fields: Sequence[FieldUse]) -> None:
-        """Use these fields from now on. The partition serves on, unless one of its own is gone."""
-        before, now = ({(f.name, f.kind) for f in watched(each)} for each in (self.fields, fields))
-        if self.partition is None or not before <= now:
-            self.partition = UNIFORM
-        self.fields = tuple(fields)
-        self.baseline.conform(fields)
-        for pane in self.window.panes:
-            pane.sample = pane.sample.conformed(fields)
+    @property
+    def roles(self) -> Roles:
+        return self.baseline.roles
+
+    @property
+    def has_roles(self) -> bool:
+        return self._asked_for is not None
+
+    def learn(self, pane: Pane) -> None:
+        """One step of the warm-up."""
+        enough = min(_ENOUGH_FOR_ROLES, self._settings.baseline.capacity)
+        if (
+            self._asked_for != asked_for(self._settings)
+            and self.baseline.size + len(pane.sample) >= enough
+        ):
+            sample = Sample.concat([self.baseline.gathered, pane.sample])
+            fields = choose_fields(sample.events, self._settings)
+            self._cast(sample.conformed(fields), fields)
+        pane.sample = pane.sample.with_marks(self.roles)
+        self.baseline.admit(pane)
 
     def step(self, pane: Pane, results: Results, whole: bool = True) -> None:
         """Slide the window, judge it, refit, and update the alerts. A last step is not `whole`."""
-        pane.sample = pane.sample.conformed(self.fields)
+        pane.sample = pane.sample.conformed(self.fields).with_marks(self.roles)
         for aged in self.window.advance(pane):
+            if self.roles.outcomes:
+                self.detectors.harms.trail.add(aged, self.roles)
             if self._settings.baseline.mode == "rolling" or any(f.warming for f in self.fields):
                 self.baseline.admit(aged)
-        view = self.window.view()
-        self._detectors.incidents.age(len(self.window.panes))
-        volume = self._read_volume(view) if whole else None
-        report = self._judge_and_refit(view, pane, volume)
-        results.notices += self._hold_or_accept(pane)
-
-        alerts = self.alerts.update(SHIFT, self._detectors.shifts, pane.end)
-        alerts += self.alerts.update(VIOLATION, self._detectors.violations, pane.end)
-        if whole:
-            alerts += self.alerts.update(VOLUME, _volume_signals(volume), pane.end)
+        seen = Observation(self.window.view(), self.reference, pane.end_seq, pane.end)
+        report = self._judge_and_refit(seen, self._report_on(seen.view), whole)
+        alerts = self._update_alerts(pane.end_seq, pane.end)
         results.steps.append(Step(report, tuple(alerts)))
         results.alerts += alerts
 
-    def _judge_and_refit(self, view: View, pane: Pane, volume: Reading | None) -> WindowReport:
+    def _judge_and_refit(
+        self, seen: Observation, report: WindowReport, whole: bool
+    ) -> WindowReport:
         assert self.partition is not None
-        settings, ratio = self._settings, volume.ratio if volume else None
-        start, end = (
-            (view.start, view.end) if settings.fields.time or settings.needs_time else (None, None)
+        detectors, is_filling = (
+            self.detectors,
+            self.window.is_filling and self._settings.window.size.timed,
         )
-        report = WindowReport(
-            start, end, view.first_seq, view.last_seq, view.count, volume_ratio=ratio
-        )
-        if len(view.sample) < settings.window.min_events:
-            self._detectors.skip()
-            return replace(report, skipped="too few events")
-        samples = TwoSamples(self.baseline.history(view.start, view.end), view.sample.events)
-        if len(samples.baseline) < settings.window.min_events:
-            self._detectors.skip()
-            return replace(report, skipped="too few baseline events")
-
+        if whole and not is_filling:
+            report = replace(report, volume_ratio=detectors.volume.judge(seen))
+        if skipped := self._why_not_judge(seen):
+            for detector in detectors.all:
+                detector.skip()
+            return replace(report, skipped=skipped)
         try:
-            searched = {f.name: samples.baseline[f.name] for f in watched(self.fields)}
-            binned = bin_events(Events(searched, len(samples.baseline)), samples.window)
-            judged = self._detectors.judge(
-                samples, binned, view, pane, self.partition, ratio or 1.0
-            )
-            report = replace(report, **vars(judged))
-            self.partition = self._refitter.refit(
-                self.partition,
-                samples.baseline,
-                samples.window,
-                binned,
-                self._detectors.tests,
-                int(view.fresh.sum()),
-            )
+            units = detectors.units(seen)
+            if (
+                is_filling
+            ):  # a part of the day is not like the whole, and no history shows by how much
+                report = replace(report, skipped="window still filling")
+            else:
+                harms, levels = detectors.harms.judge(seen, self.window.panes)
+                floods = detectors.floods.judge(seen)
+                report = replace(report, outcomes=tuple(harms), levels=tuple(levels), floods=floods)
+                report = detectors.judge_mix(report, seen, units, self.partition)
+            self.partition = self._refit(seen, units, report)
         except Exception as error:  # a restart would only meet the same window again
             return replace(report, refit_error=f"{type(error).__name__}: {error}")
         self.partition_number += 1
         return replace(report, kl=self.partition.kl())
 
-    def _read_volume(self, view: View) -> Reading | None:
-        size, step = self._settings.window.size, self._settings.window.stride
-        if not (size.timed and step.timed) or view.start is None or view.end is None:
-            return None
-        if self.window.is_filling:  # a short span varies more than the windows before it
-            return None
-        reading = self.volume.judge(view.start, view.end, view.count)
-        if self._settings.baseline.mode == "rolling" or reading is None:
-            self.volume.learn(view.start, view.end, view.count)
-        return reading
+    def _report_on(self, view: View) -> WindowReport:
+        timed = self._settings.fields.time or self._settings.needs_time
+        start, end = (view.start, view.end) if timed else (None, None)
+        return WindowReport(start, end, view.first_seq, view.last_seq, view.count)
 
-    def _hold_or_accept(self, pane: Pane) -> list[str]:
-        """Keep an incident out of the baseline, until it has lasted long enough to be normal."""
-        accepted = self._detectors.incidents.close_accepted(pane)
-        for incident in accepted:
-            self.baseline.release(incident.since_seq)
-        for recent in self.window.panes:
-            recent.held = bool(self._detectors.incidents.open) or (recent.held and not accepted)
-        return [acceptance_notice(i.shift, self._settings.acceptance) for i in accepted]
+    def _why_not_judge(self, seen: Observation) -> str | None:
+        fewest = self._settings.window.min_events
+        if seen.window.weights.sum() < fewest:
+            return "too few events"
+        return "too few baseline events" if len(seen.history.calm) < fewest else None
+
+    def _refit(self, seen: Observation, units: Units, report: WindowReport) -> Partition:
+        """A field whose values were replaced would give every event one high score."""
+        assert self.partition is not None
+        aside = seen.replaced.fields | seen.replaced.wholly_new
+        declared = self._settings.subgroups.fields()
+        stale = not (aside - declared).isdisjoint(self.partition._program.fields)
+        tests = [
+            t
+            for t in self.detectors.tests(report)
+            if all(c.field not in aside - declared for c in t)
+        ]
+        return self._refitter.refit(
+            UNIFORM if stale else self.partition,
+            units.all.baseline,
+            units.all.window,
+            units.binned.without(aside),
+            tests,
+            int(units.fresh.sum()),
+        )
+
+    def _update_alerts(self, seq: int, now: float | None) -> list[Alert]:
+        alerts, holds = [], self.baseline.holds
+        self.detectors.volume.give_way_to(self.detectors.shifts.signals)
+        for detector in self.detectors.all:
+            alerts += self.alerts.update(detector.kind, detector.signals, now, detector.endings)
+            self.notices += detector.notices
+            for about, subgroup in detector.released:
+                holds.release(about, subgroup)
+            detector.endings, detector.notices, detector.released = [], [], []
+        holds.update((hold for detector in self.detectors.all for hold in detector.holds), seq)
+        return alerts
+
+    def accept(self, alert: Alert, seq: int, now: float | None) -> list[Alert]:
+        """A person says that this is the new normal."""
+        kind = alert.labels["alertname"]
+        if (detector := next((d for d in self.detectors.all if d.kind == kind), None)) is None:
+            raise UserError(f"A {kind} has no level to accept. It ends by itself, or can be muted.")
+        detector.accept(alert.labels)
+        return self._update_alerts(seq, now)
+
+    @property
+    def reference(self) -> Reference:
+        if self._reference is None or self._reference.version is not self.baseline.sample:
+            names = [field.name for field in watched(self.fields)]
+            self._reference = Reference(self.baseline, names, self._settings, self._calendar)
+        return self._reference
+
+    def use(self, fields: Sequence[FieldUse]) -> None:
+        """Use these fields from now on. The partition serves on, unless one of its own is gone."""
+        before, now = ({(f.name, f.kind) for f in watched(each)} for each in (self.fields, fields))
+        is_first = self.partition is None
+        if is_first or not before <= now:
+            self.partition = UNIFORM
+        self.fields = tuple(fields)
+        self.baseline.conform(fields)
+        self.detectors.harms.trail.conform(fields)
+        for pane in self.window.panes:
+            pane.sample = pane.sample.conformed(fields)
+        roles = (
+            self._settings.required_fields
+            | self.roles.unsearched
+            | {*self.roles.sender, *self.roles.outcome_fields}
+        )
+        if is_first or any(name in roles for name, _ in before ^ now):
+            self.choose_roles()
+        if before != now:
+            self._restrict({name for name, _ in before & now})
+        if is_first:
+            self.reference.hold_past_incidents()
+
+    def choose_roles(self) -> None:
+        self._cast(self.baseline.sample, self.fields)
+        self.notices += role_notices(self.roles, self.baseline.sample.events, self._settings)
+
+    def follow_settings(self) -> None:
+        """After a restart, give the fields other roles if the settings now ask for that."""
+        if self.partition is not None and self._asked_for != asked_for(self._settings):
+            self.choose_roles()
+            self._restrict({field.name for field in watched(self.fields)})
+
+    def _cast(self, sample: Sample, fields: Sequence[FieldUse]) -> None:
+        roles = choose_roles(sample, [field.name for field in watched(fields)], self._settings)
+        self._asked_for = asked_for(self._settings)
+        if roles.sender == self.roles.sender:  # a thinned sample would understate the cap
+            roles = replace(roles, cap=max(roles.cap, self.roles.cap))
+        if roles != self.roles:
+            self.baseline.recast(roles, self._settings.window.stride)
+            self.detectors.harms.trail.clear()
+            for pane in self.window.panes:
+                pane.sample = pane.sample.with_marks(roles)
+
+    def _restrict(self, fields: set[str]) -> None:
+        self.baseline.holds.forget(-(2**62), fields)
+        for detector in self.detectors.all:
+            detector.restrict(fields, self.roles)
 
     def snapshot(self) -> Snapshot:
         return {
             "fields": [vars(field) for field in self.fields],
+            "asked_for": self._asked_for,
             "partition": None if self.partition is None else self.partition.to_json(),
             "partition_number": self.partition_number,
             "refitter": self._refitter.snapshot(),
             "window": self.window.snapshot(),
             "baseline": self.baseline.snapshot(),
-            "volume": self.volume.snapshot(),
-            "judge": self._detectors.snapshot(),
+            "detectors": {detector.kind: detector.snapshot() for detector in self.detectors.all},
             "alerts": self.alerts.snapshot(),
         }
 
     def restore(self, saved: Snapshot) -> None:
         self.fields = tuple(FieldUse(**field) for field in saved["fields"])
         self.partition = Partition.from_json(saved["partition"]) if saved["partition"] else None
-        self.partition_number = saved["partition_number"]
+        self.partition_number, self._asked_for = saved["partition_number"], saved["asked_for"]
         self._refitter.restore(saved.get("refitter", {}))
         self.window.restore(saved["window"])
         self.baseline.restore(saved["baseline"])
-        self.volume.restore(saved["volume"])
-        self._detectors.restore(saved["judge"])
+        for detector in self.detectors.all:
+            if detector.kind in saved["detectors"]:
+                detector.restore(saved["detectors"][detector.kind])
         self.alerts.restore(saved["alerts"])
-
-
-def _volume_signals(reading: Reading | None) -> list[Signal]:
-    if reading is None or reading.direction is None:
-        return []
-    return [({"direction": reading.direction}, volume_notes(reading))]

@@ -76,6 +76,10 @@ class Condition:
 Conditions: TypeAlias = tuple[Condition, ...]
 
 
+def from_records(records: Iterable[Mapping[str, Any]]) -> Conditions:
+    return tuple(map(Condition.from_record, records))
+
+
 def select(conditions: Iterable[Condition], events: Events) -> Mask:
     """Which events meet every condition."""
     mask = np.ones(len(events), bool)

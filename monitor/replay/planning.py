@@ -1,7 +1,7 @@
 """Fill in, from the start of a file, the settings that its user left open."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,14 +10,15 @@ from monitor.arrays import Floats
 from monitor.config import Config
 from monitor.errors import UserError
 from monitor.events.batch import Batch
+from monitor.events.columns import Events
+from monitor.fields.roles import likely_count, likely_sample_rate
 from monitor.fields.time_inference import likely_time_field
 from monitor.replay.recording import Recording
-from monitor.settings import DAY, Span
+from monitor.replay.timing import choose_timing
+from monitor.settings import Span
 
 HEAD_EVENTS = 100_000
 """Twice the default warm-up. With fewer, the defaults would leave most of a file unjudged."""
-FEWEST_DAYS, MOST_WARMUP_DAYS = 14, 28
-FEWEST_EVENTS_A_DAY = 200
 COUNTED_GRACE = 5.0
 """Seconds. Requests are logged as they end, so even a tidy log is a little out of order."""
 SMALL_WINDOW = 500
@@ -35,6 +36,11 @@ class Head:
     @property
     def times(self) -> Floats:
         return np.concatenate([[], *(b.times for b in self.batches if b.times is not None)])
+
+    @property
+    def sample(self) -> Events:
+        """Its first and its last batch, as a field may come late."""
+        return Events.concat([batch.events for batch in self.batches[:1] + self.batches[1:][-1:]])
 
     @staticmethod
     def of(batches: Iterator[Batch]) -> "Head":
@@ -73,24 +79,45 @@ def with_guessed_time(recording: Recording, config: Config) -> Config:
 
 
 def with_spans(
-    config: Config, batches: Iterator[Batch], freely: bool
+    config: Config, batches: Iterator[Batch], freely: bool, total: Callable[[], float]
 ) -> tuple[Config, list[str], Iterator[Batch]]:
-    """Spans that suit the head of these batches, what to say of them, and all the batches still."""
+    """Settings that suit the head of these batches, what to say of them, and all the batches still.
+
+    They are chosen `freely` where there is no config. `total` estimates the number of all events.
+    """
     head = Head.of(batches)
-    if freely and (planned := by_day(config, head)):
-        why = "The events cover weeks"
+    notices: list[str] = []
+    if freely:
+        config, notices = with_roles(config, head.sample)
+    if freely and (planned := by_time(config, head, total())):
+        why = f"By the events' times, baseline.season is {planned.baseline.season}, "
     elif planned := scaled_down(config, head, freely):
-        why = f"There are only {head.events:,} events"
+        why = f"There are only {head.events:,} events, so "
     else:
-        return config, [], _released(head.batches, batches)
+        return config, notices, _released(head.batches, batches)
     warmup = (
         "it uses " if planned.baseline.path else f"baseline.warmup is {planned.baseline.learning}, "
     )
     notice = (
-        f"{why}, so {warmup}window.size "
+        f"{why}{warmup}window.size "
         f"{planned.window.size} and window.step {planned.window.stride}. A config can set others."
     )
-    return planned, [notice], _released(head.batches, batches)
+    return planned, [*notices, notice], _released(head.batches, batches)
+
+
+def with_roles(config: Config, sample: Events) -> tuple[Config, list[str]]:
+    """Outcomes are to be inferred, and a sample rate is recognised. A count may be a quantity."""
+    notices, fields = [], config.fields
+    if not fields.sample_rate and (name := likely_sample_rate(sample)):
+        fields = fields.model_copy(update={"sample_rate": name})
+        notices.append(
+            f"The field {name} is taken as the sample rate: one event in so many was kept."
+        )
+    if not fields.count and (name := likely_count(sample)):
+        notices.append(f"If each row stands for {name} events, set fields.count to {name}.")
+    return config.model_copy(
+        update={"outcomes": config.outcomes or "auto", "fields": fields}
+    ), notices
 
 
 def _released(head: list[Batch], rest: Iterator[Batch]) -> Iterator[Batch]:
@@ -105,14 +132,17 @@ def grace(config: Config) -> float:
     return window.patience if window.stride.timed or window.grace else COUNTED_GRACE
 
 
-def by_day(config: Config, head: Head) -> Config | None:
-    """For a slow stream over weeks, whole days, which all have the same mix of hours."""
-    days, counts = np.unique(head.times[:HEAD_EVENTS] // DAY, return_counts=True)
-    if len(days) < FEWEST_DAYS or np.median(counts) < FEWEST_EVENTS_A_DAY:
+def by_time(config: Config, head: Head, total: float) -> Config | None:
+    timing = choose_timing(head.times[:HEAD_EVENTS], head.events if head.is_whole else total)
+    if timing is None:
         return None
-    warmup = min(MOST_WARMUP_DAYS, len(days) // 2)
-    day = Span(DAY, timed=True)
-    return _with_spans(config, {"size": day, "step": day}, Span(warmup * DAY, timed=True))
+    size, step, warmup = (
+        Span(each, timed=True) for each in (timing.size, timing.step, timing.warmup)
+    )
+    config = _with_spans(config, {"size": size, "step": step}, warmup)
+    return config.model_copy(
+        update={"baseline": config.baseline.model_copy(update={"season": timing.season})}
+    )
 
 
 def scaled_down(config: Config, head: Head, freely: bool) -> Config | None:

@@ -100,6 +100,7 @@ class _Replay:
         self._decoder = config.decoder()
         self._tally = Tally(recording.name)
         self._extremes = Extremes()
+        self._share_read = 0.0
         self._files: dict[str, BinaryIO] = {}
 
     def play(self, freely: bool, sort: bool) -> Result:
@@ -108,7 +109,9 @@ class _Replay:
         with contextlib.ExitStack() as stack:
             for name in RECORDS:
                 self._files[name] = stack.enter_context((self._out / f"{name}.jsonl").open("wb"))
-            config, notices, batches = planning.with_spans(self._config, self._read(sort), freely)
+            config, notices, batches = planning.with_spans(
+                self._config, self._read(sort), freely, self._total
+            )
             result = Result(
                 config, Board(config, config.server.examples, whole_run=True), notices=notices
             )
@@ -148,10 +151,17 @@ class _Replay:
             + ("" if fields.id else " A score's id is its event's place in the file.")
         )
 
+    def _total(self) -> float:
+        """About how many events there are, going by those read so far."""
+        return self._tally.accepted / (self._share_read or 1.0)
+
     def _read(self, sort: bool) -> Iterator[Batch]:
-        share = 0.5 if sort else 1.0
+        def progress(done: float) -> None:
+            self._share_read = done
+            self._on_progress(done / 2 if sort else done)
+
         batches = self._tally.count(
-            self._recording.read(self._decoder, lambda done: self._on_progress(share * done)),
+            self._recording.read(self._decoder, progress),
             lambda bad: self._files["rejected"].write(json_lines(map(rejection_record, bad))),
         )
         batches = self._extremes.watch(batches)

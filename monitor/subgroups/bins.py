@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -64,6 +65,12 @@ class Binned:
         return Binned(
             self.fields, self.baseline.take(baseline_rows, 1), self.current.take(current_rows, 1)
         )
+
+    def without(self, fields: Collection[str]) -> Binned:
+        kept = [i for i, bins in enumerate(self.fields) if bins.field not in fields]
+        if len(kept) == len(self.fields):
+            return self
+        return Binned(tuple(self.fields[i] for i in kept), self.baseline[kept], self.current[kept])
 
     @cached_property
     def histograms(self) -> tuple[Ints, Ints]:

@@ -12,12 +12,15 @@ import numpy as np
 from monitor.arrays import Floats, Ints, Mask
 from monitor.events.conditions import Condition, Conditions
 from monitor.subgroups.bins import BINS, MISSING, OTHER, Binned, CategoryBins, NumericBins
+from monitor.subgroups.gtest import evidence_of_rates
 
 _THRESHOLDS = 50
 """What the choice of a threshold is charged as. Neighbouring ones are nearly the same test: the
 best of them all is as extreme as the best of about this many independent ones."""
 THRESHOLD_COST = math.log(_THRESHOLDS)
 INTERVAL_COST = 2 * THRESHOLD_COST
+SHORT_LIST, LONGEST_LIST = 3, 6
+"""Values in a finding: what reads at a glance, and what is written out in full."""
 _SLOPES = np.array([1.1, 2.0, 6.0, 1 / 1.1, 1 / 2.0, 1 / 6.0])[:, None, None]
 _SIGNS = np.sign(np.log(_SLOPES))
 
@@ -116,16 +119,17 @@ class Candidates:
         return Cut(self.fields[row], self.bins(row, column), float(self.cost[row, column]))
 
 
-def candidate_cuts(binned: Binned, scale: float) -> list[Candidates]:
+def candidate_cuts(binned: Binned, scale: float, short_lists: bool = False) -> list[Candidates]:
     """Every threshold and single value, and the intervals and sets that could be the best.
 
-    `scale` is how many current events one baseline event predicts.
+    `scale` is how many current events one baseline event predicts. With `short_lists`, a set holds
+    a few values that each moved by more than chance, so that a person can read it.
     """
     numeric = [i for i, bins in enumerate(binned.fields) if isinstance(bins, NumericBins)]
     categorical = [i for i, bins in enumerate(binned.fields) if isinstance(bins, CategoryBins)]
     candidates = []
     if categorical:
-        candidates += _category_cuts(binned, categorical, scale)
+        candidates += _category_cuts(binned, categorical, scale, short_lists)
     if numeric:
         candidates += _numeric_cuts(binned, numeric, scale)
     return [*candidates, _missing_cuts(binned)] if binned.fields else []
@@ -175,12 +179,16 @@ def _numeric_cuts(binned: Binned, fields: list[int], scale: float) -> list[Candi
     return [above, below, intervals]
 
 
-def _category_cuts(binned: Binned, fields: list[int], scale: float) -> list[Candidates]:
+def _category_cuts(
+    binned: Binned, fields: list[int], scale: float, short_lists: bool
+) -> list[Candidates]:
     kinds = [bins for i in fields if isinstance(bins := binned.fields[i], CategoryBins)]
     p, r = (h[fields, OTHER : max(map(len, kinds))] for h in binned.histograms)
     # The other values are a fair test only if the named ones were not picked for their change.
     usable = p + r > 0
     usable[:, 0] &= np.array([0 < bins.distinct == len(bins.names) for bins in kinds])
+    if short_lists:  # they can only be told by all the names that they lack
+        usable[:, 0] &= np.array([len(bins.names) <= SHORT_LIST for bins in kinds])
     size = np.arange(1, p.shape[1] + 1)
     choices = np.array([[bins.distinct + 2] for bins in kinds])
     ways = np.log(np.maximum(choices - size + 1, 1) / size).cumsum(axis=1)
@@ -190,9 +198,14 @@ def _category_cuts(binned: Binned, fields: list[int], scale: float) -> list[Cand
 
     usable[:, 0] = False
     surprise = (r - scale * p) / np.sqrt(p + r + 1)
-    cost = np.where(size <= usable.sum(axis=1, keepdims=True), set_cost, np.inf)
+    moved = evidence_of_rates(p, r, scale) > single_cost if short_lists else usable
     for sign in (1, -1):
-        order = np.argsort(np.where(usable, -sign * surprise, np.inf), axis=1, kind="stable")
+        listed = usable & moved & (sign * surprise > 0) if short_lists else usable
+        most = np.minimum(listed.sum(axis=1, keepdims=True), LONGEST_LIST if short_lists else BINS)
+        if short_lists and most.max() < 2:
+            continue
+        cost = np.where(size <= most, set_cost, np.inf)
+        order = np.argsort(np.where(listed, -sign * surprise, np.inf), axis=1, kind="stable")
 
         def members(i: int, j: int, order: Ints = order) -> tuple[int, ...]:
             return tuple(sorted((order[i, : j + 1] + OTHER).tolist()))

@@ -30,6 +30,13 @@ def evidence(baseline: ArrayLike, current: ArrayLike, m: ArrayLike, n: ArrayLike
     return np.maximum(inside + outside + (_x_log_x(m + n) - _x_log_x(m) - _x_log_x(n)), 0.0)
 
 
+def evidence_of_rates(baseline: ArrayLike, current: ArrayLike, scale: float) -> Floats:
+    """`evidence` for a small subgroup, where one baseline event predicts `scale` current ones."""
+    p, r = np.asarray(baseline, np.float64), np.asarray(current, np.float64)
+    own = _x_log_x(p) + _x_log_x(r) - _x_log_x(p + r)
+    return np.asarray(own + (p + r) * math.log1p(scale) - r * math.log(scale))
+
+
 def evidence_for(chance: float) -> float:
     """The evidence x that chance reaches this often: its tail is below exp(-x) / sqrt(pi x)."""
     rough = -math.log(chance)

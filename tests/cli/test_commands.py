@@ -16,10 +16,20 @@ def files(monitor):
 
 
 def test_compare_prints_a_table_of_what_changed(monitor, files):
-    summary, _, heading, change = monitor("compare", *files).out.splitlines()
+    Path("plain.yaml").write_text("")
+    summary, _, heading, change = monitor(
+        "compare", *files, "--config", "plain.yaml"
+    ).out.splitlines()
     assert summary.startswith("1 change in after.jsonl (1,000 events) against before.jsonl")
     assert heading.split()[:2] == ["change", "ratio"]
     assert change.split()[0] == "surge" and "status=500" in change
+
+
+def test_compare_with_no_config_tells_the_harm_once(monitor, files):
+    done = monitor("compare", *files)
+    summary, _, harm = done.out.splitlines()
+    assert summary.startswith("1 harm in after.jsonl") and harm.startswith("  errors ")
+    assert "The outcomes are taken to be errors (status>=500)" in done.err
 
 
 def test_compare_gives_one_record_and_a_report_on_request(monitor, files):

@@ -33,10 +33,11 @@ def test_a_short_file_with_no_config_gives_its_incident_and_says_what_was_chosen
     assert summary.startswith("1 incident in 3,000 events")
     assert incident.startswith("  2026-03-04 00:3") and "500" in incident
     assert "'ts' is taken as each event's time" in done.err
-    assert "only 3,000 events, so baseline.warmup is 1000, window.size 500" in done.err
+    assert "baseline.warmup is 15m, window.size 5m and window.step 1m" in done.err
+    assert "The outcomes are taken to be errors (status>=500)" in done.err
     assert "request_id is left out" in done.err
     assert [score["seq"] for score in records("scores")] == list(range(3_000))
-    assert "SubgroupShift" in {alert["labels"]["alertname"] for alert in records("alerts")}
+    assert "OutcomeShift" in {alert["labels"]["alertname"] for alert in records("alerts")}
     assert "events.jsonl" in Path("out/report.html").read_text()
 
 

@@ -129,7 +129,8 @@ def test_one_value_that_floods_a_field_with_thousands_is_named(rng):
         return with_column(traffic(rng, size), "customer", column)
 
     window = overwritten(rng, customers(10_000), "customer", "c4242", 0.005)
-    assert named(customers(50_000), window) == [("customer=c4242", "surge")]
+    no_actor = {"fields": {"actor": "none"}}
+    assert named(customers(50_000), window, **no_actor) == [("customer=c4242", "surge")]
 
 
 def test_a_change_that_leaves_each_field_alone_is_found(rng):

@@ -2,45 +2,47 @@ import numpy as np
 import pytest
 
 from benchmarks import quiet
-from monitor.detection.history import History
+from monitor.detection.shifts.history import History
+from monitor.detection.witnesses import Marked
 from monitor.events.columns import Categories, Events
 from monitor.events.conditions import parse_subgroup
+from monitor.fields.roles import Roles
 from tests.engine.driving import changes, make_engine, regions
 
 EU = parse_subgroup({"region": "eu"})
+
+
+def marked(events):
+    return Marked(events, np.zeros(len(events), np.uint32), Roles())
 
 
 def history(shares, size=1_000, held=()):
     rng = np.random.default_rng(0)
     events = Events.concat([regions(rng, size, eu=share) for share in shares])
     blocks = np.arange(len(shares))
-    return History(events, blocks * size, np.isin(blocks, held))
-
-
-def surge(size):
-    return regions(np.random.default_rng(0), size, eu=0.5)
+    return History(
+        marked(events), blocks.repeat(size), [(EU, np.isin(blocks, held))] if held else []
+    )
 
 
 def test_independent_events_cost_no_power_even_in_thin_blocks():
-    assert history([0.1] * 50, size=200).overdispersion(EU, surge(10_000)) == 1
+    assert history([0.1] * 50, size=200).overdispersion(EU, 0.5, 10_000) == 1
 
 
 @pytest.mark.parametrize("size", [500, 5_000])
 def test_the_factor_is_for_a_whole_window_however_thin_the_blocks(size):
     shares = np.random.default_rng(1).normal(0.1, 0.03, 100)
     truth = 1 + shares.var() / 0.09 / (1 / 5_000 + 1 / (100 * size))
-    assert history(shares, size).overdispersion(EU, surge(5_000)) == pytest.approx(truth, rel=0.3)
+    assert history(shares, size).overdispersion(EU, 0.5, 5_000) == pytest.approx(truth, rel=0.3)
 
 
 def test_a_lone_event_in_a_small_block_is_no_sign_of_restlessness():
     events = Events({"region": Categories.encode(["us"] * 659 + ["eu"])}, 660)
-    assert (
-        History(events, np.array([0, 560]), np.zeros(2, bool)).overdispersion(EU, surge(500)) == 1
-    )
+    assert History(marked(events), np.repeat([0, 1], [560, 100])).overdispersion(EU, 0.5, 500) == 1
 
 
 def test_one_bad_block_does_not_deafen_a_subgroup():
-    assert history([0.1] * 20 + [0.6]).overdispersion(EU, surge(1_000)) == 1
+    assert history([0.1] * 20 + [0.6]).overdispersion(EU, 0.5, 1_000) == 1
 
 
 def test_a_flood_during_the_warm_up_does_not_make_normal_a_drop():
@@ -54,7 +56,7 @@ def test_past_incidents_count_against_a_restless_subgroup_only():
         shares = [*usual]
         for block in incidents:
             shares[block] = 0.6
-        return history(shares, held=incidents).overdispersion(EU, surge(1_000))
+        return history(shares, held=incidents).overdispersion(EU, 0.5, 1_000)
 
     restless = np.random.default_rng(1).normal(0.1, 0.025, 28)
     assert factor([0.1] * 28, (3, 9, 15)) == 1
@@ -81,7 +83,7 @@ def test_a_new_value_is_no_news_where_values_come_in_bursts():
     engine = make_engine(
         window={"size": 2_000, "step": 2_000},
         baseline={"warmup": 40_000},
-        fields={"categorical": ["user"]},
+        fields={"categorical": ["user"], "actor": "none"},
     )
     steps = [step for window in range(30) for step in engine.feed(visits(window)).steps]
     steps += engine.feed(visits(30, extra=800)).steps

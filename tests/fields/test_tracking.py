@@ -42,7 +42,7 @@ def test_a_late_field_is_one_alert_and_then_gets_its_kind(fields_of, kind, subgr
 def test_a_late_field_is_only_reported_where_the_settings_list_the_fields():
     run = Run(fields={"categorical": ["service"]}).feed(troubled(lambda e: {"code": "E1"}))
     assert run.fired == []
-    assert run.notices == [
+    assert run.notices[-1:] == [
         "New since the warm-up, and not watched, as the settings list others: code."
     ]
 

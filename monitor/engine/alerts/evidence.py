@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from monitor.arrays import Mask
-from monitor.detection.history import History
+from monitor.detection.shifts.history import History
 from monitor.engine.records import Evidence, Histogram
 from monitor.engine.samples.sample import Sample
 from monitor.events.columns import Categories, Column, Events, Numbers

@@ -1,15 +1,30 @@
 """What each alert says: one plain sentence, and the numbers behind it."""
 
-from monitor.detection.finding import Finding, Shift
+from collections.abc import Sequence
+
+from monitor.detection.finding import Finding, Flood, Harm, Shift
 from monitor.detection.violation import Side
-from monitor.engine.volume import Reading
 from monitor.events.conditions import describe
+from monitor.events.names import words
+from monitor.fields.roles import Roles
 from monitor.partition.sandwich import Sandwich
 from monitor.settings import Span
+
+_MOST_TOLD = 3
+_TELLING = 0.1
+"""A median that moved by less than this share does not tell the story. The tail does."""
 
 
 def _number(value: float) -> str:
     return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.0f}%" if share >= 0.1 else f"{float(f'{100 * share:.2g}'):g}%"
 
 
 def _times(ratio: float, adjective: str) -> str:
@@ -18,12 +33,14 @@ def _times(ratio: float, adjective: str) -> str:
     return f"down to {_number(100 * ratio)}% of usual"
 
 
-def shift_notes(finding: Finding, is_new: bool) -> dict[str, str]:
+def shift_notes(finding: Finding, is_new: bool, latest: Span | None = None) -> dict[str, str]:
+    """With `latest`, the finding's numbers are those of the last step alone."""
     described = describe(finding.conditions)
     subject = f"Events with {described}"
-    counts = f"{finding.observed:,} seen, {_number(finding.expected)} expected"
+    seen = f"{finding.observed:,} seen" + (f" in the last {latest.in_words()}" if latest else "")
+    counts = f"{seen}, {_number(finding.expected)} expected"
     if is_new:
-        summary = f"{subject} are new: {finding.observed:,} seen, none in the baseline."
+        summary = f"{subject} are new: {seen}, none in the baseline."
     elif not finding.observed:
         summary = f"{subject} have vanished: {counts}."
     else:
@@ -33,6 +50,95 @@ def shift_notes(finding: Finding, is_new: bool) -> dict[str, str]:
         "ratio": f"{finding.ratio:.3g}",
         "observed": str(finding.observed),
         "expected": f"{finding.expected:.1f}",
+    }
+
+
+def replacement_notes(finding: Finding, fields: Sequence[str]) -> dict[str, str]:
+    others = [field for field in fields if field != finding.conditions[0].field]
+    too = f" So are values of {', '.join(others[:_MOST_TOLD])}." if others else ""
+    summary = (
+        f"{describe(finding.conditions)} is new, and is taking the place of earlier values.{too} "
+        "That is no incident, and its events are still watched by their other fields."
+    )
+    return shift_notes(finding, is_new=True) | {"summary": summary}
+
+
+def harm_notes(harms: Sequence[Harm], roles: Roles) -> dict[str, str]:
+    """The first is told in full, and the others that share its alert by name."""
+    harm, *others = harms
+    sentences = [_rate(harm, roles) if harm.kind == "rate" else _number_moved(harm, roles)]
+    if harm.mostly:
+        sentences.append(f"Most have {describe(harm.mostly)}.")
+    if others:
+        named = (f"{other.outcome}{_where(other)}" for other in others[:_MOST_TOLD])
+        sentences.append(f"With it began: {'; '.join(named)}.")
+    notes = {
+        "summary": " ".join(sentences),
+        "ratio": f"{harm.ratio:.3g}",
+        "observed": f"{harm.observed:.0f}" if harm.kind == "rate" else f"{harm.observed:.6g}",
+        "expected": f"{harm.expected:.1f}" if harm.kind == "rate" else f"{harm.expected:.6g}",
+        "events": str(harm.events),
+    }
+    return notes if harm.actors is None else notes | {"actors": str(harm.actors)}
+
+
+def _where(harm: Harm) -> str:
+    return f" at {describe(harm.conditions)}" if harm.conditions else ""
+
+
+def _rate(harm: Harm, roles: Roles) -> str:
+    who = f", from {harm.actors:,} {_actors(roles, harm.actors)}" if harm.actors else ""
+    return (
+        f"{harm.outcome}{_where(harm)} {'are' if harm.outcome.endswith('s') else 'is'} "
+        f"{_percent(harm.bad_share)}, and {_percent(harm.expected_share)} was expected: "
+        f"{harm.observed:,.0f} of {harm.events:,} events{who}."
+    )
+
+
+def _number_moved(harm: Harm, roles: Roles) -> str:
+    field = next(outcome.field for outcome in roles.outcomes if outcome.name == harm.outcome)
+    medians = f"a median of {_amount(harm.observed)}, where {_amount(harm.expected)} was expected"
+    worse = (harm.observed - harm.expected) * (1 if harm.kind == "rises" else -1)
+    subject, rises = f"{field}{_where(harm)}", harm.kind == "rises"
+    if harm.bad and (worse < _TELLING * abs(harm.expected) or not worse):
+        return (
+            f"{subject} is {'above' if rises else 'at most'} about "
+            f"{_amount(harm.bad[0].threshold)} in {_percent(harm.bad_share)} of {harm.events:,} "
+            f"events, and {_percent(harm.expected_share)} was expected."
+        )
+    if min(harm.observed, harm.expected) <= 0:
+        return f"{subject} is {'higher' if rises else 'lower'} than usual: {medians}."
+    ratio = harm.observed / harm.expected
+    size = f"{_number(ratio)} times" if ratio > 1 else f"down to {_percent(ratio)} of"
+    return f"{subject} is {size} the usual: {medians}."
+
+
+def _actors(roles: Roles, count: int) -> str:
+    """`user_id` counts users, and `remote_addr` clients."""
+    known = (
+        "user",
+        "customer",
+        "visitor",
+        "member",
+        "player",
+        "account",
+        "device",
+        "session",
+        "trace",
+        "tenant",
+        "caller",
+    )
+    name = "".join(words(roles.actor or ""))
+    return next((noun for noun in known if noun in name), "client") + "s" * (count != 1)
+
+
+def flood_notes(flood: Flood, events: int) -> dict[str, str]:
+    return {
+        "summary": f"{flood.subgroup} sent {flood.observed:,} of the window's {events:,} events: "
+        f"{_number(flood.ratio)} times as many as the heaviest sender usually does.",
+        "ratio": f"{flood.ratio:.3g}",
+        "observed": str(flood.observed),
+        "expected": f"{flood.expected:.1f}",
     }
 
 
@@ -52,13 +158,13 @@ def violation_notes(subgroup: str, side: Side, sandwich: Sandwich) -> dict[str, 
     }
 
 
-def volume_notes(reading: Reading) -> dict[str, str]:
+def volume_notes(observed: int, expected: float, ratio: float) -> dict[str, str]:
     return {
-        "summary": f"The stream's volume is {_times(reading.ratio, 'high')}: "
-        f"{reading.observed:,} events in the window, {_number(reading.expected)} expected.",
-        "ratio": f"{reading.ratio:.3g}",
-        "observed": str(reading.observed),
-        "expected": f"{reading.expected:.1f}",
+        "summary": f"The stream's volume is {_times(ratio, 'high')}: "
+        f"{observed:,} events in the window, {_number(expected)} expected.",
+        "ratio": f"{ratio:.3g}",
+        "observed": str(observed),
+        "expected": f"{expected:.1f}",
     }
 
 

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
-from functools import cached_property
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints, Mask, Snapshot
-from monitor.detection.history import History
+from monitor.arrays import Ints, Snapshot
+from monitor.engine.samples.holds import Holds
 from monitor.engine.samples.pane import Pane
 from monitor.engine.samples.sample import EMPTY, Sample, key_limit
 from monitor.engine.settings import EngineSettings
-from monitor.engine.time.calendar import Calendar
 from monitor.events.schema import FieldUse
+from monitor.fields.roles import Roles
 from monitor.settings import HOUR, Span
 
 _MOST_BLOCKS = 100
@@ -22,9 +21,6 @@ _SEASONAL_BLOCK_EVENTS = 150
 """Thinner blocks say little of how a window varies, so past this whole blocks are dropped."""
 _EXPIRED_AT_ONCE = 2
 """After a gap longer than the horizon the old baseline fades, where it would otherwise vanish."""
-_MOST_HELD = 0.9
-_FEWEST_BLOCKS = 4
-_FEWEST_TURNS = 3
 
 
 @dataclass
@@ -34,24 +30,41 @@ class Block:
     kept: int
     end_seq: int
     end: float | None
-    held: bool = False
-    """Whether it is kept out of P, because a shift was firing."""
+    first_seq: int = 0
+    scale: float = 1.0
+    """How many events of the stream there were for each one that is kept."""
+    heaviest: float = 0.0
+    """The most events that one sender had."""
 
-    def age(self, end_seq: int, end: float | None, unit: Span) -> float:
-        if unit.timed:
-            return 0.0 if end is None or self.end is None else abs(end - self.end)
-        return end_seq - self.end_seq
+
+def age(since_seq: int, since: float | None, seq: int, now: float | None, unit: Span) -> float:
+    """How far the stream has come, in the unit of a span."""
+    if unit.timed:
+        return 0.0 if now is None or since is None else abs(now - since)
+    return seq - since_seq
 
 
 class Baseline:
-    def __init__(self, settings: EngineSettings, calendar: Calendar) -> None:
-        self._settings, self._calendar = settings, calendar
-        self._capacity = settings.baseline.capacity
+    def __init__(self, settings: EngineSettings) -> None:
+        self._settings, self._capacity = settings, settings.baseline.capacity
         self.sample = EMPTY
-        """Sorted by block."""
-        self._blocks: list[Block] = []
+        """Sorted by block. It is replaced, and never changed, so it can stand for its version."""
+        self.blocks: list[Block] = []
+        self.holds = Holds()
+        self.roles = Roles()
+        self.sealed = 0
+        """How many blocks it has ever taken in."""
         self._forming: list[Pane] = []
         self._formed_until: Block | None = None
+
+    @property
+    def gathered(self) -> Sample:
+        """All its events, with those that are not yet in a block."""
+        return Sample.concat([self.sample, *(pane.sample for pane in self._forming)])
+
+    @property
+    def size(self) -> int:
+        return len(self.sample) + sum(len(pane.sample) for pane in self._forming)
 
     def admit(self, pane: Pane) -> None:
         """Take in a pane. Its events join P once a window's worth of panes has gathered."""
@@ -61,8 +74,8 @@ class Baseline:
             self._formed_until = Block(0, pane.first_seq or 0, began)
         self._forming.append(pane)
         slack = step.amount / 2 if step.timed and size.timed else 0  # a day may have 23 hours
-        gathered = sum(len(pane.sample) for pane in self._forming)
-        if self._formed_until.age(pane.end_seq, pane.end, size) + slack >= size.amount:
+        since, gathered = self._formed_until, sum(len(pane.sample) for pane in self._forming)
+        if age(since.end_seq, since.end, pane.end_seq, pane.end, size) + slack >= size.amount:
             self.seal()
         elif gathered > self._capacity or len(self._forming) > _MOST_BLOCKS:
             self._forming = [self._pooled()]
@@ -72,17 +85,23 @@ class Baseline:
         if not self._forming:
             return
         pane, self._forming = self._pooled(), []
-        self._formed_until = Block(len(pane.sample), pane.end_seq, pane.end, pane.held)
-        if len(pane.sample):
-            for block in self._blocks:  # those from a file grow old from the stream's start
+        self._formed_until = Block(0, pane.end_seq, pane.end)
+        if len(sample := pane.sample):
+            for block in self.blocks:  # those from a file grow old from the stream's start
                 block.end = pane.end if block.end is None else block.end
-            self._blocks.append(Block(**asdict(self._formed_until)))
-            self._rebuild(Sample.concat([self.sample, pane.sample]), self._forgotten())
+            marked = sample.marked(self.roles)
+            scale = pane.count / max(float(marked.weights.sum()), 1.0)
+            first_seq, heaviest = int(sample.seq.min()), scale * marked.heaviest()
+            self.blocks.append(
+                Block(len(sample), pane.end_seq, pane.end, first_seq, scale, heaviest)
+            )
+            self.sealed += 1
+            self._rebuild(Sample.concat([self.sample, sample]), self._forgotten())
 
-    def load(self, sample: Sample, block_ids: Ints) -> None:
-        """Start from the events of a file."""
-        kept = np.unique(block_ids, return_counts=True)[1]
-        self._blocks = [Block(int(count), 0, None) for count in kept]
+    def load(self, sample: Sample, block_ids: Ints, scale: float = 1.0) -> None:
+        """Start from the events of a file. Its blocks take the places just before the stream."""
+        kept = np.unique(block_ids, return_counts=True)[1].tolist()
+        self.blocks = [Block(n, i + 1, None, i, scale) for i, n in enumerate(kept, -len(kept))]
         self._rebuild(sample.without_origins().take(np.argsort(block_ids, kind="stable")), set())
 
     def conform(self, fields: Iterable[FieldUse]) -> None:
@@ -90,86 +109,48 @@ class Baseline:
             pane.sample = pane.sample.conformed(fields)
         self._rebuild(self.sample.conformed(fields), set())
 
+    def recast(self, roles: Roles, step: Span) -> None:
+        """Mark the events for new roles. Where they were thinned, fewer are capped or muted."""
+        self.roles = roles
+        self.sample = self.sample.with_marks(roles, step)
+        for pane in self._forming:
+            pane.sample = pane.sample.with_marks(roles, step)
+        ends = np.cumsum([block.kept for block in self.blocks], dtype=int).tolist()
+        for block, end in zip(self.blocks, ends, strict=True):
+            marked = self.sample.take(slice(end - block.kept, end)).marked(roles)
+            block.heaviest = block.scale * marked.heaviest()
+
     def calm_since(self, seq: int) -> Sample:
         """The part of P that `forget_before` would leave."""
-        return self.sample.take(~(self._older_than(seq) | self._held)[self._block_of])
+        return self.sample.take(slice(sum(b.kept for b in self.blocks if b.first_seq < seq), None))
 
     def forget_before(self, seq: int) -> None:
         """Drop the blocks that hold events from before this one."""
-        self._rebuild(self.sample, set(np.flatnonzero(self._older_than(seq)).tolist()))
-
-    def _older_than(self, seq: int) -> Mask:
-        older = np.array([block.end_seq <= seq for block in self._blocks], bool)
-        older[self._block_of[self.sample.seq < seq]] = True
-        return older
-
-    def release(self, since_seq: int) -> None:
-        """Let what was held since this event count as normal."""
-        for part in (*self._blocks, *self._forming):
-            assert isinstance(part, Block | Pane)
-            part.held &= part.end_seq < since_seq
-        self._rebuild(self.sample, set())
-
-    def history(self, start: float | None, end: float | None) -> History:
-        """The part of the baseline that a window over this time is compared with."""
-        cycle = self._settings.baseline.cycle
-        if not cycle or start is None or end is None or not len(self.sample):
-            return self._whole
-        first, last = self._calendar.wall(start), self._calendar.wall(end)
-        margin = max(0.0, HOUR - (last - first)) / 2  # a short window would match too few events
-        turn, phase = np.divmod(self._walls - (first - margin), cycle)
-        rows = np.flatnonzero(phase < last - first + 2 * margin)
-        groups = (self._block_of if margin else turn)[rows]
-        order = np.argsort(groups, kind="stable")
-        rows, starts = rows[order], np.unique(groups[order], return_index=True)[1]
-        turns, held = turn[rows], self._held[self._block_of[rows]]
-        held &= ~np.isin(turns, self._accepted_turns(np.unique(turns[held]), cycle))
-        held = np.logical_or.reduceat(held, starts)
-        return History(self.sample.events.take(rows), starts, held & ~held.all())
-
-    def _accepted_turns(self, held: Floats, cycle: int) -> Floats:
-        """A shift that comes at the same time of every day, or week, lasts too, and is accepted."""
-        span = self._settings.acceptance
-        needed = max(_FEWEST_TURNS, span.amount / cycle if span.timed else 0)
-        run = np.cumsum(np.diff(held, prepend=-np.inf) > 1)
-        return held[np.bincount(run)[run] >= needed]
-
-    @cached_property
-    def _whole(self) -> History:
-        held, sizes = self._held, np.array([block.kept for block in self._blocks], int)
-        # While blocks are few, their parts say more about how the stream varies than they do.
-        parts = -(-_FEWEST_BLOCKS // max(1, int(np.sum(~held))))
-        starts = (sizes.cumsum() - sizes)[:, None] + sizes[:, None] * np.arange(parts) // parts
-        starts, first = np.unique(starts, return_index=True)
-        held = np.repeat(held, parts)[first]
-        return History(self.sample.events, starts, held)
-
-    @cached_property
-    def _walls(self) -> Floats:
-        return self._calendar.walls(np.nan_to_num(self.sample.time))
-
-    @cached_property
-    def _block_of(self) -> Ints:
-        return np.repeat(np.arange(len(self._blocks)), [block.kept for block in self._blocks])
-
-    @property
-    def _held(self) -> Mask:
-        return np.array([block.held for block in self._blocks], bool)
+        self._rebuild(self.sample, {i for i, b in enumerate(self.blocks) if b.first_seq < seq})
 
     def _pooled(self) -> Pane:
-        last = self._forming[-1]
-        held = any(pane.held for pane in self._forming)
-        pooled = Pane(self._capacity, end_seq=last.end_seq, end=last.end, held=held)
+        last, count = self._forming[-1], sum(pane.count for pane in self._forming)
+        pooled = Pane(self._capacity, count, end_seq=last.end_seq, end=last.end)
         pooled.sample = Sample.concat([pane.sample.without_origins() for pane in self._forming])
         pooled.thin(min(pane.limit for pane in self._forming))
         return pooled
 
     def _forgotten(self) -> set[int]:
         """The blocks past the horizon, and the most crowded one if there are too many."""
-        blocks, horizon, newest = self._blocks, self._settings.horizon, self._blocks[-1]
-        ages = np.array([block.age(newest.end_seq, newest.end, horizon) for block in blocks])
+        blocks, horizon, newest = self.blocks, self._settings.horizon, self.blocks[-1]
+        ages = np.array(
+            [age(b.end_seq, b.end, newest.end_seq, newest.end, horizon) for b in blocks]
+        )
         slack = min(HOUR, horizon.amount / 100) if horizon.timed else 0  # for clock changes
         expired = np.flatnonzero(ages >= horizon.amount - slack)[:_EXPIRED_AT_ONCE]
+        # However long an alert fires, half of the blocks stay from before it, to show the usual.
+        firing = [hold.first_seq for hold in self.holds.all if hold.last_seq is None]
+        calm = sum(block.end_seq <= min(firing, default=np.inf) for block in blocks)
+        if calm and calm - len(expired) < len(blocks) // 2 and calm < len(blocks) - 1:
+            span = ages[calm] + ages[0] - ages[calm - 1]
+            expired = (
+                np.array([calm]) if len(expired) and span >= horizon.amount - slack else expired[:0]
+            )
         if len(expired) and self._settings.baseline.mode == "rolling":
             return set(expired.tolist())
         seasonal = self._capacity // _SEASONAL_BLOCK_EVENTS if self._settings.baseline.cycle else 0
@@ -179,42 +160,44 @@ class Baseline:
 
     def _rebuild(self, sample: Sample, forgotten: set[int]) -> None:
         """Drop the forgotten blocks, and thin the largest others until all fit."""
-        sizes = np.array([block.kept for block in self._blocks], int)
-        starts = sizes.cumsum() - sizes
+        sizes = np.array([block.kept for block in self.blocks], int)
+        starts = (sizes.cumsum() - sizes).tolist()
         quota = _fair_share(np.delete(sizes, list(forgotten)), self._capacity)
         keep = np.ones(len(sample), bool)
-        for i, block in enumerate(self._blocks):
+        for i, block in enumerate(self.blocks):
             rows = slice(starts[i], starts[i] + block.kept)
             if i in forgotten:
                 keep[rows] = False
             elif block.kept > quota:
                 keep[rows] = sample.key[rows] < key_limit(sample.key[rows], quota)
-                block.kept = int(keep[rows].sum())
-        self._blocks = [block for i, block in enumerate(self._blocks) if i not in forgotten]
-        self.sample = sample.take(keep)
-        if self._blocks and self._held.mean() > _MOST_HELD:  # one alert after another starves P
-            next(block for block in self._blocks if block.held).held = False
-        for derived in ("_whole", "_walls", "_block_of"):
-            vars(self).pop(derived, None)
+                kept = int(np.count_nonzero(keep[rows]))
+                block.kept, block.scale = kept, block.scale * block.kept / max(kept, 1)
+        self.blocks = [block for i, block in enumerate(self.blocks) if i not in forgotten]
+        self.sample = replace(sample.take(keep))
+        self.holds.forget(min((block.first_seq for block in self.blocks), default=0))
 
     def snapshot(self) -> Snapshot:
         return {
             "sample": self.sample.snapshot(),
-            "blocks": [asdict(block) for block in self._blocks],
+            "blocks": [asdict(block) for block in self.blocks],
             "forming": [pane.snapshot() for pane in self._forming],
             "formed_until": self._formed_until and asdict(self._formed_until),
+            "holds": self.holds.snapshot(),
+            "roles": self.roles.snapshot(),
+            "sealed": self.sealed,
         }
 
     def restore(self, saved: Snapshot) -> None:
-        self.sample = Sample.restore(saved["sample"])
-        self._blocks = [Block(**block) for block in saved["blocks"]]
-        cap = max(self._capacity, self._settings.window.max_events)
-        self._forming = [Pane.restore(pane, cap) for pane in saved["forming"]]
+        self.blocks = [Block(**block) for block in saved["blocks"]]
+        self._forming = [Pane.restore(pane, self._capacity) for pane in saved["forming"]]
         self._formed_until = saved["formed_until"] and Block(**saved["formed_until"])
+        self.holds.restore(saved["holds"])
+        self.roles, self.sealed = Roles.restore(saved["roles"]), saved["sealed"]
+        self._rebuild(Sample.restore(saved["sample"]), set())
 
 
 def _fair_share(sizes: Ints, capacity: int) -> int:
-    """The largest quota for each block under which all fit."""
+    """The most events a block may keep. What small blocks leave over goes to the large ones."""
     rising = np.sort(sizes)
     shares = (capacity - (rising.cumsum() - rising)) // np.arange(len(rising), 0, -1)
     over = np.flatnonzero(rising > shares)

@@ -25,8 +25,6 @@ class Pane:
     end_seq: int = 0
     end: float | None = None
     """Where in the stream, and when, the pane closed."""
-    held: bool = False
-    """Whether a shift was firing while the pane was in the window."""
     _parts: list[Sample] = field(default_factory=list)
 
     def add(self, sample: Sample, counts: Ints | None = None) -> None:

@@ -8,9 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.arrays import Floats, Ints, Rows, Snapshot
+from monitor.detection.witnesses import Marked, mark
 from monitor.engine.samples.origins import Origins
-from monitor.events.columns import Events
+from monitor.events.columns import Categories, Events
 from monitor.events.schema import FieldUse, conform
+from monitor.fields.roles import Roles
+from monitor.settings import Span
 
 
 def sampling_keys(seq: Ints, seed: int) -> Floats:
@@ -41,6 +44,8 @@ class Sample:
     key: Floats
     origins: Origins | None = None
     """Where each came from. The baseline does without, as it gives no examples."""
+    marks: Ints | None = None
+    """Which events count as evidence: see `witnesses.mark`. None where all do."""
 
     def __len__(self) -> int:
         return len(self.seq)
@@ -51,9 +56,39 @@ class Sample:
                 return self
             rows = np.flatnonzero(rows)
         origins = self.origins and self.origins.take(rows)
+        marks = None if self.marks is None else self.marks[rows]
         return Sample(
-            self.events.take(rows), self.seq[rows], self.time[rows], self.key[rows], origins
+            self.events.take(rows), self.seq[rows], self.time[rows], self.key[rows], origins, marks
         )
+
+    def with_marks(self, roles: Roles, step: Span | None = None) -> Sample:
+        """Marked for these roles. `step` is given where the events are those of several steps."""
+        if not roles.sender or not len(self):
+            return replace(self, marks=None)
+        draws = self.key * 2**24 % 1  # its low bits, which have no part in thinning
+        return replace(
+            self, marks=mark(self.events, roles, draws, self.steps(step) if step else None)
+        )
+
+    def steps(self, step: Span) -> Ints:
+        """About which step each event was in, numbered from 0."""
+        timed = step.timed and not np.isnan(self.time).any()
+        return np.unique((self.time if timed else self.seq) // step.amount, return_inverse=True)[1]
+
+    def compact(self) -> Sample:
+        """The same without the unused names of a larger sample, which it would keep alive."""
+        columns = {
+            field: column.compact() if isinstance(column, Categories) else column
+            for field, column in self.events.columns.items()
+        }
+        return replace(self, events=Events(columns, len(self)))
+
+    def marked(self, roles: Roles) -> Marked:
+        return Marked(self.events, self._marks, roles)
+
+    @property
+    def _marks(self) -> Ints:
+        return np.zeros(len(self), np.uint32) if self.marks is None else self.marks
 
     def conformed(self, fields: Iterable[FieldUse]) -> Sample:
         return replace(self, events=conform(self.events, fields))
@@ -66,6 +101,7 @@ class Sample:
         parts = [part for part in parts if len(part)]
         if len(parts) < 2:
             return parts[0] if parts else EMPTY
+        marked = any(part.marks is not None for part in parts)
         origins = [part.origins or Origins.unknown(len(part)) for part in parts]
         return Sample(
             Events.concat([part.events for part in parts]),
@@ -73,6 +109,7 @@ class Sample:
             np.concatenate([part.time for part in parts]),
             np.concatenate([part.key for part in parts]),
             Origins.concat(origins) if any(part.origins for part in parts) else None,
+            np.concatenate([part._marks for part in parts]) if marked else None,
         )
 
     def snapshot(self) -> Snapshot:
@@ -81,14 +118,14 @@ class Sample:
             "seq": self.seq,
             "time": self.time,
             "key": self.key,
+            "marks": self.marks,
         } | ({"origins": self.origins.snapshot()} if self.origins else {})
 
     @staticmethod
     def restore(saved: Snapshot) -> Sample:
         origins = Origins.restore(saved["origins"]) if "origins" in saved else None
-        return Sample(
-            Events.restore(saved["events"]), saved["seq"], saved["time"], saved["key"], origins
-        )
+        events, marks = Events.restore(saved["events"]), saved.get("marks")
+        return Sample(events, saved["seq"], saved["time"], saved["key"], origins, marks)
 
 
 EMPTY = Sample(Events({}, 0), np.empty(0, np.int64), np.empty(0), np.empty(0))

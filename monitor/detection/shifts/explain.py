@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.detection.finding import Direction, Finding, Shift
-from monitor.detection.hypotheses import Hypotheses
-from monitor.detection.redundancy import moved_into_surges, same_cause
-from monitor.detection.refine import refine
-from monitor.detection.search import find_shift
-from monitor.detection.shift import Rule
-from monitor.detection.two_samples import TwoSamples
+from monitor.detection.shifts.hypotheses import Hypotheses
+from monitor.detection.shifts.redundancy import SAME_EVENTS, likeness, moved_into_surges, same_cause
+from monitor.detection.shifts.refine import refine
+from monitor.detection.shifts.rule import Rule
+from monitor.detection.shifts.search import find_shift
+from monitor.detection.shifts.two_samples import TwoSamples
 from monitor.events.conditions import Conditions, describe
 from monitor.partition.sandwich import UNSEEN
 from monitor.subgroups.bins import Binned
@@ -24,7 +24,8 @@ MOST_FINDINGS = 8
 _MOST_SET_ASIDE = 4
 """Explanations that gave no finding, after which the search gives up."""
 _FEWEST_LEFT = 30
-_SAME_EVENTS = 0.8
+_NEW = 0.05
+"""Of the baseline: a value with less is as good as new."""
 _SAME_EXCESS = 0.6
 
 
@@ -40,7 +41,7 @@ class Explanation:
         """Add what a search over all subgroups turns up."""
         for rounds in range(MOST_FINDINGS):
             rule = self._rule_for_rest()
-            if rule is None or rounds - len(self.findings) >= _MOST_SET_ASIDE:
+            if rule is None or not binned.fields or rounds - len(self.findings) >= _MOST_SET_ASIDE:
                 return
             rest = binned.take(
                 np.flatnonzero(self._left.baseline), np.flatnonzero(self._left.window)
@@ -50,10 +51,44 @@ class Explanation:
                 return
             hypothesis, is_finding = refine(hypotheses, shift)
             conditions = conditions_of(hypothesis.cuts, binned)
-            if is_finding:
+            left, members = self._left, self._samples.members(conditions)
+            if is_finding and not any(self._same_events(conditions, f) for f in self.findings):
                 self._consider(describe(conditions), conditions, rule)
             else:
-                self._left &= ~self._samples.members(conditions)
+                self._left &= ~members
+            # A new value that has taken over would leave nothing to search, so its field goes.
+            if (
+                len(conditions) == 1
+                and members.baseline.mean() < _NEW < 0.5 < members.window.mean()
+            ):
+                self._left, binned = left, binned.without([conditions[0].field])
+
+    def search_beyond(
+        self,
+        known: Sequence[Shift],
+        binned: Binned,
+        declared: Mapping[str, Conditions],
+        named: Collection[str],
+    ) -> None:
+        """Add only what the `known` shifts do not explain."""
+        for shift in known:
+            self._left &= ~self._samples.members(shift.conditions)
+        self.search(binned)
+        self.check_declared(declared, named)
+        self.findings = [
+            finding
+            for finding in self.findings
+            if not moved_into_surges(self._samples, finding, known)
+            and not any(
+                finding.subgroup == shift.subgroup
+                or likeness(self._samples, finding, shift)
+                or same_cause(self._samples, finding, shift)
+                for shift in known
+            )
+        ]
+
+    def _same_events(self, conditions: Conditions, finding: Finding) -> bool:
+        return self._samples.overlap(conditions, finding.conditions)[0] >= SAME_EVENTS
 
     def check_declared(self, declared: Mapping[str, Conditions], named: Collection[str]) -> None:
         """Give findings their declared names, and test the declared subgroups that are left.
@@ -62,12 +97,12 @@ class Explanation:
         lost the same events, so that alerts can be routed by it.
         """
         for i, finding in enumerate(self.findings):
-            likeness = {
+            alike = {
                 name: self._samples.overlap(finding.conditions, conditions)[0]
                 for name, conditions in declared.items()
             }
-            name = max(likeness, key=likeness.__getitem__, default="")
-            if likeness.get(name, 0) >= _SAME_EVENTS:
+            name = max(alike, key=alike.__getitem__, default="")
+            if alike.get(name, 0) >= SAME_EVENTS:
                 self.findings[i] = self._finding(name, declared[name], self._rule) or finding
                 continue
             taken = {other.subgroup for other in self.findings}
@@ -89,12 +124,12 @@ class Explanation:
         for i, finding in enumerate(self.findings):
             if any(finding.identity == incident.identity for incident in known):
                 continue
-            likeness = {incident: self._likeness(finding, incident) for incident in unclaimed}
-            incident = max(likeness, key=likeness.__getitem__, default=None)
-            if incident and likeness[incident]:
+            alike = {incident: likeness(self._samples, finding, incident) for incident in unclaimed}
+            incident = max(alike, key=alike.__getitem__, default=None)
+            if incident and alike[incident]:
                 unclaimed.remove(incident)
                 self.findings[i] = replace(finding, subgroup=incident.subgroup)
-                if likeness[incident] >= _SAME_EVENTS:
+                if alike[incident] >= SAME_EVENTS:
                     as_before = self._finding(incident.subgroup, incident.conditions, self._rule)
                     self.findings[i] = as_before or self.findings[i]
         self.findings = [
@@ -113,16 +148,6 @@ class Explanation:
         is_shift = self._rule.is_shift(*self._samples.members(conditions).counts)
         return bool(is_shift) and all(
             shared * excess(c) >= _SAME_EXCESS * excess(c) ** 2 for c in both
-        )
-
-    def _likeness(self, finding: Finding, incident: Shift) -> float:
-        """The share of their events that they have in common, or 0 if they are not one thing."""
-        if finding.direction != incident.direction:
-            return 0.0
-        of_either, of_smaller = self._samples.overlap(finding.conditions, incident.conditions)
-        alike = of_either >= _SAME_EVENTS / 2 or of_smaller >= _SAME_EVENTS
-        return (
-            max(of_either, 0.01) if alike or same_cause(self._samples, finding, incident) else 0.0
         )
 
     def strongest_first(self) -> list[Finding]:

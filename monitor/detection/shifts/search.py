@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.detection.hypotheses import BEAM, Hypotheses, Hypothesis
+from monitor.detection.shifts.hypotheses import BEAM, Hypotheses, Hypothesis
 from monitor.subgroups.cuts import Merit, best_cuts
 from monitor.subgroups.pairs import Pairs, pivots
 

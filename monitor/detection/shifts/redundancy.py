@@ -3,11 +3,42 @@
 from collections.abc import Sequence
 
 from monitor.detection.finding import Shift
-from monitor.detection.two_samples import TwoSamples
+from monitor.detection.shifts.two_samples import TwoSamples
 from monitor.events.conditions import Conditions
 
+SAME_EVENTS = 0.8
+"""Two subgroups that share so many of their events are one, to a person."""
 _MOSTLY = 0.7
 _BALANCED = 0.25
+"""A gain and a loss within this share of each other are the same events."""
+
+
+def likeness(samples: TwoSamples, first: Shift, second: Shift) -> float:
+    """The share of their events that they have in common, or 0 if they are not one thing."""
+    if first.direction != second.direction:
+        return 0.0
+    of_either, of_smaller = samples.overlap(first.conditions, second.conditions)
+    alike = of_either >= SAME_EVENTS / 2 or of_smaller >= SAME_EVENTS
+    return max(of_either, 0.01) if alike or same_cause(samples, first, second) else 0.0
+
+
+def one_story(samples: TwoSamples, first: Shift, second: Shift) -> bool:
+    """Whether two findings that begin together deserve one page.
+
+    They do if they are one thing in two places, if the same events drive both, or if events
+    left one for the other.
+    """
+    one, other = samples.excess(first.conditions), samples.excess(second.conditions)
+    if first.direction != second.direction:
+        return (
+            bool(_fields(first) & _fields(second))
+            and abs(one + other) < max(abs(one), abs(other)) / 2
+        )
+    both = samples.excess(first.conditions + second.conditions)
+    siblings = _fields(first) == _fields(second) and bool(
+        {*first.conditions} & {*second.conditions}
+    )
+    return siblings or abs(both) > min(abs(one), abs(other)) / 2
 
 
 def same_cause(samples: TwoSamples, first: Shift, second: Shift) -> bool:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.detection.shift import Rule
+from monitor.detection.shifts.rule import Rule
 from monitor.events.conditions import Conditions
-from monitor.subgroups.bins import Binned
+from monitor.subgroups.bins import OTHER, Binned, CategoryBins
 from monitor.subgroups.cuts import (
+    LONGEST_LIST,
+    SHORT_LIST,
     Candidates,
     Cut,
     Cuts,
@@ -19,6 +21,7 @@ from monitor.subgroups.cuts import (
     all_hold,
     best_cuts,
     candidate_cuts,
+    category_cost,
     conditions_of,
     search_cost,
     within,
@@ -30,7 +33,8 @@ _THRESHOLD_PRICE = 2.5
 """In nats. Where both fit, a name says more than a threshold: `dest=SFO`, not `distance>2460`."""
 _BREVITY = 0.92
 """However strong the evidence, a description must keep this share of it to lose a condition."""
-_SHORT_LIST = 3
+_STANDS_ALONE = 3.0
+"""The nats, past its cost, with which each value of a list must have moved by itself."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,7 @@ class Hypotheses:
     def candidates(self, given: Cuts = ()) -> list[Candidates]:
         if given not in self._candidates:
             scale = self.rule.n / self.rule.m
-            self._candidates[given] = candidate_cuts(within(given, self.binned), scale)
+            self._candidates[given] = candidate_cuts(within(given, self.binned), scale, True)
         return self._candidates[given]
 
     def extensions(self, cuts: Cuts, merit: Merit, count: int) -> list[Hypothesis]:
@@ -111,7 +115,36 @@ class Hypotheses:
         is_shift = hypothesis.evidence > self.needed and self.rule.is_shift(
             hypothesis.p, hypothesis.r
         )
-        return bool(is_shift) and self.clears(hypothesis, hypothesis.cost + self.needed)
+        return (
+            bool(is_shift)
+            and self.clears(hypothesis, hypothesis.cost + self.needed)
+            and self.is_readable(hypothesis)
+            and all(any(map(self.is_real, parts)) for parts in self._lists(hypothesis))
+        )
+
+    def is_readable(self, hypothesis: Hypothesis) -> bool:
+        """A list must earn its place: it is short, and each of its values moved the same way."""
+        for cut in hypothesis.cuts:
+            bins = self.binned.fields[cut.field]
+            if not isinstance(bins, CategoryBins) or isinstance(cut.bins, range):
+                continue
+            if len(cut.bins) > LONGEST_LIST or (OTHER in cut.bins and len(bins.names) > SHORT_LIST):
+                return False
+        way = self.rule.excess(hypothesis.p, hypothesis.r)
+        return all(
+            self.rule.excess(part.p, part.r) * way > 0
+            and self.clears(part, math.log(len(parts)) + _STANDS_ALONE)
+            for parts in self._lists(hypothesis)
+            for part in parts
+        )
+
+    def _lists(self, hypothesis: Hypothesis) -> Iterator[list[Hypothesis]]:
+        """For each list of values that it has, the same subgroup with each single value."""
+        for cut in hypothesis.cuts:
+            bins = self.binned.fields[cut.field]
+            if isinstance(cut.bins, tuple) and len(cut.bins) > 1 and isinstance(bins, CategoryBins):
+                singles = (Cut(cut.field, (code,), category_cost(bins)) for code in cut.bins)
+                yield [self.of((*hypothesis.without(cut), single)) for single in singles]
 
     def best_real(self, hypotheses: Iterable[Hypothesis]) -> Hypothesis | None:
         return next(filter(self.is_real, ranked(hypotheses, self.rule.merit)), None)
@@ -130,7 +163,7 @@ def ranked(hypotheses: Iterable[Hypothesis], merit: Merit) -> list[Hypothesis]:
 def _value(hypothesis: Hypothesis, merit: float) -> float:
     thresholds = sum(isinstance(cut.bins, range) for cut in hypothesis.cuts)
     long_lists = sum(
-        isinstance(c.bins, tuple) and len(c.bins) > _SHORT_LIST for c in hypothesis.cuts
+        isinstance(c.bins, tuple) and len(c.bins) > SHORT_LIST for c in hypothesis.cuts
     )
     brevity = _BREVITY ** (len(hypothesis.cuts) + long_lists)
     return merit * brevity - hypothesis.cost - _THRESHOLD_PRICE * thresholds

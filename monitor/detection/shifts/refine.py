@@ -1,7 +1,7 @@
 """From any real shift to the description of its cause that a person would choose."""
 
 from monitor.arrays import Floats, Ints
-from monitor.detection.hypotheses import Hypotheses, Hypothesis, ranked
+from monitor.detection.shifts.hypotheses import Hypotheses, Hypothesis, ranked
 from monitor.subgroups.bins import CategoryBins
 from monitor.subgroups.cuts import Cut, Merit, category_cost
 from monitor.subgroups.gtest import evidence
@@ -41,7 +41,8 @@ def _polish(
 
     for _ in range(_ROUNDS):
         options = ranked([hypothesis, *hypotheses.neighbours(hypothesis, damped, fixed)], damped)
-        step = next(o for o in options if o == hypothesis or not only_real or hypotheses.is_real(o))
+        allowed = hypotheses.is_real if only_real else hypotheses.is_readable
+        step = next(option for option in options if option == hypothesis or allowed(option))
         if step == hypothesis:
             break
         hypothesis = step
@@ -60,7 +61,8 @@ def _as_surge(hypotheses: Hypotheses, hypothesis: Hypothesis) -> Hypothesis:
         wider = hypotheses.of(hypothesis.without(cut))
         if abs(rule.excess(wider.p, wider.r)) < lost / 2:
             for surge in hypotheses.extensions(wider.cuts, gained, 1):
-                return _polish(hypotheses, surge, gained)
+                if hypotheses.is_readable(surge):
+                    return _polish(hypotheses, surge, gained)
     return hypothesis
 
 

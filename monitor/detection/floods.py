@@ -1,0 +1,47 @@
+"""One actor who sends far more than anyone usually does. The cap on actors would hide that."""
+
+import math
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.detection.dispersion import excess_evidence
+from monitor.detection.finding import Flood
+from monitor.detection.witnesses import Marked
+from monitor.events.conditions import Condition, Conditions, describe
+from monitor.events.values import category_of
+
+NOTABLE, FAR_BEYOND = 2.0, 4.0
+"""Multiples of the usual heaviest actor, for a note and for a page. Of Pareto tails with index 2,
+as sessions have, they leave one window in 80 and one in 300."""
+LARGE_SHARE = 0.2
+"""Of the window. A smaller flood is no load on the service, however odd it is."""
+_RECORDS = 0.05
+"""The share of past windows whose heaviest actor may have been a flood too."""
+_EVIDENCE = 15.0
+"""In nats, so that 20 events where 8 were usual are nothing."""
+_MOST_FLOODS = 3
+
+
+def usual_heaviest(heaviest: Floats) -> float:
+    """The heaviest actor of earlier windows, past a few records."""
+    records = math.ceil(_RECORDS * len(heaviest)) if len(heaviest) > 2 else 0
+    return max(float(np.sort(heaviest)[-1 - records]), 1.0) if len(heaviest) else math.inf
+
+
+def find_floods(window: Marked, scale: float, usual: float) -> list[Flood]:
+    """`scale` is how many of the stream's events there are for each that the window stands for."""
+    totals = np.bincount(window.senders + 1, window.weights)[1:]
+    heavy = np.flatnonzero(totals * scale > NOTABLE * usual)
+    floods = []
+    for sender in heavy[excess_evidence(totals[heavy], usual / scale) > _EVIDENCE].tolist():
+        conditions = _conditions(window, int((window.senders == sender).argmax()))
+        count = float(totals[sender] * scale)
+        floods.append(Flood(describe(conditions), conditions, round(count), usual, count / usual))
+    return sorted(floods, key=lambda flood: (-flood.observed, flood.subgroup))[:_MOST_FLOODS]
+
+
+def _conditions(window: Marked, row: int) -> Conditions:
+    event = window.events.row(row)
+    values = ((field, category_of(event[field])) for field in window.roles.sender)
+    return tuple(Condition(f, "in", (v,)) if v else Condition(f, "missing") for f, v in values)

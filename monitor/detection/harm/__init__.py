@@ -1,0 +1,1 @@
+"""Harm: where more events go badly than events like them used to."""

@@ -1,0 +1,119 @@
+"""A number is judged against its own kind: slow means slow for that operation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints, Snapshot
+from monitor.events.columns import Categories, Events
+
+HIGH, _VERY_HIGH = 0.9, 0.99
+"""The quantiles beyond which a value is bad, and very bad. The first sees a shift of the whole
+distribution, and the second a few timeouts."""
+_LEAST_CHANGE = 0.2
+"""However steady a number is, a value within this share of its median is not bad."""
+_FEWEST_OF_A_KIND = 20
+"""Events. Two of them then lie beyond the first limit."""
+_MOST_VALUES = (400, 24)
+"""Of the two fields that make a kind."""
+_WORTH_A_FIELD = 0.01
+"""The share of the variance in ranks that a field must explain."""
+_USUAL_NOVELTY = 0.01
+"""Where rare values make up this share of events, an unseen value is just one more of them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """Values are signed so that higher is worse."""
+
+    fields: tuple[str, ...]
+    names: tuple[tuple[str, ...], ...]
+    """For each field, the values that are kinds of their own. All others share one more."""
+    table: Floats
+    """The median and the two limits, with an axis for each field. NaN for an unknown kind."""
+
+    def of(self, events: Events) -> Floats:
+        """Shape (3, events)."""
+        place = [
+            _index(events, f, known) for f, known in zip(self.fields, self._known, strict=True)
+        ]
+        found = np.array([each[tuple(place)] for each in self.table]).reshape(3, -1)
+        return np.broadcast_to(found, (3, len(events)))
+
+    @cached_property
+    def _known(self) -> list[dict[str, int]]:
+        return [{name: i for i, name in enumerate(names)} for names in self.names]
+
+    def snapshot(self) -> Snapshot:
+        return {"fields": self.fields, "names": self.names, "table": self.table}
+
+    @staticmethod
+    def restore(saved: Snapshot) -> Limits:
+        return Limits(tuple(saved["fields"]), tuple(map(tuple, saved["names"])), saved["table"])
+
+
+def fit_limits(events: Events, values: Floats, fields: Sequence[str]) -> Limits:
+    """Kinds by the one or two of `fields` that say most about the value, which none may lack."""
+    order = np.argsort(values, kind="stable")
+    events, values = events.take(order), values[order]
+    ranks = np.searchsorted(values, values) / len(values)
+    fields = [field for field in fields if isinstance(events[field], Categories)]
+    kind, chosen = np.zeros(len(values), np.int64), {}
+    table = _quantiles(values, kind, 1)[:, 0]
+    for most in _MOST_VALUES:
+        options = {
+            f: _commonest(events[f].as_categories(), most) for f in fields if f not in chosen
+        }
+        kinds = {
+            field: kind * (len(names) + 1)
+            + _index(events, field, {n: i for i, n in enumerate(names)})
+            for field, names in options.items()
+        }
+        gains = {field: _explained(ranks, each) for field, each in kinds.items()}
+        best = max(gains, key=gains.__getitem__, default=None)
+        if best is None or gains[best] < _explained(ranks, kind) + _WORTH_A_FIELD:
+            break
+        chosen[best], kind = options[best], kinds[best]
+        shape = (*table.shape, len(options[best]) + 1)
+        finer = _quantiles(values, kind, int(np.prod(shape[1:]))).reshape(shape)
+        if len(chosen) > 1:
+            table = np.where(np.isnan(finer), table[..., None], finer)
+        else:
+            table = finer
+            if np.mean(kind == len(options[best])) < _USUAL_NOVELTY:
+                table[:, -1] = np.nan  # a new operation is not slow: it has no usual speed yet
+    return Limits(tuple(chosen), tuple(chosen.values()), table)
+
+
+def _commonest(column: Categories, most: int) -> tuple[str, ...]:
+    counts = zip(column.counts.tolist(), column.names, strict=True)
+    ranked = sorted((-count, name) for count, name in counts if count >= _FEWEST_OF_A_KIND)
+    return tuple(name for _, name in ranked[:most])
+
+
+def _index(events: Events, field: str, known: dict[str, int]) -> Ints:
+    column = events[field].as_categories()
+    places = [*(known.get(name, len(known)) for name in column.names), len(known)]
+    return np.array(places).take(column.codes)
+
+
+def _explained(ranks: Floats, kind: Ints) -> float:
+    """The share of the variance that lies between kinds, less twice what chance puts there."""
+    sizes, sums = np.bincount(kind), np.bincount(kind, ranks - ranks.mean())
+    between = (sums**2 / np.maximum(sizes, 1)).sum() / max(ranks.var(), 1e-12)
+    return float(between - 2 * np.count_nonzero(sizes)) / len(ranks)
+
+
+def _quantiles(rising: Floats, kind: Ints, kinds: int) -> Floats:
+    sizes = np.bincount(kind, minlength=kinds)
+    levels = np.array([[0.5], [HIGH], [_VERY_HIGH]])
+    places = np.minimum(sizes.cumsum() - sizes + (levels * sizes).astype(int), len(rising) - 1)
+    median, high, very_high = rising[np.argsort(kind, kind="stable")][places]
+    high = np.maximum(high, median + _LEAST_CHANGE * np.abs(median))
+    very_high = np.maximum(very_high, high + 2 * (high - median))
+    enough = (sizes >= _FEWEST_OF_A_KIND) | (kinds == 1)
+    return np.where(enough, np.array([median, high, very_high]), np.nan)

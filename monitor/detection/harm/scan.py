@@ -1,0 +1,160 @@
+"""Whether some events hold a harm, and where. Detecting and naming are two jobs.
+
+Detecting allows for every doubt that the past gives cause for. Naming knows that there is a harm,
+and only asks which place holds most of it and least else.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.detection.dispersion import excess_evidence
+from monitor.detection.harm.cases import Cases
+from monitor.detection.harm.model import OutcomeModel
+from monitor.detection.harm.norms import BRIEF, LEVEL, WINDOW, Past
+from monitor.detection.harm.places import Place, Places, commonest
+from monitor.events.conditions import Conditions
+
+FEWEST_BAD = 5
+"""Fewer bad events are an accident, however unlikely they were."""
+MOST_HARMS = 4
+_TRIED = 3
+"""Of the best places, as each may prove usual by its own past."""
+_MOSTLY = 0.6
+_MOST_SIBLINGS, _ALIKE = 4, 3.0
+"""Values are listed together if each is a harm by itself, with ratios within this factor."""
+
+
+class Scan:
+    """`needed` is the evidence that the false-alarm rate demands. `brief` is under a window."""
+
+    def __init__(
+        self,
+        cases: Cases,
+        model: OutcomeModel,
+        past: Callable[[], Past],
+        needed: float,
+        brief: bool,
+    ) -> None:
+        self.cases, self._model, self._past, self._needed = cases, model, past, needed
+        self._phi = BRIEF if brief else WINDOW
+        self.places = Places(cases.marked.events, model.expectation.places, model.norms)
+
+    def harms(self, known: Conditions | None = None) -> list[Conditions]:
+        """The places that are harmed, the likeliest cause first. `known` needs no more proof."""
+        found: list[Conditions] = []
+        for _ in range(MOST_HARMS + _MOST_SIBLINGS):
+            detected, known = self._detect() if known is None else known, None
+            if detected is None or len(found) == MOST_HARMS:
+                break
+            place = self.name(detected)
+            self.set_aside(place)
+            joined = [self._joined(other, place) for other in found]
+            if any(joined):
+                found = [wider or other for wider, other in zip(joined, found, strict=True)]
+            else:
+                found.append(place)
+        return found
+
+    def set_aside(self, conditions: Conditions) -> None:
+        self.cases = self.cases.without(self.places.members(conditions))
+
+    def name(self, detected: Conditions) -> Conditions:
+        """The best description of the harm that was detected in this place."""
+        places = self.places.search(self._statistics, _hellinger)
+        same = (p for p in places if self._shared(detected, p.conditions) > 1 - _MOSTLY)
+        best = next(same, None)
+        if best is None:
+            return detected
+        return best.conditions or self._release()
+
+    def name_with_siblings(self, known: Conditions) -> Conditions:
+        """`name` for a place that may list values, which the search does not."""
+        return known if any(len(c.categories) > 1 for c in known) else self.name(known)
+
+    def without_top_actor(self, conditions: Conditions, grade: int) -> tuple[float, float]:
+        """A place's bad events, and the share of its evidence left without the actor with most."""
+        rows = np.flatnonzero(self.places.members(conditions))
+        observed, expected = self.cases.observed[grade, rows], self.cases.expected[grade, rows]
+        sender = self.cases.marked.senders[rows] + 1
+        excess = np.bincount(sender, observed - expected, 1)
+        excess[0] = 0  # events without a sender are each their own
+        others = np.ones(len(rows), bool)
+        if excess.max() > 0:
+            others = sender != sender[(excess[sender] == excess.max()).argmax()]
+        whole, rest = (excess_evidence(observed @ m, expected @ m) for m in (others | True, others))
+        return float(observed.sum()), min(float(rest / whole), 1.0) if whole else 1.0
+
+    @property
+    def _statistics(self) -> Floats:
+        return np.vstack([self.cases.observed, self.cases.expected])
+
+    def _evidence(self, sums: Floats, norms: Floats) -> Floats:
+        """For each grade and place."""
+        observed, expected = np.split(sums, 2)
+        return excess_evidence(observed, expected * norms[:, LEVEL].T, norms[:, self._phi].T)
+
+    def _detect(self) -> Conditions | None:
+        places = self.places.search(self._statistics, lambda s, n: self._evidence(s, n).max(axis=0))
+        return next((p.conditions for p in places[:_TRIED] if self._is_real(p)), None)
+
+    def _is_real(self, place: Place) -> bool:
+        if place.net <= self._needed:
+            return False
+        evidence = self._evidence(place.sums[:, None], place.norm[None])[:, 0]
+        bad, left = np.array(
+            [self.without_top_actor(place.conditions, g) for g in range(len(evidence))]
+        ).T
+        left *= bad >= FEWEST_BAD
+        if max(evidence * left) - place.cost <= self._needed:
+            return False
+        norm = self._model.norm_of(place.conditions, self._past(), place.norm)
+        evidence = self._evidence(place.sums[:, None], norm[None])[:, 0]
+        return bool(max(evidence * left) - place.cost > self._needed)
+
+    def _shared(self, first: Conditions, second: Conditions) -> float:
+        """The excess bad events in both places, as a share of those in the one that has fewer."""
+        excess = (self.cases.observed - self.cases.expected).sum(axis=0)
+        one, other = self.places.members(first), self.places.members(second)
+        return float(excess @ (one & other) / max(min(excess @ one, excess @ other), 1e-9))
+
+    def _release(self) -> Conditions:
+        """Where a harm is everywhere, a release that is everywhere too, and new, is its place."""
+        bad = self.cases.observed[0]
+        for field in sorted(
+            self._model.replaced, key=lambda f: len(self._model.norms.names.get(f, ()))
+        ):
+            for condition in commonest(self.cases.marked.events, field, bad, _MOSTLY):
+                past = self._past()
+                if condition.holds(past.marked.events[field]).mean() < 1 / past.blocks / 2:
+                    return (condition,)
+        return ()
+
+    def _joined(self, first: Conditions, second: Conditions) -> Conditions | None:
+        """One place for two that differ only in one field's value, and are about as bad."""
+        if [c.field for c in first] != [c.field for c in second]:
+            return None
+        apart = [(a, b) for a, b in zip(first, second, strict=True) if a != b]
+        if len(apart) != 1 or {c.op for c in apart[0]} != {"in"}:
+            return None
+        (one, other), (bad, chance) = apart[0], (self.cases.bad[0], self.cases.chance[0])
+        weights = [self.cases.marked.weights * self.places.members(p) for p in (first, second)]
+        ratios = [each @ bad / (each @ chance) for each in weights]
+        values = tuple(sorted({*one.categories, *other.categories}))
+        if max(ratios) > _ALIKE * min(ratios) or len(values) > _MOST_SIBLINGS:
+            return None
+        return tuple(replace(c, categories=values) if c == one else c for c in first)
+
+
+def _hellinger(sums: Floats, _: Floats) -> Floats:
+    """Events raise it if their rate is nearer to the harm's than to the usual, on a log scale.
+
+    For a mild harm it equals the likelihood ratio. For a grave one, that would name only the worst
+    corner, and leave out events that fail several times as often as they should.
+    """
+    observed, expected = np.split(np.sqrt(np.maximum(sums, 0)), 2)
+    return np.asarray(2 * (np.maximum(observed - expected, 0) ** 2).sum(axis=0))

@@ -1,0 +1,201 @@
+"""One outcome through time: find each new harm, and follow it until it is over."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.arrays import Mask, Snapshot
+from monitor.detection.dispersion import excess_evidence
+from monitor.detection.harm.cases import Cases
+from monitor.detection.harm.cusum import Charts, log_likelihood_ratio
+from monitor.detection.harm.model import OutcomeModel
+from monitor.detection.harm.norms import LEVEL, Past
+from monitor.detection.harm.scan import FEWEST_BAD, Scan
+from monitor.detection.witnesses import Marked
+from monitor.events.conditions import Conditions, from_records, select
+
+_WIDE = 0.5
+"""A harm that covers this share of the events is not set aside, as it would hide all others."""
+_WORSE = 2.0
+"""Within such a harm, a place must be this many times worse again to be news."""
+_ONE_ACTOR = 0.2
+"""With less than this share of its evidence left without one actor, a chart starts afresh."""
+_RECOVERED, _NOTHING_UNUSUAL = 5.0, 1.5
+"""In nats: for the usual rate against the harm's, and for an excess in the window."""
+_LEAST_HARM, _STEADY = 1.6, np.array(0.01)
+"""The charts' mildest ratio, and their least phi."""
+
+
+@dataclass(eq=False)
+class Episode:
+    """A harm, from when it is found until it is over."""
+
+    conditions: Conditions
+    steps: int
+    """Since its onset."""
+    settling: int
+    """For so many more steps, its place may still be put better."""
+    grade: int = 0
+    level: float = 1.0
+    ratio: float = 1.0
+    """Observed over expected: the highest that is no harm, and the latest that was one."""
+    recovery: float = 0.0
+    """A CUSUM for the way back."""
+    steps_absent: int = 0
+    """Since its place last had an event."""
+    is_over: bool = False
+
+    def snapshot(self) -> Snapshot:
+        return vars(self) | {"conditions": [condition.record() for condition in self.conditions]}
+
+    @staticmethod
+    def restore(saved: Snapshot) -> Episode:
+        return Episode(**{**saved, "conditions": from_records(saved["conditions"])})
+
+
+@dataclass(frozen=True)
+class Recent:
+    """The stream as far back as it is kept."""
+
+    last: Callable[[int], Marked]
+    """The events of so many steps."""
+    steps_per_window: int
+    past: Callable[[], Past]
+    needed: float
+    """The evidence that the false-alarm rate demands."""
+
+
+class Tracker:
+    def __init__(self, model: OutcomeModel) -> None:
+        self.model = model
+        self.charts = Charts()
+        self.episodes: list[Episode] = []
+        self.accepted: list[tuple[Conditions, float]] = []
+        """Places with the level that a person has accepted there."""
+
+    def cases(self, marked: Marked) -> Cases:
+        cases = self.model.expectation.cases(marked)
+        for conditions, level in self.accepted:
+            cases = self.model.expectation.allowing(cases, select(conditions, marked.events), level)
+        return cases
+
+    def step(self, window: Cases, fresh: Mask, recent: Recent) -> list[Episode]:
+        """Take in the `fresh` events of the window. Returns the episodes that begin."""
+        latest = window.take(fresh)
+        for episode in self.episodes:
+            self._follow(episode, window, latest)
+            if episode.settling and not episode.is_over:
+                self._settle(episode, recent)
+        model, per_window = self.model, recent.steps_per_window
+        rest = self._unexplained(latest)
+        signal, lately = self.charts.update(rest, model.expectation.places, model.norms, per_window)
+        hurdle = recent.needed + signal.cost
+        if signal.evidence <= hurdle / 2 and lately <= recent.needed / 2:
+            return []
+
+        # A chart that is halfway there may be a sharper place seen through one of its conditions.
+        is_alarm = signal.evidence > hurdle
+        steps = signal.steps if is_alarm else min(signal.steps, per_window)
+        steps = steps if signal.evidence > hurdle / 2 else per_window
+        scan = self._scan(self._unexplained(self.cases(recent.last(steps))), recent, steps)
+        if is_alarm:
+            bad, left = scan.without_top_actor(signal.conditions, signal.grade)
+            is_alarm = signal.evidence * left > hurdle and (bad >= FEWEST_BAD or steps > per_window)
+            if left < _ONE_ACTOR and bad >= FEWEST_BAD:
+                self.charts.reset(signal)
+        whole = scan.cases
+        places = scan.harms(signal.conditions if is_alarm else None)
+        if places:
+            self.charts = Charts()
+        begun = [Episode(place, steps, settling=max(per_window, steps)) for place in places]
+        for episode in begun:
+            self._gauge(episode, whole)
+        self.episodes += begun
+        return begun
+
+    def _scan(self, cases: Cases, recent: Recent, steps: int) -> Scan:
+        return Scan(cases, self.model, recent.past, recent.needed, steps < recent.steps_per_window)
+
+    def _unexplained(self, cases: Cases, but: Episode | None = None) -> Cases:
+        """Without the harms that are known."""
+        for episode in (each for each in self.episodes if each is not but):
+            inside = select(episode.conditions, cases.marked.events)
+            if not inside.any() or inside.mean() < _WIDE:
+                cases = cases.without(inside)
+            else:
+                ratio = cases.observed @ inside / np.maximum(cases.expected @ inside, 1e-9)
+                factor = _WORSE * np.maximum(ratio, episode.ratio)[:, None]
+                cases = replace(cases, chance=np.where(inside, cases.chance * factor, cases.chance))
+        return cases
+
+    def _settle(self, episode: Episode, recent: Recent) -> None:
+        """The first events seldom show a harm's full extent."""
+        episode.settling -= 1
+        cases = self._unexplained(self.cases(recent.last(episode.steps)), but=episode)
+        place = self._scan(cases, recent, episode.steps).name_with_siblings(episode.conditions)
+        is_release = any(c.field in self.model.replaced for c in episode.conditions)
+        if place != episode.conditions and (place or not is_release):
+            episode.conditions = place
+            self._gauge(episode, cases)
+
+    def _gauge(self, episode: Episode, cases: Cases) -> None:
+        inside = select(episode.conditions, cases.marked.events)
+        observed, expected = cases.observed @ inside, np.maximum(cases.expected @ inside, 1e-9)
+        episode.grade = grade = int(np.argmax(np.sqrt(observed) - np.sqrt(expected)))
+        norms = [
+            self.model.norms.of(c.field, c.categories) for c in episode.conditions if c.categories
+        ]
+        episode.level = float(
+            np.concatenate(norms or [self.model.norms.whole[None]])[:, LEVEL, grade].max()
+        )
+        episode.ratio = float(observed[grade] / expected[grade])
+
+    def _follow(self, episode: Episode, window: Cases, latest: Cases) -> None:
+        """It is over when the latest steps refute the harm, and the window shows none."""
+
+        def counts(cases: Cases) -> tuple[float, float]:
+            others = [e for e in self.episodes if len(e.conditions) > len(episode.conditions)]
+            inside = select(episode.conditions, cases.marked.events)
+            for sharper in others:  # it has an alert of its own
+                inside &= ~select(sharper.conditions, cases.marked.events)
+            return cases.observed[episode.grade] @ inside, cases.expected[episode.grade] @ inside
+
+        episode.steps += 1
+        observed, expected = counts(latest)
+        episode.steps_absent = 0 if expected else episode.steps_absent + 1
+        harm = np.array(max(episode.ratio / episode.level / 2, _LEAST_HARM))
+        gain = log_likelihood_ratio(
+            np.array(observed), np.array(expected * episode.level), harm, _STEADY
+        )
+        episode.recovery = min(max(episode.recovery - float(gain), 0.0), 2 * _RECOVERED)
+        observed, expected = counts(window)
+        excess = float(excess_evidence(observed, expected * episode.level, _STEADY))
+        if excess > _RECOVERED and not episode.recovery:
+            episode.ratio = math.sqrt(episode.ratio * observed / expected)
+        episode.is_over = episode.recovery > _RECOVERED and excess < _NOTHING_UNUSUAL
+
+    def restrict(self, fields: Collection[str]) -> None:
+        """Forget the values of all other fields. The model is about to be fitted again."""
+        self.accepted = [each for each in self.accepted if {c.field for c in each[0]} <= {*fields}]
+        if not self.model.fields <= {*fields}:
+            self.model, self.charts = self.model.restricted(fields), Charts()
+
+    def snapshot(self) -> Snapshot:
+        return {
+            "model": self.model.snapshot(),
+            "charts": self.charts.snapshot(),
+            "episodes": [episode.snapshot() for episode in self.episodes],
+            "accepted": [([c.record() for c in where], level) for where, level in self.accepted],
+        }
+
+    @staticmethod
+    def restore(saved: Snapshot) -> Tracker:
+        tracker = Tracker(OutcomeModel.restore(saved["model"]))
+        tracker.charts.restore(saved["charts"])
+        tracker.episodes = [*map(Episode.restore, saved["episodes"])]
+        tracker.accepted = [(from_records(where), level) for where, level in saved["accepted"]]
+        return tracker

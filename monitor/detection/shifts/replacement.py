@@ -1,0 +1,126 @@
+"""Fields whose values get replaced, as a deploy replaces versions and pods.
+
+Such a field tells the window from the baseline perfectly, and so would hide all else. It is left
+out of the search and the scores for as long as the baseline holds the values that are gone.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.detection.witnesses import Marked
+from monitor.events.columns import Categories
+from monitor.fields.roles import names_a_machine, names_a_release, names_a_result
+
+_ENDS = 10
+"""The baseline's first and last tenth show what came and went within it."""
+_FEWEST, _RARE = 3, 0.02
+"""A value is new if it has so many events, and the other sample at most this share of as many."""
+_EXPECTED_IF_OLD = 5.0
+"""Events. With fewer, a value may be missing from the other sample by chance."""
+_SOME, _MOST, _NEARLY_ALL = 0.05, 0.5, 0.9
+_MOST_RELEASES = 20
+"""At a time. A field with more values that come and go holds sessions, or IDs."""
+_VERSION_OR_DATE = re.compile(r"v\d[\w.+-]*|\d+\.\d+\.\d+([-+].*)?|\d{4}-\d\d-\d\d|[0-9a-f]{7,40}")
+
+Counts = dict[str, int]
+
+
+@dataclass(frozen=True)
+class Replacement:
+    """The commonest new value of a field."""
+
+    field: str
+    value: str
+    share: float
+    """Of the window's events, how many have a new value."""
+    values: int
+
+
+@dataclass(frozen=True)
+class Replaced:
+    fields: set[str]
+    """Those whose values get replaced as a matter of routine, and lately were."""
+    under_way: list[Replacement]
+    """Those with values that the baseline lacks, the one with fewest values first."""
+    wholly_new: set[str]
+    """Other fields in which nearly every value is new. That may be a release, or an outage."""
+
+
+class Turnover:
+    """Only a baseline that is `in_order` of time shows what came and went."""
+
+    def __init__(self, baseline: Marked, in_order: bool = True) -> None:
+        events, witness = baseline.events, np.flatnonzero(baseline.within_cap)
+        ends = witness[: len(witness) // _ENDS + 1], witness[-(len(witness) // _ENDS + 1) :]
+        ends = ends if in_order else (witness, witness)
+        self._known: dict[str, Counts] = {}
+        self._routine: set[str] = set()
+        self._oldest: dict[str, Counts] = {}
+        self._lately: set[str] = set()
+        """The fields whose values were replaced within the baseline."""
+        for field, column in events.columns.items():
+            hidden = baseline.roles.unsearched | baseline.roles.outcome_fields
+            if not isinstance(column, Categories) or field in hidden or names_a_result(field):
+                continue
+            self._known[field] = _counts(column)
+            oldest, newest = (_counts(column.take(rows)) for rows in ends)
+            self._oldest[field] = oldest
+            came, went = _share(_new(newest, oldest), newest), _share(_new(oldest, newest), oldest)
+            if names_a_release(field) or (
+                oldest
+                and all(map(_VERSION_OR_DATE.fullmatch, filter(None, oldest)))
+                and len(oldest) < _MOST_RELEASES
+            ):
+                self._routine.add(field)
+                replaced = max(came, went) > 0
+            elif names_a_machine(field):  # a host that only goes away is news
+                self._routine.add(field)
+                replaced = came > _SOME or went > _MOST
+            else:
+                replaced = min(came, went) > _MOST and len(oldest) <= _MOST_RELEASES
+            if replaced:
+                self._lately.add(field)
+
+    def replaced_in(self, window: Marked) -> Replaced:
+        fields, under_way, wholly_new = set(self._lately), [], set()
+        for field, known in self._known.items():
+            if field not in self._routine | self._lately and len(known) > _MOST_RELEASES:
+                continue
+            counts = _counts(window.events[field].as_categories().take(window.within_cap))
+            new = _new(counts, known) if known else {}
+            if field in self._routine | self._lately:
+                if new or (known and _share(_new(counts, self._oldest[field]), counts) > _SOME):
+                    fields.add(field)
+                if new:
+                    value = min(new, key=lambda name: (-new[name], name))
+                    under_way.append(Replacement(field, value, _share(new, counts), len(counts)))
+            elif _share(new, counts) > _NEARLY_ALL:
+                wholly_new.add(field)
+        return Replaced(fields, sorted(under_way, key=lambda r: (r.values, r.field)), wholly_new)
+
+
+def _counts(column: Categories) -> Counts:
+    used = np.flatnonzero(column.counts >= _FEWEST)
+    counts = dict(
+        zip((column.names[i] for i in used.tolist()), column.counts[used].tolist(), strict=True)
+    )
+    return counts | {"": int(column.counts.sum()) - sum(counts.values())} if counts else {}
+
+
+def _new(counts: Counts, other: Counts) -> Counts:
+    scale = sum(other.values()) / max(sum(counts.values()), 1)
+    return {
+        name: count
+        for name, count in counts.items()
+        if name
+        and count * scale >= _EXPECTED_IF_OLD
+        and other.get(name, 0) <= _RARE * count * min(scale, 1)
+    }
+
+
+def _share(some: Counts, counts: Counts) -> float:
+    return sum(some.values()) / max(sum(counts.values()), 1)

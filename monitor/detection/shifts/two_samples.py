@@ -1,0 +1,107 @@
+"""The window beside the baseline, with each subgroup's events and noise worked out once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.arrays import Ints, Mask
+from monitor.detection.shifts.history import History
+from monitor.detection.witnesses import Marked
+from monitor.events.conditions import Conditions, select
+from monitor.subgroups.gtest import evidence
+
+TOP_ACTORS = 3
+"""A finding must stand when its heaviest senders count once each. On real logs, three clients or
+fewer were behind nine false findings in ten."""
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """Some of the baseline's events, and some of the window's."""
+
+    baseline: Mask
+    window: Mask
+
+    def __and__(self, other: Members) -> Members:
+        return Members(self.baseline & other.baseline, self.window & other.window)
+
+    def __invert__(self) -> Members:
+        return Members(~self.baseline, ~self.window)
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        return int(np.count_nonzero(self.baseline)), int(np.count_nonzero(self.window))
+
+
+class TwoSamples:
+    """The window is as long as one of so many `parts` of the history's blocks."""
+
+    def __init__(self, history: History, baseline: Marked, window: Marked, parts: int = 1) -> None:
+        self.history, self._marked, self._parts = history, (baseline, window), parts
+        self.baseline, self.window = baseline.events, window.events
+        self._members: dict[Conditions, Members] = {}
+        self._overdispersion: dict[Conditions, float] = {}
+
+    @property
+    def is_brief(self) -> bool:
+        """Whether the window is shorter than a block."""
+        return self._parts > 1
+
+    def members(self, conditions: Conditions) -> Members:
+        if conditions not in self._members:
+            if len(conditions) > 1:
+                found = self.members(conditions[:-1]) & self.members(conditions[-1:])
+            else:
+                found = Members(select(conditions, self.baseline), select(conditions, self.window))
+            self._members[conditions] = found
+        return self._members[conditions]
+
+    def overdispersion(self, conditions: Conditions) -> float:
+        """What to divide its evidence by, for its history, for sampling, and for heavy senders."""
+        if conditions not in self._overdispersion:
+            members, n = self.members(conditions), len(self.window)
+            factor = self.history.overdispersion(conditions, members.counts[1] / n, n, self._parts)
+            factor = max(factor, self._design_effect(members), self._dominance(members))
+            self._overdispersion[conditions] = factor
+        return self._overdispersion[conditions]
+
+    def _design_effect(self, members: Members) -> float:
+        """Kish's. A sampled row that became several events is still one observation."""
+        effects = [1.0]
+        for marked, inside in zip(self._marked, (members.baseline, members.window), strict=True):
+            if marked.roles.sample_rate:
+                copies, share = np.maximum(marked.rates, 1), inside.mean()
+                of = [copies[m].mean() if m.any() else copies.mean() for m in (inside, ~inside)]
+                effects.append(float((1 - share) * of[0] + share * of[1]))
+        return max(effects)
+
+    def _dominance(self, members: Members) -> float:
+        baseline, window = self._marked
+        if not window.roles.sender:
+            return 1.0
+        (p, r), m, n = members.counts, len(baseline), len(window)
+        if is_surge := r * m > p * n:
+            rest = p, r - _repeats(window.senders[members.window])
+        else:
+            rest = p - _repeats(baseline.senders[members.baseline]), r
+        left = evidence(*rest, m, n) if is_surge == (rest[1] * m > rest[0] * n) else 0.0
+        return float(evidence(p, r, m, n) / max(left, 1e-3))
+
+    def excess(self, conditions: Conditions) -> float:
+        """How many more of the subgroup's events the window has than the baseline predicts."""
+        p, r = self.members(conditions).counts
+        return r - p * len(self.window) / len(self.baseline)
+
+    def overlap(self, first: Conditions, second: Conditions) -> tuple[float, float]:
+        """The events in both subgroups, as a share of those in either, and of the smaller one."""
+        one, other = self.members(first), self.members(second)
+        a, b, both = (sum(members.counts) for members in (one, other, one & other))
+        return both / max(a + b - both, 1), both / max(min(a, b), 1)
+
+
+def _repeats(senders: Ints) -> int:
+    """The events of the heaviest senders, past the first of each."""
+    counts = np.sort(np.bincount(senders + 1)[1:])[-TOP_ACTORS:]
+    return int(np.maximum(counts - 1, 0).sum())

@@ -1,0 +1,129 @@
+"""Which events count as evidence. One sender's events are not so many independent witnesses.
+
+Events are marked a step at a time, before any sample is thinned. Both rules hold alike in the
+baseline and in the window, so the two stay comparable.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints, Mask, Rows
+from monitor.events.columns import Events
+from monitor.events.conditions import select
+from monitor.fields.actors import senders
+from monitor.fields.roles import Roles
+
+SURPLUS = 1
+"""The mark of an event beyond its sender's cap. Bit i + 1 marks one that is muted for outcome i."""
+
+
+def mark(events: Events, roles: Roles, draws: Floats, steps: Ints | None = None) -> Ints:
+    """Cap each sender at a random few events a step, and mute it for a rate after a bad event.
+
+    Muting removes retries and stuck clients. It depends only on earlier events, so the bad events
+    that are left still come at the rate that is expected of them.
+    """
+    marks = np.zeros(len(events), np.uint32)
+    sender = senders(events, roles.sender).astype(np.int64)
+    rows = np.flatnonzero(sender >= 0)
+    if not len(rows):
+        return marks
+    sender = sender[rows]
+    if steps is not None:
+        sender = np.unique(sender * (steps.max() + 1) + steps[rows], return_inverse=True)[1]
+    busy = np.flatnonzero(np.bincount(sender)[sender] > roles.cap)
+    order = busy[np.argsort(sender[busy] + draws[rows[busy]] / 2)]
+    marks[rows[order[roles.cap :][sender[order[roles.cap :]] == sender[order[: -roles.cap]]]]] = (
+        SURPLUS
+    )
+    for i, outcome in enumerate(roles.outcomes):
+        if outcome.kind == "rate":
+            bad = np.flatnonzero(select(outcome.when, events)[rows])
+            first_bad = np.full(sender.max() + 1, len(rows))
+            np.minimum.at(first_bad, sender[bad], bad)
+            marks[rows[np.arange(len(rows)) > first_bad[sender]]] |= np.uint32(2 << i)
+    return marks
+
+
+@dataclass(frozen=True, eq=False)
+class Marked:
+    """Events with their marks, and what each row stands for."""
+
+    events: Events
+    marks: Ints
+    roles: Roles
+    thinning: Floats | None = None
+    """One in how many rows was kept, where that differs between them."""
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    def take(self, rows: Rows) -> Marked:
+        if not isinstance(rows, slice) and rows.dtype == bool:
+            if rows.all():
+                return self
+            rows = np.flatnonzero(rows)
+        thinning = None if self.thinning is None else self.thinning[rows]
+        return Marked(self.events.take(rows), self.marks[rows], self.roles, thinning)
+
+    @cached_property
+    def rates(self) -> Floats:
+        """One in how many was kept, by the producer's sampling and by ours."""
+        rates = self.roles.rates(self.events)
+        return rates if self.thinning is None else rates * self.thinning
+
+    @cached_property
+    def weights(self) -> Floats:
+        """How many events of the stream each row stands for."""
+        return self.roles.counts(self.events) * self.rates
+
+    @cached_property
+    def senders(self) -> Ints:
+        return senders(self.events, self.roles.sender)
+
+    @cached_property
+    def within_cap(self) -> Mask:
+        return np.asarray(self.marks & SURPLUS == 0)
+
+    def heaviest(self, count: int = 1) -> float:
+        """How many events the heaviest senders have between them."""
+        if not self.roles.sender:
+            return 0.0
+        return float(np.sort(np.bincount(self.senders + 1, self.weights)[1:])[-count:].sum())
+
+    def as_events(self, most: int) -> tuple[Ints, Marked]:
+        """At most so many rows that each stand for one event, and the row that each came from.
+
+        Their `rates` say how many copies were made of each event that the producer kept.
+        """
+        rows = in_proportion(self.weights, most)
+        marks = self.marks[rows]
+        if self.roles.actor and self.roles.count:  # a counted row is one actor's, too
+            copy = np.arange(len(rows)) - np.searchsorted(rows, rows)
+            marks = marks | (
+                (copy >= self.roles.cap * self.rates[rows]) & (self.senders[rows] >= 0)
+            )
+        thinning = np.full(len(rows), len(rows) / max(self.weights.sum(), 1))
+        return rows, Marked(self.events.take(rows), marks, self.roles, thinning)
+
+    def evidence(self, outcome: int) -> Floats:
+        """How many events each row counts as, for this outcome."""
+        is_rate = self.roles.outcomes[outcome].kind == "rate"
+        weights = self.weights * (self.marks & (2 << outcome if is_rate else SURPLUS) == 0)
+        if self.roles.actor and self.roles.count:  # a counted row is one actor's, too
+            most = np.where(self.senders < 0, np.inf, self.roles.cap * self.rates)
+            weights = np.minimum(weights, most)
+        return np.asarray(weights)
+
+
+def in_proportion(weights: Floats, most: int) -> Ints:
+    """At most so many rows, each repeated as its weight asks: systematic resampling."""
+    ends = weights.cumsum()
+    size = int(min(most, round(ends[-1]))) if len(ends) else 0
+    jitter = (np.arange(size) * (5**0.5 - 1) / 2 + 0.5) % 1  # keeps out of step with any pattern
+    places = (np.arange(size) + jitter) * (ends[-1] / size if size else 0)
+    return np.minimum(np.searchsorted(ends, places, side="right"), len(ends) - 1)

@@ -1,0 +1,294 @@
+"""The life of an `OutcomeShift`. Harms that begin together from one cause share one alert."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+
+import numpy as np
+
+from monitor.arrays import Snapshot
+from monitor.detection.finding import EVERYWHERE, Harm, Level
+from monitor.detection.harm.cases import Cases
+from monitor.detection.harm.measure import measure_harm, measure_level
+from monitor.detection.harm.model import OutcomeModel
+from monitor.detection.harm.scan import Scan
+from monitor.detection.harm.tracking import Episode, Recent, Tracker
+from monitor.detection.witnesses import Marked
+from monitor.engine.alerts.detector import Detector, Observation
+from monitor.engine.alerts.firing import HARM, Ending, Signal
+from monitor.engine.alerts.sentences import harm_notes
+from monitor.engine.records import Resolution
+from monitor.engine.samples.holds import Hold
+from monitor.engine.samples.pane import Pane
+from monitor.engine.samples.sample import Sample
+from monitor.engine.samples.trail import Trail, scale_of
+from monitor.engine.settings import EngineSettings
+from monitor.events.conditions import Conditions, describe, select
+from monitor.fields.roles import Roles
+
+_MOST_OPEN = 20
+_STALE = 4
+"""A model is fitted again once one in so many of the baseline's blocks is new."""
+_ENOUGH_BAD = 10
+"""With fewer bad events in the window, a harm is told by all those since its onset."""
+_LONGEST_ABSENCE = 24
+"""In windows. A small tenant may send nothing all night, and is no better for that."""
+_SAME_EVENTS = 0.6
+
+
+@dataclass(eq=False)
+class _Member:
+    outcome: str
+    subgroup: str
+    episode: Episode
+    onset_seq: int
+    level: float = 0.0
+    """As `Expectation.allowing` takes it."""
+
+
+@dataclass(eq=False)
+class _Incident:
+    labels: dict[str, str]
+    members: list[_Member]
+    since_seq: int
+    since: float | None
+    steps: int = 0
+    annotations: dict[str, str] = field(default_factory=dict)
+
+
+class HarmDetector(Detector):
+    kind = HARM
+
+    def __init__(self, settings: EngineSettings) -> None:
+        super().__init__(settings)
+        self.trail = Trail()
+        self.summaries: dict[str, str] = {}
+        """Of the latest harms, by key."""
+        self._trackers: dict[str, Tracker] = {}
+        self._fitted: dict[str, int] = {}
+        """How many blocks the baseline had taken in when each outcome's model was fitted."""
+        self._accepted_at: dict[str, int] = {}
+        self._open: list[_Incident] = []
+
+    @property
+    def signals(self) -> list[Signal]:
+        return [(incident.labels, incident.annotations) for incident in self._open]
+
+    @property
+    def holds(self) -> list[Hold]:
+        members = (member for incident in self._open for member in incident.members)
+        return [Hold(m.outcome, m.subgroup, m.episode.conditions, m.onset_seq) for m in members]
+
+    def compare(self, seen: Observation) -> tuple[list[Harm], list[Level]]:
+        """One look at a window, with no stream around it."""
+        harms, levels = [], []
+        for name, cases in self._cases(seen).items():
+            model = self._trackers[name].model
+            scan = Scan(cases, model, partial(seen.reference.past, name), self._needed, False)
+            harms += [measure_harm(cases, model.expectation, place) for place in scan.harms()]
+            levels.append(measure_level(cases, model.expectation))
+        self.summaries = {h.key: harm_notes([h], seen.window.roles)["summary"] for h in harms}
+        return harms, levels
+
+    def judge(self, seen: Observation, panes: Sequence[Pane]) -> tuple[list[Harm], list[Level]]:
+        """`panes` are those of the window."""
+        window, last = self._cases(seen), cache(partial(self._last, seen, panes))
+        steps = len(panes) if self._settings.window.size.timed else self._settings.window.steps
+        for incident in self._open:
+            incident.steps += 1
+        for name, cases in window.items():
+            recent = Recent(
+                lambda n: last(n)[0], steps, cache(partial(seen.reference.past, name)), self._needed
+            )
+            for episode in self._trackers[name].step(cases, seen.view.fresh, recent):
+                subgroup = describe(episode.conditions) or EVERYWHERE
+                self._join(_Member(name, subgroup, episode, last(episode.steps)[1]), window, seen)
+        harms, self.summaries = [], {}
+        for incident in list(self._open):
+            self._close_ended(incident, steps)
+            if incident.members and all(member.outcome in window for member in incident.members):
+                harms += self._tell(incident, window, lambda n: last(n)[0], steps, seen)
+        levels = [measure_level(c, self._trackers[n].model.expectation) for n, c in window.items()]
+        return harms, levels
+
+    @property
+    def _needed(self) -> float:
+        """In nats. Whole streams and places share the false alarms, and so do the outcomes."""
+        return math.log(2 * max(len(self._trackers), 1) / self._settings.bounds.false_alarm)
+
+    def _cases(self, seen: Observation) -> dict[str, Cases]:
+        """The window, for each outcome that has a model. Stale models are fitted first."""
+        reference = seen.reference
+        for outcome in reference.roles.outcomes:
+            name, fitted = outcome.name, self._fitted.get(outcome.name)
+            if fitted is not None and reference.sealed - fitted < max(len(reference) / _STALE, 1):
+                continue
+            self._fitted[name] = reference.sealed
+            if model := OutcomeModel.fit(outcome, reference.past(name), seen.replaced.fields):
+                self._trackers.setdefault(name, Tracker(model)).model = model
+                if not reference.reaches_before(self._accepted_at.get(name, 0)):
+                    self._trackers[name].accepted = []
+            elif fitted is None:
+                self.notices.append(
+                    f"The outcome {name} cannot be judged: "
+                    f"no {outcome.field} in the baseline is a number."
+                )
+        if not self._trackers:
+            return {}
+        marked = reference.marked(seen.view.sample, with_season=True)
+        marked = replace(marked, thinning=np.full(len(marked), seen.scale))
+        return {name: tracker.cases(marked) for name, tracker in self._trackers.items()}
+
+    def _last(self, seen: Observation, panes: Sequence[Pane], steps: int) -> tuple[Marked, int]:
+        """The events of the last so many steps, and the place of the first."""
+        roles = seen.reference.roles
+        parts = self.trail.last(steps - len(panes))
+        parts += [(p.sample, np.full(len(p.sample), scale_of(p, roles))) for p in panes[-steps:]]
+        sample = Sample.concat([each.without_origins() for each, _ in parts])
+        marked = seen.reference.marked(sample, with_season=True)
+        first = int(sample.seq.min(initial=seen.seq))
+        return replace(marked, thinning=np.concatenate([scale for _, scale in parts])), first
+
+    def _join(self, member: _Member, window: Mapping[str, Cases], seen: Observation) -> None:
+        """Add a new harm to the alert on its cause, or give it an alert of its own."""
+        for incident in self._open:
+            first = incident.members[0]
+            together = incident.steps <= max(member.episode.steps, self._settings.window.steps)
+            if together and first.outcome in window and _one_cause(first, member, window):
+                incident.members.append(member)
+                return
+        labels = {"outcome": member.outcome, "subgroup": member.subgroup}
+        if same := next((i for i in self._open if i.labels == labels), None):
+            same.members.append(member)
+        elif len(self._open) < _MOST_OPEN:
+            self._open.append(_Incident(labels, [member], seen.seq, seen.time))
+        else:
+            self._open[-1].members.append(member)
+
+    def _close_ended(self, incident: _Incident, steps: int) -> None:
+        resolution: Resolution = "recovered"
+        for member in list(incident.members):
+            tracker, episode = self._trackers[member.outcome], member.episode
+            is_release = any(c.field in tracker.model.replaced for c in episode.conditions)
+            if episode.steps_absent >= steps * (1 if is_release else _LONGEST_ABSENCE):
+                rolled_back = is_release and len(tracker.episodes) == 1
+                resolution = "recovered" if rolled_back else "no_data"
+            elif not episode.is_over:
+                continue
+            self._drop(incident, member, resolution)
+
+    def _tell(
+        self,
+        incident: _Incident,
+        window: Mapping[str, Cases],
+        last: Callable[[int], Marked],
+        steps: int,
+        seen: Observation,
+    ) -> list[Harm]:
+        harms = []
+        for member in incident.members:
+            tracker, episode = self._trackers[member.outcome], member.episode
+            cases, expectation = window[member.outcome], tracker.model.expectation
+            inside = select(episode.conditions, cases.marked.events)
+            if episode.steps < steps or cases.observed[episode.grade] @ inside < _ENOUGH_BAD:
+                cases = tracker.cases(last(episode.steps))
+                inside = select(episode.conditions, cases.marked.events)
+            member.level = (
+                expectation.level_of(cases.take(inside)) if inside.any() else member.level
+            )
+            harm = measure_harm(cases, expectation, episode.conditions)
+            harms.append(replace(harm, subgroup=member.subgroup))
+            self.summaries[harms[-1].key] = harm_notes([harm], seen.window.roles)["summary"]
+        incident.annotations = harm_notes(harms, seen.window.roles)
+        lasted = seen.seq - incident.since_seq, seen.seconds_since(incident.since)
+        if self._settings.baseline.accept_after and self._settings.has_lasted(*lasted):
+            self.notices.append(
+                f"The harm {harms[0].key} has lasted {self._settings.acceptance.in_words()}, "
+                "so it now counts as normal."
+            )
+            self.accept(incident.labels)
+        return harms
+
+    def accept(self, labels: Mapping[str, str]) -> None:
+        incident = next(each for each in self._open if each.labels.items() <= labels.items())
+        for member in list(incident.members):
+            tracker = self._trackers[member.outcome]
+            # The next release will have another name, and the same level.
+            place = tuple(
+                c for c in member.episode.conditions if c.field not in tracker.model.replaced
+            )
+            tracker.accepted = [*tracker.accepted[1 - _MOST_OPEN :], (place, member.level)]
+            self._accepted_at[member.outcome] = incident.since_seq
+            self.released.append((member.outcome, member.subgroup))
+            self._drop(incident, member, "accepted")
+
+    def _drop(self, incident: _Incident, member: _Member, resolution: Resolution) -> None:
+        self._trackers[member.outcome].episodes.remove(member.episode)
+        incident.members.remove(member)
+        if not incident.members:
+            self._open.remove(incident)
+            remaining = incident.annotations["summary"] if resolution == "accepted" else ""
+            self.endings.append(Ending(incident.labels, resolution, remaining))
+
+    def restrict(self, fields: Collection[str], roles: Roles) -> None:
+        def stands(conditions: Conditions) -> bool:
+            return all(condition.field in fields for condition in conditions)
+
+        outcomes = {
+            n for n, t in self._trackers.items() if t.model.expectation.outcome in roles.outcomes
+        }
+        for incident in list(self._open):
+            for member in list(incident.members):
+                if member.outcome not in outcomes or not stands(member.episode.conditions):
+                    self._drop(incident, member, "settings")
+        self._fitted = {}
+        self._trackers = {name: t for name, t in self._trackers.items() if name in outcomes}
+        for tracker in self._trackers.values():
+            tracker.restrict(fields)
+
+    def snapshot(self) -> Snapshot:
+        def saved(member: _Member) -> Snapshot:
+            return vars(member) | {
+                "episode": self._trackers[member.outcome].episodes.index(member.episode)
+            }
+
+        return {
+            "trail": self.trail.snapshot(),
+            "trackers": {name: tracker.snapshot() for name, tracker in self._trackers.items()},
+            "fitted": self._fitted,
+            "accepted_at": self._accepted_at,
+            "open": [vars(i) | {"members": [*map(saved, i.members)]} for i in self._open],
+        }
+
+    def restore(self, saved: Snapshot) -> None:
+        def read(member: Snapshot) -> _Member:
+            episode = self._trackers[member["outcome"]].episodes[member["episode"]]
+            return _Member(**{**member, "episode": episode})
+
+        self.trail.restore(saved["trail"])
+        self._trackers = {name: Tracker.restore(each) for name, each in saved["trackers"].items()}
+        self._fitted, self._accepted_at = dict(saved["fitted"]), dict(saved["accepted_at"])
+        self._open = [
+            _Incident(**{**i, "members": [*map(read, i["members"])]}) for i in saved["open"]
+        ]
+
+
+def _one_cause(first: _Member, second: _Member, window: Mapping[str, Cases]) -> bool:
+    """Two outcomes in one place. Or one outcome in two of a kind, as a service and its callers."""
+    places = first.episode.conditions, second.episode.conditions
+    if first.outcome == second.outcome:
+        fields = [{condition.field for condition in place} for place in places]
+        is_number = window[first.outcome].values is not None
+        return bool(all(fields) and (fields[0] & fields[1] or is_number))
+
+    def lies_within(member: _Member, other: Conditions) -> bool:
+        cases, grade = window[member.outcome], member.episode.grade
+        excess = (cases.observed - cases.expected)[grade] * select(
+            member.episode.conditions, cases.marked.events
+        )
+        return bool(excess @ select(other, cases.marked.events) > _SAME_EVENTS * excess.sum())
+
+    return lies_within(first, places[1]) and lies_within(second, places[0])

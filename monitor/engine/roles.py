@@ -1,0 +1,103 @@
+"""Give the fields their roles: as the settings say, and else as the events suggest."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from monitor.arrays import Snapshot
+from monitor.engine.samples.sample import Sample
+from monitor.engine.settings import NO_ACTOR, EngineSettings
+from monitor.events.columns import Events
+from monitor.events.conditions import select
+from monitor.fields.actors import infer_actor, infer_stand_ins, senders
+from monitor.fields.outcomes import infer_outcomes
+from monitor.fields.roles import LEAST_CAP, Roles, names_a_result
+
+_OFTEN = 1 / 3
+"""Beyond this share of bad events, a rate has no room to grow by what the charts look for."""
+
+
+def asked_for(settings: EngineSettings) -> Snapshot:
+    """The settings that roles follow from."""
+    fields = settings.fields
+    outcomes = (
+        "auto"
+        if settings.outcomes == "auto"
+        else [o.snapshot() for o in settings.declared_outcomes]
+    )
+    step = str(settings.window.stride)
+    return {"roles": [fields.actor, fields.count, fields.sample_rate, step], "outcomes": outcomes}
+
+
+def choose_roles(
+    sample: Sample, watched: Collection[str], settings: EngineSettings, also: Events | None = None
+) -> Roles:
+    """`also` are further events from which to tell the outcomes."""
+    fields = settings.fields
+    count, sample_rate = fields.count, fields.sample_rate
+    names = [name for name in watched if name not in (count, sample_rate)]
+    events = Events({name: sample.events[name] for name in names}, len(sample))
+    outcomes = tuple(o for o in settings.declared_outcomes if o.fields <= {*names})
+    if settings.outcomes == "auto":
+        outcomes = infer_outcomes(events)
+        if also is not None and all(outcome.kind != "rate" for outcome in outcomes):
+            outcomes = infer_outcomes(
+                Events.concat([events, Events({n: also[n] for n in names}, len(also))])
+            )
+    # A field that people watch by its values is a place, whatever it is called.
+    unfit = {*settings.subgroups.fields(), *(field for o in outcomes for field in o.fields)}
+    actor = fields.actor if fields.actor in names else None
+    stand_ins: tuple[str, ...] = ()
+    if fields.actor is None:
+        actor = infer_actor(events, unfit)
+        if not actor and not count:
+            stand_ins = infer_stand_ins(events, {*unfit, *filter(names_a_result, names)})
+    if fields.actor == NO_ACTOR or not (actor or stand_ins):
+        return Roles(None, (), LEAST_CAP, outcomes, count, sample_rate)
+    # Where the usual sender has many events in a step, as a machine has, that many count.
+    sender, step = (
+        senders(events, (actor,) if actor else stand_ins),
+        sample.steps(settings.window.stride),
+    )
+    each = np.unique((sender * (step.max() + 1) + step)[sender >= 0], return_counts=True)[1]
+    cap = max(LEAST_CAP, int(np.median(each)) if len(each) else 0)
+    return Roles(actor, stand_ins, cap, outcomes, count, sample_rate)
+
+
+def role_notices(roles: Roles, sample: Events, settings: EngineSettings) -> Iterator[str]:
+    if roles.actor and not settings.fields.actor:
+        yield (
+            f"The field {roles.actor} is taken as the actor, so that one sender alone makes no "
+            "finding. fields.actor can name another, or none."
+        )
+    elif roles.stand_ins:
+        yield (
+            f"Events come in bursts that are alike in {', '.join(roles.stand_ins)}, so each burst "
+            "counts as one sender's. fields.actor can name the sender, or none."
+        )
+    if settings.outcomes == "auto" and roles.outcomes:
+        yield f"The outcomes are taken to be {_listed(roles)}. Other changes are notes, not pages."
+    elif settings.outcomes == "auto":
+        yield "No field looks like an outcome, so every shift is a warning."
+    elif not settings.outcomes:
+        likely = Roles(outcomes=infer_outcomes(sample))
+        hint = f" `outcomes: auto` would take {_listed(likely)}." if likely.outcomes else ""
+        yield f"Every shift is a warning. To be paged only for harm, set `outcomes`.{hint}"
+    for outcome in (each for each in roles.outcomes if each.kind == "rate" and not each.inferred):
+        share = np.average(
+            select(outcome.when, sample), weights=roles.counts(sample) * roles.rates(sample) + 1e-9
+        )
+        if not share:
+            yield (
+                f"No baseline event is bad by the outcome {outcome.name}: {outcome}. "
+                "If some should be, check its spelling."
+            )
+        elif share > _OFTEN:
+            yield (
+                f"{share:.0%} of the baseline is bad by the outcome {outcome.name}, so only a very "
+                "large rise can show. Name a rarer kind of bad."
+            )
+
+
+def _listed(roles: Roles) -> str:
+    return " and ".join(f"{outcome.name} ({outcome})" for outcome in roles.outcomes)
