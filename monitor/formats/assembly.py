@@ -3,7 +3,7 @@
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -39,6 +39,13 @@ class Chunk:
         return self.table[name]
 
 
+class Unread(NamedTuple):
+    """In the place of an event that has no fields."""
+
+    fault: BadEvent
+    written: Any = None
+
+
 def spread(
     table: dict[str, Any], size: int, first: int, found: Mapping[int, Sequence[Any]]
 ) -> tuple[Chunk, dict[int, Any]]:
@@ -56,10 +63,12 @@ def spread(
         messages.searchsorted(list(found)).tolist(), found.values(), strict=True
     ):
         for row, event in enumerate(within, start):
-            is_bad = isinstance(event, BadEvent)
-            (chunk.faults if is_bad else events)[row] = event
+            if isinstance(event, Unread):
+                chunk.faults[row], event = event
+            else:
+                events[row] = event
             if len(within) > 1:
-                chunk.enclosed[row] = None if is_bad else event
+                chunk.enclosed[row] = event
     return chunk, events
 
 
@@ -90,7 +99,10 @@ class BatchBuilder:
             self._ids += as_list(chunk.cells(self._id_field))
         self._faults |= {self._size + row: fault for row, fault in chunk.faults.items()}
         for row in chunk.faults.keys() & chunk.enclosed.keys():
-            self._enclosed[self._size + row] = as_json(chunk.enclosed[row])
+            event = chunk.enclosed[row]
+            self._enclosed[self._size + row] = (
+                event.encode() if type(event) is str else as_json(event)
+            )
         self._first_rows |= {name: self._size + row for name, row in chunk.first_rows.items()}
         self._size += chunk.size
 

@@ -11,7 +11,7 @@ from monitor.events.catalog import Catalog
 from monitor.events.limits import BadEvent, KeyPath, leaves
 from monitor.events.lists import entries, holds_tags, lists_in
 from monitor.events.settings import FieldSettings
-from monitor.formats.assembly import CHUNK, Chunk, spread
+from monitor.formats.assembly import CHUNK, Chunk, Unread, spread
 from monitor.formats.envelopes.strings import Strings
 from monitor.formats.logs.lines import LineParser
 from monitor.formats.messages import Found, MessageReader, as_text, is_json
@@ -179,4 +179,4 @@ def _found(read: Callable[[_Message], Found], message: _Message) -> Found:
     try:
         return read(message)
     except BadEvent as fault:
-        return [BadEvent(fault.reason, fault.detail)]  # without its traceback
+        return [Unread(BadEvent(fault.reason, fault.detail))]  # without its traceback

@@ -17,7 +17,7 @@ DELIMITERS = "\t;|,"
 EVEN_SHARE = 0.7
 """Of a table's rows, at least this share have as many cells as its header."""
 
-_CLOCK = re.compile(r"\d:\d\d:\d\d")
+_PLAIN_HEADING = re.compile(r"(?:[^ :=]++ ?+){0,4}")
 _LOG_LINE = re.compile(
     r"[^,;|\t]{0,40}?\d:\d\d:\d\d(?:,\d{3}[ \]]|[^ ,;|\t]*+ [^,;|\t]*? [^,;|\t]{4})"
 )
@@ -39,24 +39,23 @@ class Layout:
 def is_table(lines: list[str]) -> bool:
     """Whether there is good evidence of CSV, with or without a header."""
     delimiter, rows = _split(lines)
-    if not rows or 2 * sum(bool(_LOG_LINE.match(line)) for line in lines) > len(lines):
+    if not rows:
         return False
     header_ends = _header_line(rows)
-    header = rows[header_ends]
+    header, written = rows[header_ends], lines[header_ends - 1 :]
     body = [row for line, row in rows.items() if line > header_ends]
     if used_width(header) == 1:
-        return not any(
-            _CLOCK.search(line) or line.count(" ") > 2 for line in lines[header_ends - 1 :]
-        )
-    if any(map(_is_moment, header)):  # an event, where tabs and bars also split the parts of logs
-        is_even = _evenness(body) >= 0.98 * len(body)
-        return (
-            delimiter in ",;" and is_even and len(header) > 2 and ", " not in lines[header_ends - 1]
-        )
-    if sum(cell.count(" ") > 3 for cell in header) * 2 >= len(header):
-        return False  # a sentence
+        is_prose = sum(line.count(" ") > 2 for line in written) > len(written) / 2
+        return bool(_PLAIN_HEADING.fullmatch(header[0].strip())) and not is_prose
+    is_log = 2 * sum(bool(_LOG_LINE.match(line)) for line in written) > len(written)
+    if any(map(_is_moment, header)):  # an event; and tabs and bars also split the parts of logs
+        is_even = len(header) > 2 and _evenness(body) >= 0.98 * len(body)
+        return is_even and delimiter in ",;" and not is_log and ", " not in written[0]
+    is_tidy = 2 * sum(bool(_PLAIN_HEADING.fullmatch(c.strip())) for c in header) > len(header)
+    if (is_log and ", " in written[0]) or not (is_tidy or _evenness(body) >= 0.98 * len(body) > 0):
+        return False
     fitting = sum(1 < len(row) <= len(header) or used_width(row) == len(header) for row in body)
-    return fitting >= EVEN_SHARE * len(body) or len(body) < 10
+    return fitting >= EVEN_SHARE * len(body) or (len(body) < 10 and not is_log)
 
 
 def find_layout(name: str, lines: list[str], decimal: Mark | None) -> Layout | None:

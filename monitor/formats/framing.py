@@ -52,7 +52,8 @@ class LineFraming(Framing):
     """A format in which every event ends with a line."""
 
     def cut(self, text: bytes, final: bool) -> tuple[Batch, bytes]:
-        if text.isspace() and not self.state["skipping"] and (end := text.rfind(b"\n") + 1):
+        if text.isspace() and not self.state["skipping"]:
+            end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
             self.state["line"] += count_lines(text[:end])
             return Batch(), text[end:]
         # BytesIO is three times as fast, but knows only one kind of line end.

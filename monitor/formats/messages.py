@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 from monitor.events import limits
 from monitor.events.limits import BadEvent
+from monitor.formats.assembly import Unread
 from monitor.formats.encodings import from_windows
 from monitor.formats.envelopes import otlp, otlp_protobuf
 from monitor.formats.envelopes.documents import unwrap
@@ -13,7 +14,7 @@ from monitor.formats.logs import containers
 from monitor.formats.logs.lines import PLAIN, LineParser
 from monitor.formats.objects import not_an_object, parse_objects
 
-Found: TypeAlias = list[dict[str, Any] | BadEvent]
+Found: TypeAlias = list[dict[str, Any] | Unread]
 """The events of a message, each with its fields or the reason why it has none."""
 
 _JSON = re.compile(rb'(?:\xef\xbb\xbf)?+\s*+(?:\[\s*+)?+\{\s*+["}]')
@@ -62,7 +63,7 @@ class MessageReader:
             envelope, events = unwrap(document, self._is_needed)
             if envelope:
                 self._on_format(envelope)
-            found += (e if isinstance(e, dict) else not_an_object(e) for e in events)
+            found += (e if isinstance(e, dict) else Unread(not_an_object(e), e) for e in events)
         return found
 
     def read_text(self, text: str, strict: bool) -> Found:
@@ -82,7 +83,7 @@ class MessageReader:
         try:
             found = self.read_text(text, strict=True)
         except BadEvent as fault:
-            return [fault.with_traceback(None)]
+            return [Unread(fault.with_traceback(None), text)]
         self._on_format("lines of a log")
         return found
 

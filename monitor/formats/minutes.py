@@ -32,14 +32,14 @@ def read_many(texts: Sequence[str], minute: Minute) -> Floats:
     joined = "".join(texts)
     if len(texts) < FEWEST_TEXTS or not joined.isascii():
         return seconds
-    characters = np.frombuffer(joined.encode(), np.uint8)
     lengths = np.fromiter(map(len, texts), np.intp, len(texts))
     if lengths.min() == lengths.max() <= LONGEST:
+        characters = np.frombuffer(joined.encode(), np.uint8)
         return _read_alike(characters.reshape(len(texts), lengths[0]), minute)
-    starts = np.cumsum(lengths) - lengths
+    characters = np.array(texts, f"S{LONGEST}").view(np.uint8).reshape(len(texts), LONGEST)
     for length in np.flatnonzero(np.bincount(lengths[lengths <= LONGEST]) >= FEWEST_TEXTS):
         rows = np.flatnonzero(lengths == length)
-        seconds[rows] = _read_alike(characters[starts[rows, None] + np.arange(length)], minute)
+        seconds[rows] = _read_alike(characters[rows, :length], minute)
     return seconds
 
 

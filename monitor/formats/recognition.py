@@ -136,7 +136,7 @@ def _as_headed(lines: list[str]) -> Format | None:
             return Format("headed", "a log with a #Fields header")
         if not line.startswith("#"):
             break
-    names, rows = lines[0].split(" "), [line.split(" ") for line in lines[1:]]
+    names, rows = lines[0].split(" "), [line.split(" ") for line in lines if line != lines[0]]
     are_headings = len(set(names)) == len(names) > 3 and all(map(_HEADING.fullmatch, names))
     fit = sum(len(row) == len(names) and any(map(str.isdigit, row)) for row in rows)
     if are_headings and rows and fit >= 0.95 * len(rows):  # as in AWS's flow logs
@@ -150,7 +150,8 @@ def _as_table_or_log(lines: list[str], decoder: Decoder, is_table: bool) -> Form
     plain = layouts.pop(PLAIN, 0)
     layout, count = layouts.most_common(1)[0] if layouts else (PLAIN, 0)
     is_known = layout != APPLICATION and 2 * count > len(heads)
-    if is_table or (csv_layout.is_table(lines) and not is_known):
+    has_headings = not is_known or decoder.lines.parse(lines[0])[0] == PLAIN
+    if is_table or (has_headings and csv_layout.is_table(lines)):
         return CSV
     if layout == CONTAINER:
         return Format("log", layout, {"events": "wrapped"})

@@ -60,7 +60,8 @@ class TextParser:
         }
 
     def _recognise(self, final: bool, paused: bool) -> Framing | None:
-        blank = self._rest.rfind(b"\n", 0, len(self._rest) - len(self._rest.lstrip())) + 1
+        space = self._rest[: len(self._rest) - len(self._rest.lstrip())]
+        blank = max(space.rfind(b"\n"), space.rfind(b"\r", 0, -1)) + 1
         self._blank_lines += count_lines(self._rest[:blank])
         self._rest = self._rest[blank:]
         found = recognise(self._name, self._rest, self._decoder, final, paused)

@@ -4,6 +4,7 @@ import json
 
 from monitor.events.settings import FieldSettings
 from monitor.formats.decoding import Decoder
+from monitor.formats.text import TextParser
 
 
 def decoder(timezone="UTC", **fields):
@@ -27,3 +28,19 @@ def categories(batches):
 
 def reasons(batches):
     return [rejection.reason for batch in batches for rejection in batch.rejected]
+
+
+def fed(data, size=None, name="events", **fields):
+    """The batches of a text whose bytes come `size` at a time, with a restart after each time."""
+    data = data.encode() if isinstance(data, str) else data
+    size = size or max(1, len(data))
+    reader, saved, batches = decoder(**fields), None, []
+    for start in range(0, len(data) + size, size):
+        parser = TextParser(name, reader, saved)
+        batches.append(parser.feed(data[start : start + size], final=start >= len(data)))
+        saved = json.loads(json.dumps(parser.snapshot()))
+    return batches
+
+
+def lines_of(batches):
+    return [(bad.origin["line"], bad.reason) for batch in batches for bad in batch.rejected]

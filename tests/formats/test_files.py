@@ -4,6 +4,7 @@ import json
 import zipfile
 from datetime import UTC, datetime
 from decimal import Decimal
+from unittest import mock
 
 import pyarrow
 import pyarrow.parquet
@@ -15,7 +16,7 @@ from monitor.errors import UserError
 from monitor.events import limits
 from monitor.formats.text import TextParser
 from monitor.sources.files import read_file
-from tests.formats.support import categories, decoder, reasons
+from tests.formats.support import categories, decoder, fed, lines_of, reasons
 
 EXPECTED = [
     {"city": "Zürich", "ms": "1234.5", "http.status": "200"},
@@ -76,20 +77,6 @@ def read(tmp_path):
     return read
 
 
-def trickled(data, size):
-    """The batches when the bytes come a few at a time, with a restart after each few."""
-    saved, batches = None, []
-    for start in range(0, len(data) + size, size):
-        parser = TextParser("events", decoder(**NAMED), saved)
-        batches.append(parser.feed(data[start : start + size], final=start >= len(data)))
-        saved = json.loads(json.dumps(parser.snapshot()))
-    return batches
-
-
-def lines_of(batches):
-    return [(bad.origin["line"], bad.reason) for batch in batches for bad in batch.rejected]
-
-
 @pytest.mark.parametrize("text", TEXTS)
 def test_a_file_as_people_save_it_reads_like_a_clean_one(read, text):
     for how, save in SAVED.items():
@@ -101,7 +88,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(read, text):
 @pytest.mark.parametrize("how", ["bom", "utf-16", "crlf"])
 def test_a_restart_between_any_two_bytes_loses_and_repeats_nothing(text, how, monkeypatch):
     monkeypatch.setattr("monitor.formats.recognition.SAMPLE_LINES", 2)
-    assert categories(trickled(SAVED[how](TEXTS[text]), 1)) == EXPECTED
+    assert categories(fed(SAVED[how](TEXTS[text]), 1, **NAMED)) == EXPECTED
 
 
 def test_parquet_reads_like_json(read, tmp_path):
@@ -243,8 +230,53 @@ PIECES = [*(bytes([byte]) for byte in b'{}[]",;:\\\t\n\r a1.\x00\xff'), b'{"a":1
 @given(st.lists(st.sampled_from(PIECES), max_size=30).map(b"".join))
 def test_any_bytes_are_read_or_refused_but_never_crash(data):
     try:
-        batches = trickled(data, 7)
+        batches = fed(data, 7, **NAMED)
     except UserError as error:
         assert str(error).startswith("events")
     else:
         assert len(categories(batches)) + len(reasons(batches)) <= len(data)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-32"])
+def test_a_file_that_is_not_in_its_stated_encoding_says_so(read, encoding):
+    with pytest.raises(UserError, match=r"is not utf-.*remove fields\.encoding"):
+        read(LINES, encoding=encoding)
+
+
+@pytest.mark.parametrize("start", [b"", b"a\n1\n", b'{"a": 1}\n', b'[{"a": 1},', b"ts=1 a=1\n"])
+@pytest.mark.parametrize("blank", [b"\n", b" \r\n", b"\r"])
+def test_blank_lines_are_never_held(start, blank):
+    parser = TextParser("events", decoder())
+    for data in (start, b"", *[blank * (3_000 // len(blank))] * 3):
+        parser.feed(data)
+    assert len(parser.snapshot()["rest"]) < 20
+
+
+def test_thousands_are_told_from_decimals_by_the_numbers_below_a_thousand(read):
+    rows = "".join(f'x,"{n:,}"\n' for n in range(900, 3_000, 97))
+    assert [row["b"] for row in categories(read("a,b\n" + rows))[:3]] == ["900", "997", "1094"]
+
+
+CELLS = st.sampled_from(
+    ["1", "1.10", "2.5", "-0", "1e5", "007", "", "x", " y", '"a,b"', '"\n"', "b"]
+)
+
+
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@given(
+    st.lists(st.lists(CELLS, min_size=1, max_size=3), max_size=6), st.sampled_from(["\n", "\r\n"])
+)
+def test_rows_split_in_bulk_equal_rows_read_one_by_one(rows, end):
+    text = "".join(",".join(row) + end for row in [["a", "b"], *[["1", "2"]] * 9, *rows])
+
+    def reading():
+        batches = fed(text, name="events.csv")
+        lines = [n for batch in batches if batch.events for n in batch.lines.tolist()]
+        return categories(batches), lines_of(batches), lines
+
+    with mock.patch("monitor.formats.csv_text.CHUNK", 2):
+        in_bulk = reading()
+    with mock.patch.multiple(
+        "monitor.formats.csv_text", clean_columns=lambda *_: None, numbers_if_same=list
+    ):
+        assert in_bulk == reading()
