@@ -14,12 +14,14 @@ from monitor.formats.logs.application import find_time
 
 DELIMITERS = "\t;|,"
 """In order of preference, as commas also turn up in numbers and in prose."""
-EVEN_SHARE = 0.7
-"""Of a table's rows, at least this share have as many cells as its header."""
+MISFIT_SHARE = 0.3
+"""Of a table's rows, at most this share are wider than its header, or are sentences."""
+EVEN_SHARE = 0.98
+"""With no names above them, this share of the rows must have one width."""
 
 _PLAIN_HEADING = re.compile(r"(?:[^ :=]++ ?+){0,4}")
 _LOG_LINE = re.compile(
-    r"[^,;|\t]{0,40}?\d:\d\d:\d\d(?:,\d{3}[ \]]|[^ ,;|\t]*+ [^,;|\t]*? [^,;|\t]{4})"
+    r"[^,;|\t]{0,40}?\d:\d\d:\d\d(?:,\d{3}(?:[ \]:|]|; )|[^ ,;|\t]*+ [^,;|\t]*? [^,;|\t]{4})"
 )
 """A time with its milliseconds after a comma, or with words after it in the same cell."""
 
@@ -49,13 +51,17 @@ def is_table(lines: list[str]) -> bool:
         return bool(_PLAIN_HEADING.fullmatch(header[0].strip())) and not is_prose
     is_log = 2 * sum(bool(_LOG_LINE.match(line)) for line in written) > len(written)
     if any(map(_is_moment, header)):  # an event; and tabs and bars also split the parts of logs
-        is_even = len(header) > 2 and _evenness(body) >= 0.98 * len(body)
+        is_even = len(header) > 2 and _evenness(body) >= EVEN_SHARE * len(body)
         return is_even and delimiter in ",;" and not is_log and ", " not in written[0]
     is_tidy = 2 * sum(bool(_PLAIN_HEADING.fullmatch(c.strip())) for c in header) > len(header)
-    if (is_log and ", " in written[0]) or not (is_tidy or _evenness(body) >= 0.98 * len(body) > 0):
+    if (is_log and ", " in written[0]) or not (
+        is_tidy or _evenness(body) >= EVEN_SHARE * len(body) > 0
+    ):
         return False
-    fitting = sum(1 < len(row) <= len(header) or used_width(row) == len(header) for row in body)
-    return fitting >= EVEN_SHARE * len(body) or (len(body) < 10 and not is_log)
+    misfits = sum(
+        used_width(row) > len(header) or (len(row) == 1 and row[0].count(" ") > 2) for row in body
+    )
+    return misfits <= max(1, MISFIT_SHARE * len(body))
 
 
 def find_layout(name: str, lines: list[str], decimal: Mark | None) -> Layout | None:

@@ -114,7 +114,7 @@ class JsonObjects(Framing):
                     state["skipping"] = depth + 1
             elif depth and (opening := self._opening(text, start)):
                 state["within"], depth, start, at = 1, 0, opening, opening
-        if depth == 0 == state["skipping"] and text[start:].isspace():
+        if depth == 0 == state["skipping"] and not text[start:].strip(_BETWEEN_EVENTS):
             start = len(text)
         return spans, start, match.end() if match else at, depth
 

@@ -99,7 +99,7 @@ def _is_binary(head: bytes) -> bool:
 def _as_json(
     head: bytes, lines: list[str], decoder: Decoder, is_enough: bool, suffixes: set[str]
 ) -> Format | None:
-    objects = sum(bool(_JSON_LINE.match(line.lstrip())) for line in lines)
+    objects = sum(bool(_JSON_LINE.match(line)) for line in lines)
     if (
         objects
         and sum(bool(find_time(x)) and x[0] != "{" and has_header(x) for x in lines) > objects
@@ -112,7 +112,11 @@ def _as_json(
     if any(_ARRAY_OF_OBJECTS.match("".join(lines[i : i + 2])) for i in range(MOST_PREAMBLE)):
         return JSON
     is_named_so = suffixes & {".json", ".jsonl", ".ndjson"}
-    return JSON_LINES if is_named_so or (objects and ".csv" not in suffixes) else None
+    return (
+        JSON_LINES
+        if is_named_so or (4 * objects >= len(lines) and ".csv" not in suffixes)
+        else None
+    )
 
 
 def _as_documents(head: bytes, lines: list[str], decoder: Decoder, is_enough: bool) -> Format:
@@ -146,12 +150,14 @@ def _as_headed(lines: list[str]) -> Format | None:
 
 def _as_table_or_log(lines: list[str], decoder: Decoder, is_table: bool) -> Format:
     heads = [line for line in lines if not CONTINUATION.match(line)][:PARSED_LINES] or lines
-    layouts = Counter(decoder.lines.parse(line)[0] for line in heads)
+    parsed = list(map(decoder.lines.parse, heads))
+    layouts = Counter(layout for layout, _ in parsed)
     plain = layouts.pop(PLAIN, 0)
     layout, count = layouts.most_common(1)[0] if layouts else (PLAIN, 0)
     is_known = layout != APPLICATION and 2 * count > len(heads)
-    has_headings = not is_known or decoder.lines.parse(lines[0])[0] == PLAIN
-    if is_table or (has_headings and csv_layout.is_table(lines)):
+    has_levels = "level" in parsed[0][1] and 2 * sum("level" in e for _, e in parsed) >= len(heads)
+    starts_with_event = has_levels or (is_known and parsed[0][0] != PLAIN)
+    if is_table or (not starts_with_event and csv_layout.is_table(lines)):
         return CSV
     if layout == CONTAINER:
         return Format("log", layout, {"events": "wrapped"})

@@ -245,9 +245,10 @@ def test_a_file_that_is_not_in_its_stated_encoding_says_so(read, encoding):
 
 @pytest.mark.parametrize("start", [b"", b"a\n1\n", b'{"a": 1}\n', b'[{"a": 1},', b"ts=1 a=1\n"])
 @pytest.mark.parametrize("blank", [b"\n", b" \r\n", b"\r"])
-def test_blank_lines_are_never_held(start, blank):
+def test_blank_lines_are_never_held(start, blank, monkeypatch):
+    monkeypatch.setattr("monitor.formats.recognition.BLOCK_BYTES", 2_000)
     parser = TextParser("events", decoder())
-    for data in (start, b"", *[blank * (3_000 // len(blank))] * 3):
+    for data in (start, b"", *[blank * (9_000 // len(blank))] * 2):
         parser.feed(data)
     assert len(parser.snapshot()["rest"]) < 20
 

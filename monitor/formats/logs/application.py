@@ -14,7 +14,7 @@ MOST_PIECES = 9
 _MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]{0,6}+"
 _WEEKDAY = "(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]{0,6}+,?+ "
 _CLOCK = (
-    r"\d\d?+:\d\d?+:\d\d?+(?:[.,:]\d{1,9}+(?![,;]))?+(?: ?[AP]M\b)?+"
+    r"\d\d?+:\d\d?+:\d\d?+(?:[.,:]\d{1,9}+(?![,;]\S))?+(?: ?[AP]M\b)?+"
     rf"(?:Z|[+-]\d\d(?::?\d\d)?+| [+-]\d\d:?\d\d)?+(?: (?:{'|'.join(ZONE_NAMES)})\b)?+"
 )
 _TIMES = (
@@ -35,7 +35,7 @@ _PIECE = re.compile(
     r"(?:[\s|,:;\])>]++|-++(?!\S))*+"
     r"(?:\[(?P<bracketed>(?:[^\[\]]++|\[[^\[\]]*+\])*+)\]|(?P<word>[^\s|\[\]]++))"
 )
-_LEVEL = re.compile(rf"(?:(?P<logger>\w*+)[:.](?=.))?[<(]?(?P<level>{LEVEL_WORD})[>):,]?")
+_LEVEL = re.compile(rf"(?:(?P<logger>\w*+)[:.](?=.))?[<(]?(?P<level>{LEVEL_WORD})[>):,;]?")
 _BARE = re.compile(rf"(?P<level>{LEVEL_WORD}):(?P<logger>[\w.]++):(?P<message>.*+)")
 """What Python's logging writes by default."""
 _PROCESS = re.compile(r"(?:pid |#)?+(\d++)(?:[#:].*+)?+")
@@ -65,6 +65,8 @@ def parse_application_line(line: str, year_first: bool = True) -> dict[str, str]
     if time := find_time(line):
         event["time"], start = time[0], time.end()
         _read_prefix(line[: time.start()], event)
+        if bare := _BARE.match(line, start + 1):
+            return event | bare.groupdict()
     if "level" not in event:
         start = _read_up_to_level(line, start, event)
     if event and not line.endswith(":", 0, start):
@@ -134,7 +136,9 @@ def _read_source(line: str, start: int, event: dict[str, str]) -> int:
         if not piece or piece.end() >= min(len(line), HEADER_LENGTH):
             break
         if word := piece["word"]:
-            set_off = word.endswith(":") or _SEPARATOR.match(line, piece.end(), HEADER_LENGTH)
+            set_off = word.endswith((":", ";")) or _SEPARATOR.match(
+                line, piece.end(), HEADER_LENGTH
+            )
             if _PROCESS.fullmatch(word):
                 if not set_off and not line.startswith(" --- ", piece.end()):
                     break
@@ -149,7 +153,7 @@ def _read_source(line: str, start: int, event: dict[str, str]) -> int:
 
 def _assign(piece: re.Match[str], place: int, event: dict[str, str]) -> None:
     """Name a piece of the header by its looks, or else by its place."""
-    text = _text(piece).rstrip(":,")
+    text = _text(piece).rstrip(":,;")
     if process := _PROCESS.fullmatch(text):
         field, text = "pid", process[1]
     elif client := _CLIENT.match(text):

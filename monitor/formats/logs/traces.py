@@ -6,6 +6,7 @@ _EXCEPTION = r"(?:[A-Za-z_][\w$]*+\.)*+[A-Z][\w$]*+(?:(?<=Error)|(?<=Exception)|
 CONTINUATION = re.compile(
     r"\t|  |\s*+$|Traceback \(|Caused by: |Suppressed: |During handling of |The above exception "
     rf"|at [\w$.<>/]++ ?\(|\.\.\. \d++ |goroutine \d++ \[|#\d++ |{_EXCEPTION}(?::|\s*+$)"
+    r"|(?:[a-z_]\w*+\.)++[A-Z]\w*+\s*+$"
 )
 """What such a line starts with, in Python, Java, JavaScript, .NET, PHP and Go."""
 POSTGRES_DETAIL = re.compile(r" (?:DETAIL|HINT|STATEMENT|CONTEXT|QUERY|LOCATION):  ")

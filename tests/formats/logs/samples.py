@@ -26,11 +26,13 @@ LINES = {
         _REQUEST | {"request_time": "0.25", "upstream": "shop-80"},
     ),
     "ELB": (
-        f'{AT}.0Z lb 192.0.2.7:28 - -1 -1 -1 503 0 0 0 "GET http://a:80/cart?secret HTTP/1.1" "A" - -',
+        f"{AT}.0Z lb 192.0.2.7:28 - -1 -1 -1 503 0 0 0 "
+        '"GET http://a:80/cart?secret HTTP/1.1" "A" - -',
         _REQUEST | {"host": "a", "target_processing_time": None},
     ),
     "ALB": (
-        f'h2 {AT}Z app/a/1 2001:db8::1:28 10.0.0.1:80 0 0.25 0 503 503 3 4 "GET https://a:443/ HTTP/2.0"',
+        f"h2 {AT}Z app/a/1 2001:db8::1:28 10.0.0.1:80 0 0.25 0 503 503 3 4 "
+        '"GET https://a:443/ HTTP/2.0"',
         {"client_ip": "2001:db8::1", "target_processing_time": "0.25", "status": "503"},
     ),
     "S3": (
@@ -101,11 +103,13 @@ LINES = {
         {"level": "WARN", "thread": "Peer[myid=1]/0:0:2181:Election@77", "message": "No quorum"},
     ),
     "Blue Gene": (
-        "- 1772629506 2026.03.04 R02-M1 2026-03-04-05.05.06.675872 R02-M1 RAS KERNEL FATAL bad cache",
+        "- 1772629506 2026.03.04 R02-M1 2026-03-04-05.05.06.675872 R02-M1 "
+        "RAS KERNEL FATAL bad cache",
         {"level": "FATAL", "logger": "KERNEL", "header_2": "R02-M1", "message": "bad cache"},
     ),
     "Apache's errors": (
-        "[Wed Mar 04 13:05:06.000000 2026] [core:error] [pid 35:tid 43] [client 192.0.2.7:12] No file",
+        "[Wed Mar 04 13:05:06.000000 2026] [core:error] [pid 35:tid 43] "
+        "[client 192.0.2.7:12] No file",
         {"level": "error", "pid": "35", "client_ip": "192.0.2.7", "message": "No file"},
     ),
     "Postgres": (

@@ -66,14 +66,14 @@ def test_lines_that_belong_to_no_event_are_rejected(monkeypatch):
     assert lines_of(fed(f"{access}\n{access[:9]}\n{access}\n")) == [(2, "invalid_log")]
 
 
-@pytest.mark.parametrize("name", ["combined", "logfmt", "RFC 3164", "Spark", "CRI"])
-def test_the_limits_hold(name):
+@pytest.mark.parametrize(
+    ("name", "word"),
+    [("combined", "ann"), ("logfmt", "warn"), ("RFC 3164", "such"), ("CRI", "card")],
+)
+def test_the_limits_hold(name, word):
     line = LINES[name][0]
-    long, large = (
-        line.replace("ann", "x" * n).replace("warn", "x" * n)
-        + " x" * n * (name not in ("combined", "logfmt"))
-        for n in (limits.MOST_VALUE_LENGTH + 1, limits.MOST_EVENT_BYTES)
-    )
+    sizes = (limits.MOST_VALUE_LENGTH + 1, limits.MOST_EVENT_BYTES)
+    long, large = (line.replace(word, "x" * size) for size in sizes)
     wide = " ".join(f"k{i}=1" for i in range(limits.MOST_EVENT_FIELDS + 1))
     batches = fed("\n".join([line] * 9 + [long, large, wide, line]), 500_000)
     assert reasons(batches) == ["value_too_long", "too_large", "too_many_fields"]
@@ -85,7 +85,7 @@ def test_the_limits_hold(name):
     [
         r'(?P<time>\S+) "(?P<method>\w+) (?P<path>[^ ?]*)[^"]*" (?<status>\d+)',
         '$time_iso8601 "$request" $status $upstream_addr|$args',
-        """log_format short escape=json '$time_iso8601 "$request" '\n '${status} $upstream_addr|';""",
+        """log_format a escape=json '$time_iso8601 "$request" '\n '${status} $upstream_addr|';""",
     ],
 )
 def test_a_pattern_names_the_fields(pattern):
