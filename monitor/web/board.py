@@ -113,10 +113,7 @@ class Board:
             due = self._countdown.note(self._warmup, time.monotonic()) and not self._whole_run
             if due or self._warmup >= 1:
                 self._fields = engine.fields_so_far
-                self._actor, self._outcomes = (
-                    getattr(engine, "actor", None),
-                    getattr(engine, "outcomes", {}),
-                )
+                self._actor, self._outcomes = engine.actor, engine.outcomes
             for step in results.steps:
                 self._take_step(step)
             of_steps = {id(alert) for step in results.steps for alert in step.alerts}

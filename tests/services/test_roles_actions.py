@@ -6,7 +6,7 @@ import pytest
 
 from tests.outputs.support import get
 from tests.services.monitors import FIRED, RESOLVED, WARMUP, WINDOW, shifts
-from tests.services.test_roles import Cluster
+from tests.services.roles import Cluster
 from tests.services.traffic import INCIDENT
 
 pytestmark = pytest.mark.services
