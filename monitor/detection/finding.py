@@ -97,6 +97,8 @@ class Harm(Level):
     """Of the events that are bad, which for a number is beyond the limit of their kind."""
     mostly: Conditions = ()
     """What most of the bad events say of themselves, such as their status or their message."""
+    shown_as: str | None = None
+    """The key of the harm that gave its alert its labels, as several may share one."""
 
     @property
     def key(self) -> str:

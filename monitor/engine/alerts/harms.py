@@ -200,7 +200,8 @@ class HarmDetector(Detector):
                 expectation.level_of(cases.take(inside)) if inside.any() else member.level
             )
             harm = measure_harm(cases, expectation, episode.conditions)
-            harms.append(replace(harm, subgroup=member.subgroup))
+            first = "{outcome}: {subgroup}".format_map(incident.labels)
+            harms.append(replace(harm, subgroup=member.subgroup, shown_as=first))
             self.summaries[harms[-1].key] = harm_notes([harm], seen.window.roles)["summary"]
         incident.annotations = harm_notes(harms, seen.window.roles)
         lasted = seen.seq - incident.since_seq, seen.seconds_since(incident.since)
