@@ -179,7 +179,7 @@ class Board:
         for name in [name for name in history.subgroups if privacy.names_ignored(name, fields)]:
             del history.subgroups[name]
         if window := history.window:
-            for key in window.keys() & {"outcomes", "findings", "violations"}:
+            for key in window.keys() & {"outcomes", "floods", "findings", "violations"}:
                 window[key] = [
                     each for each in window[key] if not privacy.concerns_ignored(each, fields)
                 ]
@@ -213,13 +213,15 @@ class Board:
         self._join_stories(window)
 
     def _join_stories(self, window: WindowReport) -> None:
-        """A change of mix that is also a harm or a flood is shown once, as that."""
+        """A note is shown as the page that it grew into, or as the harm that it is a side of."""
         firing = self._history.firing
-        found = {key: news for key, each in firing.items() if (news := each.news_in(window))}
-        fingerprints = {news.key: fingerprint for fingerprint, news in found.items()}
-        for fingerprint, news in found.items():
-            if isinstance(news, Finding) and news.shown_as in fingerprints:
-                firing[fingerprint].shown_as = fingerprints[news.shown_as]
+        pages = {key: each for key, each in firing.items() if each.labels["severity"] != "info"}
+        tellers = {news.key: key for key, page in pages.items() for news in page.news_in(window)}
+        for note in (each for key, each in firing.items() if key not in pages):
+            causes = [news.shown_as for news in note.news_in(window) if isinstance(news, Finding)]
+            found = [key for key, page in pages.items() if note.is_twin_of(page)]
+            found += [tellers[cause] for cause in causes if cause in tellers]
+            note.shown_as = found[0] if found else note.shown_as
 
     def _take_levels(self, window: WindowReport) -> None:
         limits, outcomes = self._limits, self._history.outcomes

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import msgspec
 
-from monitor.detection.finding import Finding, Harm
+from monitor.detection.finding import Flood, Harm
 from monitor.engine.records import Alert, WindowReport, rfc3339
 from monitor.events.schema import FieldUse
 from monitor.outputs.announcing import ending, subject
@@ -16,8 +16,10 @@ from monitor.web.trace import Point, Trace
 from monitor.web.views import News, Record
 
 MOST_POINTS = 120
+MOST_HARMS = 4
+"""Of those that share an alert, how many keep their evidence."""
 _COLUMNS = {
-    "OutcomeShift": views.LEVEL_COLUMNS,
+    "OutcomeShift": views.HARM_COLUMNS,
     "HeavyActor": views.LEVEL_COLUMNS,
     "SubgroupShift": views.AUDIT_COLUMNS,
     "SandwichViolation": views.AUDIT_COLUMNS,
@@ -59,19 +61,29 @@ class Incident(msgspec.Struct, eq=False):
         """Pages, notes and violations each have their own room, so none pushes another out."""
         return self.labels["severity"], self.labels["alertname"] == "SandwichViolation"
 
-    def news_in(self, window: WindowReport) -> News | None:
-        """The harm, flood or finding that this alert is about."""
+    @property
+    def findings(self) -> list[Record]:
+        """All that it keeps."""
+        own = filter(None, (self.finding, self.strongest))
+        return [each for finding in own for each in (finding, *finding.get("others", ()))]
+
+    def news_in(self, window: WindowReport) -> list[News]:
+        """What this alert is about: a flood, a finding, or the harms that began together."""
         labels = self.labels
         name = labels.get("subgroup")
-        found: list[News] = []
         match labels["alertname"]:
             case "OutcomeShift":
-                found += [harm for harm in window.outcomes if harm.outcome == labels["outcome"]]
+                key = f"{labels['outcome']}: {name}"
+                return [harm for harm in window.outcomes if (harm.shown_as or harm.key) == key]
             case "HeavyActor":
-                found += window.floods
+                return [flood for flood in window.floods if flood.subgroup == name]
             case "SubgroupShift":
-                found += [f for f in window.findings if f.direction == labels["direction"]]
-        return next((news for news in found if news.subgroup == name), None)
+                return [f for f in window.findings if f.identity == (name, labels["direction"])]
+        return []
+
+    def is_twin_of(self, other: Incident) -> bool:
+        """A note that grows into a page gets a second alert, as a severity never changes."""
+        return {**self.labels, "severity": other.labels["severity"]} == other.labels
 
     def follow(self, window: WindowReport, before: Point | None, examples: bool) -> None:
         """Take in a step that ended with the alert firing. `before` is where the last one ended."""
@@ -91,8 +103,14 @@ class Incident(msgspec.Struct, eq=False):
             for audit in window.audits:
                 if audit.subgroup == self.labels["subgroup"]:
                     self.trace.add(views.audit_point(window, audit))
-        elif (news := self.news_in(window)) and not isinstance(news, Finding):
-            self.trace.add(views.level_point(window, news))
+            return
+        for news in self.news_in(window):
+            if news.subgroup != self.labels["subgroup"]:
+                continue
+            if isinstance(news, Flood):
+                self.trace.add(views.level_point(window, news))
+            elif isinstance(news, Harm) and news.outcome == self.labels["outcome"]:
+                self.trace.add(views.harm_point(window, news))
 
     def resolve(self, alert: Alert) -> None:
         self.alert = alert.record()
@@ -129,20 +147,22 @@ class Incident(msgspec.Struct, eq=False):
         self.end = window.end
         self.last_seq = self.last_seq if window.last_seq is None else window.last_seq
 
-    def _keep(self, news: News, window: WindowReport, examples: bool) -> None:
-        view = views.finding_view(news, window, examples)
+    def _keep(self, news: list[News], window: WindowReport, examples: bool) -> None:
+        view, *others = (views.finding_view(each, window, examples) for each in news[:MOST_HARMS])
+        view["others"] = others
         if self.finding:  # the baseline's newest blocks now hold the incident itself
             view["baseline_ratios"] = self.finding["baseline_ratios"]
         self.finding = view
-        size, strength = _extent(news)
+        size, strength = _extent(news[0])
         if strength >= self.strength:
             self.strongest, self.strength, self.size = view, strength, size
 
 
 def _extent(news: News) -> tuple[int, float]:
     """The events concerned, and a strength that grows with both their number and the ratio."""
-    if isinstance(news, Harm) and news.kind != "rate":
-        return news.events, news.events * views.departure(news.ratio)
-    observed, expected = news.observed, max(news.expected, views.SMALLEST_RATIO)
+    observed, expected = news.observed, news.expected
+    if isinstance(news, Harm) and news.kind != "rate":  # those are medians
+        observed, expected = news.bad_share * news.events, news.expected_share * news.events
+    expected = max(expected, views.SMALLEST_RATIO)
     poisson_deviance = observed * math.log(max(observed, 1) / expected) - observed + expected
     return round(abs(observed - expected)), max(0.0, poisson_deviance)

@@ -36,7 +36,7 @@ def concerns_ignored(finding: Record, fields: FieldSettings) -> bool:
 
 def purge(incident: Incident, fields: FieldSettings, examples: bool) -> None:
     """An alert on an ignored field keeps its times and its ending, and loses the rest."""
-    alert, findings = incident.alert, list(filter(None, (incident.finding, incident.strongest)))
+    alert, findings = incident.alert, incident.findings
     texts = [incident.summary, *alert["labels"].values(), *alert["annotations"].values()]
     if any(names_ignored(text, fields) for text in texts) or any(
         concerns_ignored(finding, fields) for finding in findings

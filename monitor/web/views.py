@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from monitor.detection.finding import Finding, Flood, Harm, Level, rounded
+from monitor.detection.finding import Finding, Flood, Harm, Level
 from monitor.engine.records import Audit, Evidence, WindowReport, rfc3339
 from monitor.engine.settings import EngineSettings
 from monitor.events.conditions import Condition
@@ -17,6 +17,7 @@ Record: TypeAlias = dict[str, Any]
 News: TypeAlias = Finding | Harm | Flood
 
 LEVEL_COLUMNS = ("ratio", "observed", "expected")
+HARM_COLUMNS = (*LEVEL_COLUMNS, "bad_share", "expected_share")
 AUDIT_COLUMNS = ("ratio", "lower", "mean_score", "upper")
 VOLUME_COLUMNS = ("events", "usual", "per_second")
 
@@ -74,7 +75,8 @@ def with_filters(finding: Record, fields: Sequence[FieldUse]) -> Record:
     where, bad = (
         tuple(map(Condition.from_record, finding.get(key, ()))) for key in ("conditions", "bad")
     )
-    return finding | {"filters": filters(where, bad, fields)}
+    others = [with_filters(other, fields) for other in finding.get("others", ())]
+    return finding | {"filters": filters(where, bad, fields), "others": others}
 
 
 def audit_view(audit: Audit) -> Record:
@@ -87,14 +89,19 @@ def audit_view(audit: Audit) -> Record:
 
 
 def audit_point(window: WindowReport, audit: Audit) -> Point:
-    return _point(window, _audit_values(audit), departure(audit.ratio))
+    return _point(window, _audit_values(audit), _departure(audit.ratio))
 
 
 def level_point(window: WindowReport, level: Level | Flood) -> Point:
     values = level_values(level) if isinstance(level, Level) else (level.observed, level.expected)
     falls = isinstance(level, Level) and level.kind == "falls"
     worse = (level.ratio < 1) == falls
-    return _point(window, (level.ratio, *values), departure(level.ratio) * worse)
+    return _point(window, (level.ratio, *values), _departure(level.ratio) * worse)
+
+
+def harm_point(window: WindowReport, harm: Harm) -> Point:
+    values = harm.ratio, *level_values(harm), harm.bad_share, harm.expected_share
+    return _point(window, values, harm.bad_share)
 
 
 def divergence_point(window: WindowReport) -> Point:
@@ -106,18 +113,16 @@ def volume_point(window: WindowReport, timed: bool) -> Point:
     if timed:
         ratio = window.volume_ratio
         usual = window.events / ratio if ratio else None
-        return _point(window, (window.events, usual, None), departure(ratio))
+        return _point(window, (window.events, usual, None), _departure(ratio))
     seconds = 0.0 if window.start is None or window.end is None else window.end - window.start
     return _point(window, (window.events, None, window.events / seconds if seconds else None), 0.0)
 
 
-def departure(ratio: float | None) -> float:
+def _departure(ratio: float | None) -> float:
     return 0.0 if ratio is None else abs(math.log(max(ratio, SMALLEST_RATIO)))
 
 
 def _numbers(news: News) -> Record:
-    if isinstance(news, Finding):
-        return news.record()
     if isinstance(news, Harm):
         bad = [condition.record() for condition in news.bad]
         return news.record() | {
@@ -126,13 +131,7 @@ def _numbers(news: News) -> Record:
             "bad": bad,
             "actors": news.actors,
         }
-    return {
-        "subgroup": news.subgroup,
-        "conditions": [condition.record() for condition in news.conditions],
-        "observed": news.observed,
-        "expected": rounded(news.expected),
-        "ratio": shown(news.ratio),
-    }
+    return news.record()
 
 
 def _origin_view(origin: Mapping[str, Any]) -> Record:

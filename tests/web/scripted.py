@@ -51,7 +51,7 @@ class Script:
         """The regions in `ratios` have shifted by that much, and those in `harms` have that many
         errors. The users in `floods` sent that many events. All other alerts end, with `ending`.
         """
-        harms = [_harm(region, bad) for region, bad in (harms or {}).items()]
+        harms = [harm_in(region, bad) for region, bad in (harms or {}).items()]
         floods = [_flood(user, count) for user, count in (floods or {}).items()]
         ending = {"summary": "Over.", "resolution": "recovered"} | (ending or {})
         self.seq += STEP_EVENTS
@@ -70,7 +70,7 @@ class Script:
             for key, alert in before.items()
             if key not in now
         ]
-        step = Step(self._with_harm(self.window(ratios, violated), harms, floods), tuple(alerts))
+        step = Step(self.with_harm(self.window(ratios, violated), harms, floods), tuple(alerts))
         self.board.update(Results(steps=[step], alerts=alerts), self)
 
     def linger(self, ratios):
@@ -97,7 +97,7 @@ class Script:
             evidence={f"region={name}": self._evidence(name, ratios[name]) for name in ratios},
         )
 
-    def _with_harm(self, window, harms, floods):
+    def with_harm(self, window, harms, floods):
         keys = {harm.subgroup: harm.key for harm in harms}
         bad = 10 + sum(harm.observed - harm.expected for harm in harms)
         evidence = {
@@ -156,9 +156,10 @@ def _sentence(news):
     return f"{news.key} has {news.observed} where {news.expected} were expected."
 
 
-def _harm(region, bad):
+def harm_in(region, bad):
     where, errors = parse_subgroup({"region": region}), parse_subgroup({"status": {"ge": 500}})
-    return Harm("errors", "rate", 500, bad, 5, bad / 5, f"region={region}", where, errors, bad // 2)
+    harm = Harm("errors", "rate", 500, bad, 5, bad / 5, f"region={region}", where, errors, bad // 2)
+    return replace(harm, bad_share=bad / 500, expected_share=0.01)
 
 
 def _flood(user, count):

@@ -8,7 +8,7 @@ from monitor.engine.records import Alert, Results, Step
 from monitor.engine.settings import EngineSettings
 from monitor.web.arrivals import Arrivals
 from monitor.web.board import LIVE, WHOLE_RUN, Board
-from tests.web.scripted import START, Script
+from tests.web.scripted import START, Script, harm_in
 
 DOCS = Path(__file__).parents[2] / "docs" / "status-page.md"
 
@@ -164,6 +164,27 @@ def test_a_harm_shows_its_level_over_time_and_stands_for_the_change_of_mix_that_
     assert shown_as == {"region=eu": harm["fingerprint"], "region=us": None}
     (errors,) = script.board.status()["outcomes"]
     assert errors["history"]["observed"] == [0.01, 0.01, 0.055, 0.13, 0.035, 0.01]
+
+
+def test_harms_that_share_an_alert_keep_their_evidence_and_carry_it_on_when_the_first_is_over():
+    script = Script(outcomes=True)
+    script.step({}, harms={"eu": 50})
+    both = script.with_harm(script.window({}), [harm_in("eu", 60), harm_in("us", 40)], [])
+    first, second = (replace(harm, shown_as="errors: region=eu") for harm in both.outcomes)
+    for harms, places in [((first, second), ["eu", "us"]), ((second,), ["us"])]:
+        script.board.update(Results(steps=[Step(replace(both, outcomes=harms), ())]), script)
+        finding = alerts_of(script, "OutcomeShift")[0]["finding"]
+        assert [f["examples"][0]["region"] for f in (finding, *finding["others"])] == places
+    assert alerts_of(script, "OutcomeShift")[0]["history"]["bad_share"] == [0.1, 0.12]
+
+
+def test_a_note_that_grew_into_a_page_is_shown_as_that():
+    script = Script(outcomes=True)
+    script.step({"eu": 0.4})
+    page = replace(script.firing[0], labels=script.firing[0].labels | {"severity": "warning"})
+    script.firing.append(page)
+    script.board.update(Results(steps=[Step(script.window({"eu": 0.1}), (page,))]), script)
+    assert [alert["shown_as"] for alert in alerts_of(script)] == [page.fingerprint, None]
 
 
 def test_a_field_that_is_now_ignored_leaves_the_examples_and_the_alerts_that_named_it():

@@ -68,13 +68,23 @@ function volumeChart(alerts, domain) {
   return chart(el("b", "Volume"), data.volume, lines, { alerts, domain });
 }
 
-function overTime(alert) {
-  const { labels: { alertname, outcome }, finding, history } = alert;
-  if (alertname === "OutcomeShift") {
-    const kind = finding?.kind ?? data.outcomes.find((each) => each.name === outcome)?.kind;
-    const caption = [el("b", outcome), kind === "rate" ? " as a share of the events there" : ": the median there"];
-    return levelChart(caption, history, kind, { alerts: [alert], tone: "accent" });
+/** A median that moved by less than this share does not tell the story. The tail does. */
+const TELLING = 0.1;
+
+function harmChart(alert) {
+  const { labels: { outcome }, finding, history } = alert;
+  const options = { alerts: [alert], tone: "accent" };
+  const caption = (text) => [el("b", outcome), text];
+  if (!finding || finding.kind === "rate" || Math.abs(finding.ratio - 1) < TELLING) {
+    const shares = { ...history, observed: history.bad_share, expected: history.expected_share };
+    return levelChart(caption(": the share of bad events there"), shares, "rate", options);
   }
+  return levelChart(caption(": the median there"), history, finding.kind, options);
+}
+
+function overTime(alert) {
+  const { labels: { alertname }, finding, history } = alert;
+  if (alertname === "OutcomeShift") return harmChart(alert);
   if (alertname === "HeavyActor") return floodChart(history, [alert]);
   return ratioChart(history, [alert], finding?.baseline_ratios);
 }
@@ -85,9 +95,12 @@ function alertEvidence(alert) {
   if (!history) return el("p.muted", "Its charts are no longer kept.");
   if (isViolation(alert)) return sandwichChart(history, [alert]);
   const id = anchor(alert);
-  const told = data.alerts.filter((other) => teller(other) === alert);
+  const isTwin = ({ name, labels: { alertname } }) => name === alert.name && alertname === labels.alertname;
+  const told = data.alerts.filter((other) => teller(other) === alert && !isTwin(other));
   return [
     finding ? findingEvidence(id, finding, overTime(alert)) : overTime(alert),
+    finding?.others.map((other, index) => fold(`with-${index}:${id}`, `With it: ${other.summary}`,
+      () => findingEvidence(`${index}:${id}`, other))),
     told.length > 0 && fold(`told:${id}`, "How it shows in the mix of events", () =>
       el("ul", told.map((other) => el("li", other.summary)))),
     history.mean_score && fold(`scores:${id}`, "How well the scores followed it", () =>

@@ -48,6 +48,11 @@ function unrecoveredList() {
   return unrecovered().length > 0 && el("ul", unrecovered().map(item));
 }
 
+function whySkipped() {
+  const why = data.window?.skipped ?? "too few events";
+  return why === "window still filling" ? "The window is still filling." : `The window has ${why}.`;
+}
+
 function statusHeadline(firing) {
   if (data.troubles.length) return troubleHeadline(data.troubles, firing);
   if (firing.length) {
@@ -58,7 +63,7 @@ function statusHeadline(firing) {
   const open = unrecoveredList();
   if (!data.window) return headline("waiting", "Waiting for the first window", open);
   if (data.window.skipped) {
-    return headline("waiting", "Not judging", el("p", `The window has ${data.window.skipped}.`), open);
+    return headline("waiting", "Not judging", el("p", whySkipped()), open);
   }
   const ended = `${whole(unrecovered().length)} ended without a recovery`;
   if (open) return headline("waiting", `No alert firing, but ${ended}`, open);
@@ -73,7 +78,7 @@ function reportHeadline() {
   if (data.divergence.kl.every((kl) => kl === null)) {
     const cause = data.warmup < 1
       ? `The ${events} ended ${warmedUp()} into the warm-up. Shorten baseline.warmup.`
-      : `Each window had ${data.window?.skipped ?? "too few events"}. Try another window.size.`;
+      : `${whySkipped()} Try another window.size.`;
     return headline("waiting", "Nothing was judged", el("p", cause));
   }
   const count = data.alerts.filter(isPage).length;
