@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from monitor import daemon
+from monitor.cli.preview import Preview
 from monitor.cli.run import default_config
 from monitor.cli.terminal import counted, note, say
 from monitor.config import Config, load_config
-from monitor.engine.fields import choose_fields, notices_on, require_usable
+from monitor.engine.fields import notices_on, require_usable
 from monitor.errors import UserError
-from monitor.events.columns import Events
-from monitor.events.schema import FieldUse, watched
 from monitor.kafka.settings import KafkaSourceSettings
 from monitor.replay.recording import Files, Recording
 from monitor.replay.tally import Tally
@@ -91,22 +90,15 @@ def _kafka(source: KafkaSourceSettings, config: Config) -> Iterator[Verdict]:
 
 def _try_events(recording: Recording, config: Config) -> list[str]:
     """What would be watched, going by some events. Raises UserError."""
-    decoder, tally, parts = config.decoder(), Tally(recording.name), []
+    decoder, tally, tried = config.decoder(), Tally(recording.name), []
     with contextlib.closing(recording.read(decoder)) as batches:
         for batch in tally.count(batches):
-            parts.append(batch.events)
+            tried.append(batch)
             if tally.accepted >= TRIED:
                 break
-    events = Events.concat(parts)
-    fields = choose_fields(events, config)
+    preview = Preview.of(tried, config)
+    events, fields = preview.events, preview.fields
     note([*decoder.take_notices(), *tally.notices(), *notices_on(fields, events, config)])
     if len(events) >= ENOUGH_TO_JUDGE:
         require_usable(fields)
-    return [f"read: {counted(len(events), 'event')}", *_watching(fields, config)]
-
-
-def _watching(fields: tuple[FieldUse, ...], config: Config) -> Iterator[str]:
-    yield f"time: {config.fields.time or 'the moment of arrival'}"
-    for kind in ("categorical", "numeric"):
-        if names := [each.name for each in watched(fields) if each.kind == kind]:
-            yield f"{kind}: {', '.join(names)}"
+    return [f"read: {counted(len(events), 'event')}", *preview.lines(config)]

@@ -6,18 +6,13 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
-
+from monitor.cli.preview import Preview
 from monitor.cli.recordings import open_recording, reads_topics, topics_of
 from monitor.cli.terminal import note, say
 from monitor.config import Config, load_config
 from monitor.config.writing import section_lines
-from monitor.engine.fields import choose_fields
-from monitor.engine.roles import choose_roles
-from monitor.engine.samples.sample import Sample, sampling_keys
-from monitor.events.columns import Events
 from monitor.events.names import words
-from monitor.events.schema import FieldUse, conform, watched
+from monitor.events.schema import FieldUse
 from monitor.fields.inference import IS_A_STRAY_KEY, IS_AN_ID, STOOD_IN_FOR
 from monitor.fields.roles import Roles
 from monitor.replay import planning
@@ -51,12 +46,8 @@ def init(samples: list[str], config_path: Path | None, since: str | None) -> Non
     config, notices = planning.with_roles(config, head.sample)
     timed = planning.by_time(config, head, head.events / (progress[-1] or 1.0))
     config = timed or planning.scaled_down(config, head, False) or config
-    events = Events.concat([batch.events for batch in head.batches])
-    uses = choose_fields(events, config)
-    seq = np.arange(len(events))
-    times = head.times if len(head.times) else np.full(len(events), np.nan)
-    read = Sample(conform(events, uses), seq, times, sampling_keys(seq, config.seed))
-    roles = choose_roles(read, [use.name for use in watched(uses)], config)
+    preview = Preview.of(head.batches, config)
+    uses, roles = preview.fields, preview.roles
     note([*decoder.take_notices(), *tally.notices(), *notices])
 
     say(f"# Made by `monitor init` from {head.events:,} events. Test it with `monitor check`.")

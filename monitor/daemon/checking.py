@@ -27,7 +27,7 @@ from monitor.web.settings import split_address
 
 def checks(config: Config) -> list[tuple[str, str | None]]:
     """Each thing that was looked at, with its problem or None."""
-    results = [_server(config)]
+    results = []
     if folder := config.state.dir:
         results.append((f"state folder {folder}", _state_problem(config, folder)))
     for key, place in config.output.destinations().items():
@@ -37,7 +37,8 @@ def checks(config: Config) -> list[tuple[str, str | None]]:
     hooks = receivers(config.alerts.hooks, page_url="")
     with ThreadPoolExecutor() as pool:
         problems = pool.map(_hook_problem, hooks)
-    return results + [(f"hook {hook.name}", why) for hook, why in zip(hooks, problems, strict=True)]
+    results += [(f"hook {hook.name}", why) for hook, why in zip(hooks, problems, strict=True)]
+    return [*results, _server(config)]
 
 
 def _server(config: Config) -> tuple[str, str | None]:

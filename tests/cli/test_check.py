@@ -21,21 +21,25 @@ def check(monitor):
 
 
 def test_it_shows_what_it_would_watch(check):
-    done = check(
-        [row | {"ms": row["ts"] ** 2 % 997 / 7} for row in requests(300)], fields={"time": "ts"}
-    )
+    more = ({"ms": n**2 % 997 / 7, "user": f"u{n**2 % 89}"} for n in range(300))
+    events = [row | extra for row, extra in zip(requests(300), more, strict=True)]
+    done = check(events, fields={"time": "ts", "actor": "user"}, outcomes={"slow": {"rises": "ms"}})
     assert done.status == 0
-    lines = [line.strip() for line in done.out.splitlines()]
-    assert {"read: 300 events", "time: ts", "categorical: region, status", "numeric: ms"} <= {
-        *lines
-    }
+    assert [line.strip() for line in done.out.splitlines()[2:-1]] == [
+        "read: 300 events",
+        "time: ts",
+        "categorical: region, status",
+        "numeric: ms",
+        "actor: user",
+        "outcome slow: ms rises",
+    ]
 
 
 def test_every_problem_is_reported(check):
     Path("file").touch()
     done = check(source={"type": "file", "path": "gone.csv"}, state={"dir": "file"})
     assert done.status == 2
-    assert [line.split()[0] for line in done.out.splitlines()] == ["ok", "FAILED", "ok", "FAILED"]
+    assert [line.split()[0] for line in done.out.splitlines()] == ["ok", "FAILED", "FAILED", "ok"]
 
 
 def test_a_misspelt_field_is_noticed(check):

@@ -88,8 +88,8 @@ def test_a_check_finds_nothing_wrong_and_changes_nothing(config, hook, tmp_path)
     sound = config(alerts={"hooks": [{"type": "webhook", "url": hook.url}]})
     before = set(tmp_path.iterdir())
 
-    assert [problem for _, problem in checks(sound)] == [None, None, None]
-    assert (set(tmp_path.iterdir()), hook.calls) == (before, [])
+    assert [problem for _, problem in checks(sound)] == 4 * [None]
+    assert (set(tmp_path.iterdir()), hook.alerts) == (before, [])
 
 
 def test_a_check_names_each_problem(config):
@@ -103,7 +103,7 @@ def test_a_check_names_each_problem(config):
         )
 
     expected = ["is not a folder", "is also an input", "it is a folder", "connection refused"]
-    assert all(words in problem for words, (_, problem) in zip(expected, results, strict=True))
+    assert all(words in problem for words, (_, problem) in zip(expected, results[:-1], strict=True))
     assert "hunter2" not in str(results)
 
 
