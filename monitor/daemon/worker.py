@@ -2,6 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 from monitor.arrays import Snapshot
 from monitor.engine.engine import Engine
@@ -43,13 +44,12 @@ class EngineWorker(Worker):
     def __init__(self, settings: EngineSettings, decoder: Decoder, saved: Snapshot | None) -> None:
         self._decoder = decoder
         if saved:
-            self.engine = Engine.restore(settings, saved["engine"])
+            self.engine = Engine.restore(
+                settings, saved["engine"], _recorded(settings, needed=False)
+            )
             self.fitted_at = saved["fitted_at"]
-        elif path := settings.baseline.path:
-            own_decoder = Decoder(settings.fields, settings.timezone, settings.required_fields)
-            self.engine = Engine(settings, read_file(path, own_decoder))
         else:
-            self.engine = Engine(settings)
+            self.engine = Engine(settings, _recorded(settings, needed=True))
         self.partition = self.engine.partition
         self._number = self.engine.partition_number
         decoder.watch(self.engine.fields)
@@ -74,6 +74,13 @@ class EngineWorker(Worker):
             self._number = self.engine.partition_number
             self.partition, self.fitted_at = self.engine.partition, time.time()
         return results
+
+
+def _recorded(settings: EngineSettings, needed: bool) -> Iterator[Batch]:
+    """The events of `baseline.path`. The file is opened only if they are asked for."""
+    if (path := settings.baseline.path) and (needed or path.exists()):
+        decoder = Decoder(settings.fields, settings.timezone, settings.required_fields)
+        yield from read_file(path, decoder)
 
 
 def _joined(first: Results, second: Results) -> Results:

@@ -48,15 +48,7 @@ class Engine:
         self._notices: list[str] = []
         self._unread: set[str] = set()
         self._clock = Clock(settings.window)
-        recorded = pool(baseline, settings.baseline.capacity, settings.seed)
-        if recorded.count:
-            size = settings.window.size
-            self._stepper.baseline.load(
-                recorded.sample,
-                block_ids(recorded, size.amount, size.timed, calendar),
-                recorded.count / len(recorded.sample),
-            )
-            self._notices += self._tracker.begin(recorded.sample.events)
+        self._load(baseline)
         self._steps = self._new_steps()
 
     @property
@@ -148,6 +140,7 @@ class Engine:
         """Tell the engine the time on the wall clock, and on a monotonic one if they may part."""
         results, silence = Results(), self.settings.bounds.silence
         self._notices += self._clock.tick(now, now if steady is None else steady)
+        results.alerts += self._stepper.end_early(self.seq, self._latest_time)
         if self._clock.silence >= silence.amount:
             results.alerts += self._stepper.alerts.update(
                 SILENT, [({}, silence_notes(silence))], now
@@ -171,9 +164,24 @@ class Engine:
 
     def accept(self, fingerprint: str) -> Results:
         """Take a firing alert's level as the new normal. Raises KeyError or UserError."""
-        alert, panes = self._stepper.alerts[fingerprint], self._stepper.window.panes
-        now = panes[-1].end if panes and self.settings.fields.time else self._clock.now
+        alert, now = self._stepper.alerts[fingerprint], self._latest_time
         return self._complete(Results(alerts=self._stepper.accept(alert, self.seq, now)))
+
+    @property
+    def _latest_time(self) -> float | None:
+        panes = self._stepper.window.panes
+        return panes[-1].end if panes and self.settings.fields.time else self._clock.now
+
+    def _load(self, baseline: Iterable[Batch]) -> bool:
+        """Take the baseline and the fields from the events of a file, if there are any."""
+        settings, stepper = self.settings, self._stepper
+        recorded = pool(baseline, settings.baseline.capacity, settings.seed)
+        if recorded.count:
+            size = settings.window.size
+            ids = block_ids(recorded, size.amount, size.timed, self._calendar)
+            stepper.baseline.load(recorded.sample, ids, recorded.count / len(recorded.sample))
+            self._notices += self._tracker.begin(recorded.sample.events)
+        return bool(recorded.count)
 
     def _weighted(self, events: Events, counts: Ints | None) -> Ints | None:
         """How many events of the stream each row stands for."""
@@ -260,14 +268,26 @@ class Engine:
         }
 
     @staticmethod
-    def restore(settings: EngineSettings, saved: Snapshot) -> Engine:
-        """Carry on from a snapshot. Raises UserError if the settings no longer fit its events."""
+    def restore(
+        settings: EngineSettings, saved: Snapshot, baseline: Iterable[Batch] = ()
+    ) -> Engine:
+        """Carry on from a snapshot. Raises UserError if the settings no longer fit its events.
+
+        The events of `baseline.path` are read only if a frozen baseline lacks a field.
+        """
         require_fit(saved["settings"], settings)
         engine, saved = Engine(settings), without_ignored(saved, settings)
         engine.seq, stepper = saved["seq"], engine._stepper
         stepper.restore(saved)
         engine._tracker.restore(saved["tracker"])
-        engine._notices += engine._tracker.follow_change(saved["settings"], engine.seq)
+        notices = engine._tracker.follow_change(saved["settings"], engine.seq)
+        lacks_a_field = settings.baseline.mode == "frozen" and any(f.warming for f in engine.fields)
+        if reloaded := lacks_a_field and engine._load(baseline):
+            stepper.baseline.recast(stepper.roles, settings.window.stride)
+            stepper.detectors.harms.trail.clear()
+            stepper.window.panes = []
+            notices = ["baseline.path was read again for further fields. The window starts afresh."]
+        engine._notices += notices
         stepper.follow_settings()
         engine._warmup.restore(saved["warmup"])
         engine._steps = engine._new_steps()
@@ -277,7 +297,7 @@ class Engine:
             engine._notices.append(
                 "The window's settings changed: it starts afresh, and the baseline is kept."
             )
-        else:
+        elif not reloaded:
             engine._steps.restore(saved["steps"])
             engine._steps.strays.rewound = saved["rewound"]
         return engine

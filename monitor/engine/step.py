@@ -159,6 +159,11 @@ class Stepper:
         holds.update((hold for detector in self.detectors.all for hold in detector.holds), seq)
         return alerts
 
+    def end_early(self, seq: int, now: float | None) -> list[Alert]:
+        """The alerts that a change of settings has ended. They need not wait for a step."""
+        has_any = any(detector.endings for detector in self.detectors.all)
+        return self._update_alerts(seq, now) if has_any else []
+
     def accept(self, alert: Alert, seq: int, now: float | None) -> list[Alert]:
         """A person says that this is the new normal."""
         kind = alert.labels["alertname"]

@@ -221,7 +221,7 @@ class FieldTracker:
 
     def _can_be_spared(self, name: str) -> bool:
         """A message says no more than its template, unless the settings or an alert name it."""
-        asked = self._settings.fields.listed | self._settings.subgroups.fields()
+        asked = self._settings.fields.listed | self._settings.required_fields
         firing = (alert.labels.get("subgroup", "") for alert in self._stepper.alerts.firing)
         return is_a_message(name) and name not in asked and not any(name in s for s in firing)
 

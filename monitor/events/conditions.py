@@ -88,6 +88,19 @@ def select(conditions: Iterable[Condition], events: Events) -> Mask:
     return mask
 
 
+def in_values(conditions: Conditions, *samples: Events) -> Conditions:
+    """With `n=5` for `n>4 & n<=5`, where the samples have no other value in that range."""
+    lows = {c.field: c for c in conditions if c.op == "gt" and c.threshold.is_integer()}
+    for high in conditions:
+        low = lows.get(high.field)
+        if not low or high.op != "le" or high.threshold != low.threshold + 1:
+            continue
+        value = Condition(high.field, "in", (category_of(high.threshold) or "",))
+        if all((select((low, high), s) == select((value,), s)).all() for s in samples):
+            conditions = tuple(value if c == high else c for c in conditions if c != low)
+    return conditions
+
+
 def describe(conditions: Iterable[Condition]) -> str:
     return " & ".join(map(str, conditions))
 

@@ -17,6 +17,7 @@ from monitor.events.schema import FieldUse, read
 from monitor.events.settings import FieldSettings
 from monitor.events.values import category_of, number_of
 from monitor.fields import heuristics, naming, numbers, texts
+from monitor.fields.roles import names_a_machine, names_a_release
 
 NEVER_SEEN = "named in the settings, but no event has it"
 NOT_WANTED = "the settings do not ask for it"
@@ -37,6 +38,7 @@ RARE = 5
 MOST_RARE_FIELDS = 50
 """With more keys than this in one object that fewer than RARE events have, the keys are data."""
 MOST_COUNTER_OWNERS = 200
+_EVENTS_OF_A_PLACE, _EVENTS_OF_A_NAMED_PLACE = 50, 5
 _TOO_FEW_TO_MEET_AGAIN = 500
 
 
@@ -182,7 +184,7 @@ class _Inference:
             return _left_out(name, IS_A_TIME)
         if self._is_a_sender(name, text):
             return _categorical(name, "its values may say who sent an event")
-        if heuristics.never_recur(text.codes[~text.missing()]):
+        if _are_ids(name, text):
             return _left_out(name, IS_AN_ID)
         return _categorical(name, "its values are text")
 
@@ -208,7 +210,7 @@ class _Inference:
         if whole and naming.is_a_port(name) and numbers.are_passing_ports(values):
             return _left_out(name, "its values are the ports of passing connections")
         if whole and (is_code or naming.is_a_port(name) or heuristics.are_long_serials(values)):
-            if heuristics.never_recur(column.as_categories().codes[present]):
+            if _are_ids(name, column.as_categories().take(present)):
                 return _left_out(name, IS_AN_ID)
             return _categorical(name, "its numbers are codes, not amounts")
         if whole and heuristics.are_http_statuses(values):
@@ -270,6 +272,16 @@ class _Inference:
             and 1 < np.count_nonzero(column.counts) <= MOST_COUNTER_OWNERS
             and not _is_numeric(column)
         ]
+
+
+def _are_ids(name: str, column: Categories) -> bool:
+    """Pods and versions do not come back either, but each lasts, and may be where a harm is."""
+    codes = column.codes[~column.missing()]
+    if not heuristics.never_recur(codes):
+        return False
+    if names_a_release(name) or names_a_machine(name):
+        return len(codes) < _EVENTS_OF_A_NAMED_PLACE * len(np.unique(codes))
+    return "trace" in words(name) or len(codes) < _EVENTS_OF_A_PLACE * len(np.unique(codes))
 
 
 def _is_numeric(column: Column) -> bool:

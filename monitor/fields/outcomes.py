@@ -14,7 +14,7 @@ from pydantic import AfterValidator, model_validator
 from monitor.arrays import Snapshot
 from monitor.events.columns import Column, Events, Numbers
 from monitor.events.conditions import Condition, Conditions, parse_subgroup, select
-from monitor.events.names import words
+from monitor.events.names import TEMPLATE, source_of, words
 from monitor.events.values import category_of
 from monitor.settings import Section
 
@@ -143,6 +143,8 @@ def infer_outcomes(sample: Events) -> tuple[Outcome, ...]:
     """What failure and slowness look like in these events, going by names and values."""
     found = [*_failures(sample)]
     timed = [name for name, column in sample.columns.items() if _is_time_taken(name, column)]
+    if not found:  # then only a log's templates show its failures, so their shifts have to page
+        timed = [name for name in timed if source_of(name) + TEMPLATE not in sample.columns]
     if timed:  # the longest is the whole, and the others are its parts
         field = max(
             timed, key=lambda name: (_share_present(sample[name]) > 0.5, _mean(sample[name]))

@@ -45,7 +45,7 @@ def test_a_file_can_warm_up_a_daemon_that_then_reads_another_source(config, star
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        ({"fields": SETTINGS["fields"] | {"time": "ts"}}, "fields.time was not set"),
+        ({"fields": SETTINGS["fields"] | {"time": "id"}}, "fields.time was ts"),
         ({"source": {"type": "simulated"}}, "source.type was file"),
     ],
 )

@@ -31,9 +31,10 @@ def word(rng):
 
 
 class Run:
-    def __init__(self, saved=None, **sections):
+    def __init__(self, saved=None, recorded=(), **sections):
         config = Config.model_validate(SPANS | sections)
-        self.engine = Engine.restore(config, saved) if saved else Engine(config)
+        good = [config.decoder().decode_rows(recorded)]
+        self.engine = Engine.restore(config, saved, good) if saved else Engine(config, good)
         self.decoder = config.decoder()
         self.decoder.watch(self.engine.fields)
         self.alerts, self.notices, self.windows, self.scores = [], [], [], []

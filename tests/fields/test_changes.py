@@ -30,8 +30,9 @@ SERVICE = {"categorical": ["service"]}
         ({"fields": SERVICE}, {"fields": {"categorical": ["service", "plan"]}}),
         ({"fields": {"ignore": ["plan"]}}, {}),
         ({"fields": SERVICE}, {"fields": SERVICE | {"infer": True}}),
+        ({"fields": SERVICE}, {"fields": SERVICE, "subgroups": {"each": ["plan"]}}),
     ],
-    ids=["listed", "no longer ignored", "inferred"],
+    ids=["listed", "no longer ignored", "inferred", "in a subgroup"],
 )
 def test_a_further_field_warms_up_alone_and_is_then_watched(before, after):
     run = Run(**before).feed(ROWS[:RESTART]).restarted(**after).feed(ROWS[RESTART:WARM])
@@ -59,6 +60,12 @@ def test_a_frozen_baseline_is_taken_anew_for_a_further_field():
     frozen = {"baseline": {"warmup": WARMUP, "mode": "frozen"}}
     run = Run(fields=SERVICE, **frozen).feed(ROWS[:RESTART]).restarted(**frozen)
     assert run.feed(ROWS[RESTART:]).fired[0] == "plan=trial"
+
+
+def test_a_frozen_baseline_from_a_file_is_read_again_for_a_further_field():
+    spans = {"baseline": {"path": "good.jsonl", "mode": "frozen"}, "recorded": ROWS[:WARMUP]}
+    run = Run(fields=SERVICE, **spans).feed(ROWS[:400]).restarted(**spans).feed(ROWS[400:700])
+    assert run.alerts == [] and run.feed(ROWS[WARM:]).fired[0] == "plan=trial"
 
 
 def test_an_ignore_that_is_undone_during_the_warm_up_leaves_no_false_gap():

@@ -66,6 +66,8 @@ CASES = {
         "customer": [f"c{i}" for i in rng.integers(3_000, size=N)],
         "user_id": rng.integers(3_000, size=N),
         "cdn": rng.integers(1, 8, N),
+        "pod": [f"{i // 20:x}" for i in STEPS],
+        "shift": [f"s{i // 60}" for i in STEPS],
         "timeout": choice(["30s", "60s"]),
         "seat": [f"{i % 30}{'ABCD'[i % 4]}" for i in STEPS],
         "dst_port": choice([22, 80, 443]),

@@ -69,6 +69,14 @@ def test_the_time_that_a_message_reports_is_watched():
     assert Run().feed(rows).fired[0].startswith("msg.duration>")
 
 
+def test_one_whole_number_of_a_quantity_reads_as_a_value():
+    def hops(event):
+        return {"hops": 3 if event.failed else int(event.rng.expovariate(0.6))}
+
+    run = Run().feed(stream(hops, END, INCIDENT))
+    assert run.uses["hops"].kind == "numeric" and run.fired == ["hops=3"]
+
+
 def test_results_depend_on_neither_batches_nor_restarts():
     def outcome(*runs):
         windows = [window.record() for run in runs for window in run.windows]

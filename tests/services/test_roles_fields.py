@@ -3,7 +3,7 @@
 import pytest
 
 from tests.services.monitors import WARMUP, WINDOW, shifts
-from tests.services.test_roles import Cluster
+from tests.services.roles import Cluster
 
 pytestmark = pytest.mark.services
 

@@ -15,7 +15,7 @@ from monitor.detection.shifts.refine import refine
 from monitor.detection.shifts.rule import Rule
 from monitor.detection.shifts.search import find_shift
 from monitor.detection.shifts.two_samples import TwoSamples
-from monitor.events.conditions import Conditions, describe
+from monitor.events.conditions import Conditions, describe, in_values
 from monitor.partition.sandwich import UNSEEN
 from monitor.subgroups.bins import Binned
 from monitor.subgroups.cuts import conditions_of
@@ -50,7 +50,9 @@ class Explanation:
             if (shift := find_shift(hypotheses)) is None:
                 return
             hypothesis, is_finding = refine(hypotheses, shift)
-            conditions = conditions_of(hypothesis.cuts, binned)
+            conditions = in_values(
+                conditions_of(hypothesis.cuts, binned), self._samples.baseline, self._samples.window
+            )
             left, members = self._left, self._samples.members(conditions)
             if is_finding and not any(self._same_events(conditions, f) for f in self.findings):
                 self._consider(describe(conditions), conditions, rule)
