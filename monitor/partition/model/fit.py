@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.arrays import Floats, Mask
+from monitor.arrays import Floats, Ints, Mask
 from monitor.events.columns import Events
 from monitor.partition.model.additive import fit_ramps
 from monitor.partition.model.blend import blend
@@ -22,7 +22,8 @@ from monitor.subgroups.bins import Binned
 _FEWEST_EVENTS = 16
 """Of each sample. Each half needs a few."""
 _MOST_VALUES, _MOST_CURVES = 3_000_000, 256
-"""Bound the memory and the time of the additive model, whose cost is cubic in its inputs."""
+"""Inputs times events to learn from (24 MB), and inputs of the additive model, whose cost is cubic
+in them."""
 _NOVELTY_PRIOR, _HOTSPOT_PRIOR, _OTHER_PRIOR = 0.9, 0.6, 0.35
 """An expert's factor before any evidence. Chosen on the tables of benchmarks/ranking.py."""
 _SOME_SKILL = 1.0
@@ -62,13 +63,9 @@ class _Sample:
         return self.first_half, ~self.first_half
 
     def at_most(self, events: int) -> _Sample:
-        """With the same limit on each side, since the scarcer one decides what can be learnt."""
         if len(self.labels) <= events:
             return self
-        scarcer = int(min(self.labels.sum(), len(self.labels) - self.labels.sum()))
-        most = max(events // 2, events - scarcer) // 2
-        parts = [np.flatnonzero((self.labels == y) & mine) for y in (0, 1) for mine in self.halves]
-        rows = np.concatenate([part[spread(len(part), most)] for part in parts])
+        rows = _some_rows(self.labels, self.first_half, events)
         return _Sample(self.points.take(rows, axis=1), self.labels[rows], self.first_half[rows])
 
     def held_out(self, terms: Sequence[Sequence[Term]]) -> Floats:
@@ -86,31 +83,48 @@ def fit_model(baseline: Events, current: Events, binned: Binned, effort: Effort)
     inputs = choose_inputs(baseline, binned, effort.indicators)
     if len(inputs.fields) < 2 or min(m, n) < _FEWEST_EVENTS:
         return None
-    points = np.hstack([inputs.points(baseline), inputs.points(current)])
-    everything = _Sample(points, np.repeat([0.0, 1.0], [m, n]), np.append(half(m), half(n)))
-    experts = list(_experts(everything, len(inputs.numeric), effort))
-    terms = _blended(experts, everything.at_most(2 * effort.events))
+    labels, first_half = np.repeat([0.0, 1.0], [m, n]), np.append(half(m), half(n))
+    rows = _some_rows(labels, first_half, max(2 * effort.events, _MOST_VALUES // len(inputs)))
+    sides = baseline.take(rows[rows < m]), current.take(rows[rows >= m] - m)
+    sample = _Sample(np.hstack([*map(inputs.points, sides)]), labels[rows], first_half[rows])
+    experts = list(_experts(sample, len(inputs.numeric), effort))
+    terms = _blended(experts, sample.at_most(2 * effort.events))
     if not terms[0]:
         return None
-    outputs = _as_if_fresh(np.array([total(learnt, points) for learnt in terms]), everything)
     if all(isinstance(term, Nearest) for term in terms[0]):
         inputs = replace(inputs, indicators=())
+    by_half = [
+        [total(learnt, points) for learnt in terms]
+        for events in (baseline, current)
+        for points in inputs.runs(events)
+    ]
+    outputs = _as_if_fresh(np.hstack(by_half), labels, first_half)
     return Fitted(Model(inputs, (*terms[0], *terms[1])), outputs[:m], outputs[m:])
 
 
-def _experts(everything: _Sample, numeric: int, effort: Effort) -> Iterator[_Expert]:
-    some = everything.at_most(effort.events)
+def _some_rows(labels: Floats, first_half: Mask, events: int) -> Ints:
+    """About so many, in order. The scarcer sample decides what can be learnt, so it is cut last."""
+    if len(labels) <= events:
+        return np.arange(len(labels))
+    scarcer = int(min(labels.sum(), len(labels) - labels.sum()))
+    most = max(events // 2, events - scarcer) // 2
+    parts = [np.flatnonzero((labels == y) & (first_half == k)) for y in (0, 1) for k in (0, 1)]
+    return np.sort(np.concatenate([part[spread(len(part), most)] for part in parts]))
+
+
+def _experts(sample: _Sample, numeric: int, effort: Effort) -> Iterator[_Expert]:
+    some = sample.at_most(effort.events)
     trees = fit_trees(some.points, some.labels, some.halves, effort.trees)
     yield _Expert([[each] for each in trees])
 
-    many = everything.at_most(_MOST_VALUES // len(some.points)) if effort.exact else some
+    many = sample if effort.exact else some
     ramps = fit_ramps(many.points[:_MOST_CURVES], many.labels, many.halves)
     yield _Expert([[each] for each in ramps])
 
     if numeric < 2:
         return
-    points, m = everything.points[:numeric], int((everything.labels == 0).sum())
-    halves = [np.flatnonzero(mine) for mine in everything.halves]
+    points, m = sample.points[:numeric], int((sample.labels == 0).sum())
+    halves = [np.flatnonzero(mine) for mine in sample.halves]
     prototypes = [fit_prototypes(points, rows[rows < m], effort.prototypes) for rows in halves]
     yield _Expert([[each] for each in prototypes], _NOVELTY_PRIOR, needs_skill=False)
 
@@ -147,7 +161,7 @@ def _blended(experts: Sequence[_Expert], sample: _Sample) -> list[list[Term]]:
     ]
 
 
-def _as_if_fresh(by_half: Floats, sample: _Sample) -> Floats:
+def _as_if_fresh(by_half: Floats, labels: Floats, first_half: Mask) -> Floats:
     """Outputs to count weights by. `by_half` has a row for each half's terms, and they add up.
 
     A model flatters the events that it learnt from, so the other half speaks twice for each
@@ -156,7 +170,7 @@ def _as_if_fresh(by_half: Floats, sample: _Sample) -> Floats:
     """
     served = by_half.sum(axis=0)
     others = by_half - by_half.mean(axis=1, keepdims=True)
-    held_out = 2 * np.where(sample.first_half, others[1], others[0]) + served.mean()
-    centred = sample.labels - sample.labels.mean()
+    held_out = 2 * np.where(first_half, others[1], others[0]) + served.mean()
+    centred = labels - labels.mean()
     flattery = centred @ served - centred @ held_out
     return np.asarray(served if flattery <= _HARDLY_FLATTERED * (centred @ served) else held_out)

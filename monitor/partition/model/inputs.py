@@ -10,6 +10,7 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.events.columns import Events
 from monitor.events.conditions import Condition, Conditions
+from monitor.events.values import number_of
 from monitor.subgroups.bins import MISSING, OTHER, Binned, CategoryBins, NumericBins
 from monitor.subgroups.edges import sorted_sample
 
@@ -21,8 +22,11 @@ _WILD = 500
 """One value in this many, at each end, is left out of a field's mean and standard deviation."""
 _RAREST = 0.005
 """The least share of events for an indicator. Rarer values are left to the cuts of one field."""
+_MOST_LEVELS = 24
+"""Of a scale in whole numbers, such as a rating or an hour. More are taken for codes."""
 _CHUNK = 1_024
 """Events at a time, so that a matrix with a row for each prototype or test stays in the cache."""
+_RUN = 16 * _CHUNK
 
 
 def on_grid(values: Floats) -> Floats:
@@ -64,6 +68,11 @@ class Inputs:
     def fields(self) -> set[str]:
         return {*self.numeric, *(indicator.field for indicator in self.indicators)}
 
+    def runs(self, events: Events) -> Iterator[Floats]:
+        """The points of a few events at a time, as all may take far more room than the events."""
+        for start in range(0, max(len(events), 1), _RUN):
+            yield self.points(events.take(slice(start, start + _RUN)))
+
     def points(self, events: Events) -> Floats:
         """Of shape (inputs, events)."""
         numbers = on_grid(standardised(numbers_of(events, self.numeric), self.centre, self.scale))
@@ -73,11 +82,11 @@ class Inputs:
 
 
 def choose_inputs(baseline: Events, binned: Binned, most_indicators: int) -> Inputs:
-    """Every numeric field that varies, and the categories and gaps that part events most evenly.
+    """Every field that is a scale, and the categories and gaps that part events most evenly.
 
     The choice does not look at which sample an event is from, so it flatters no fit.
     """
-    numeric = tuple(b.field for b in binned.fields if isinstance(b, NumericBins) and len(b.edges))
+    numeric = tuple(b.field for b in binned.fields if _is_a_scale(b))
     locations = [_location(baseline[field].as_numbers().values) for field in numeric]
     centre, scale = np.array(locations).reshape(-1, 2).T
     evenness = {}
@@ -91,6 +100,15 @@ def choose_inputs(baseline: Events, binned: Binned, most_indicators: int) -> Inp
     common = [condition for condition, share in evenness.items() if share >= _RAREST]
     common.sort(key=lambda condition: -evenness[condition])
     return Inputs(numeric, centre, scale, tuple(common[:most_indicators]))
+
+
+def _is_a_scale(bins: NumericBins | CategoryBins) -> bool:
+    """Numbers that vary. Categories such as 1 to 5, unlike 200 and 404, may have an order too."""
+    if isinstance(bins, NumericBins):
+        return len(bins.edges) > 0
+    if not 1 < bins.distinct <= _MOST_LEVELS:
+        return False
+    return bool(np.ptp([*map(number_of, bins.names)]) <= 2 * bins.distinct)  # NaN for any word
 
 
 def _location(values: Floats) -> tuple[float, float]:

@@ -29,7 +29,7 @@ class Model:
     terms: tuple[Term, ...]
 
     def __call__(self, events: Events) -> Floats:
-        return total(self.terms, self.inputs.points(events))
+        return np.concatenate([total(self.terms, points) for points in self.inputs.runs(events)])
 
     @property
     def has_distances(self) -> bool:
