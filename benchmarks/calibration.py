@@ -67,7 +67,8 @@ def measure(draw: Drift, drift: float, seed: int, fresh: int = FRESH) -> Calibra
     counts = np.array([np.bincount(s, minlength=len(partition)) for s in (in_p, in_r)])
     states = np.flatnonzero(counts.all(axis=0))
     gaps = np.array([widest_gap(p[in_p == state], r[in_r == state]) for state in states])
-    sizable = counts.min(axis=0)[states] * EVENTS / fresh >= 100
+    shares = counts[:, states] / fresh
+    sizable = (shares.min(axis=0) * EVENTS >= 100) & (shares.max(axis=0) >= 0.01)
     mean = float(np.average(gaps, weights=counts.sum(axis=0)[states]))
     return Calibration(mean, gaps[sizable].max(), partition.calibration_error, partition.converged)
 

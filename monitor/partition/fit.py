@@ -95,8 +95,8 @@ def fit_events(
     run.split_and_merge(effort.rounds)
     if thresholds:
         run.grade(thresholds, effort.fill)
-    if thresholds and effort.exact:
-        run.calibrate_grades()
+        if effort.exact:
+            run.calibrate_grades()
     states = [*run.regular, *run.t0, *run.t1]
     program = Program(tuple(run.moves), tuple(state.node for state in states))
     if fitted and any(isinstance(step, Ladder) for step in program.steps):

@@ -12,6 +12,7 @@ import numpy as np
 from monitor.arrays import Ints, Mask
 from monitor.events.columns import Events
 from monitor.events.conditions import Conditions, select
+from monitor.partition.model.model import OUTPUT
 from monitor.partition.thresholds import Thresholds
 from monitor.subgroups.bins import Binned
 from monitor.subgroups.cuts import (
@@ -34,11 +35,11 @@ _PLAIN_EVIDENCE = 10.0
 """A cut with this many nats beyond twice its cost is real, whatever pair might be better still."""
 _LEADS, _PIVOTS = 8, 32
 """The best cuts of so many fields, and so many cuts in all, are paired: about 2,000 cells."""
-_PROMISING_PAIR = 10.0
-"""In nats. Two thresholds cost nearly 8, so a weaker pair would not earn a split."""
+_PROMISING_PAIR = 9.0
+"""In nats, beyond the choice of fields. Two cuts cost 5 to 8, so less would not earn a split."""
 _FEWEST_FOR_PAIRS = 40
 """Events on each side. With fewer, hardly any pair can pay for its search."""
-_NOISE = 2.25
+_NOISE = 1.8
 """Standard errors taken off each gap, since the widest of many is mostly luck. With this many,
 the widest gap comes out near that on fresh events (benchmarks/calibration.py)."""
 
@@ -71,6 +72,8 @@ class Verdict:
     """An estimate of the largest |R(C|S) - P(C|S)| over cuts, pairs and the given subgroups."""
     spare_evidence: float = 0.0
     """The nats that the test has beyond what a split needs."""
+    has_trend: bool = False
+    """Whether the model's output tells R from P here, if only slightly."""
 
 
 class WeakLearner:
@@ -101,16 +104,25 @@ class WeakLearner:
         merit = partial(evidence, m=m, n=n)
         leads = [cut for _, cut in best_cuts(candidates, merit, _LEADS)]
         options = [_option((cut,), state) for cut in leads[:1]]
+        has_trend = False
         if self._thresholds and (found := self._thresholds.best(baseline_rows, current_rows)):
             options.append((Test(*found), THRESHOLD_COST))
+            has_trend = Test(*found).strength > THRESHOLD_COST
         options = [option for option in options if self._is_worthwhile(option[0])]
 
         plain = any(test.strength > 2 * cost + _PLAIN_EVIDENCE for test, cost in options)
         if min(m, n) >= _FEWEST_FOR_PAIRS and not plain:
             pairs = Pairs(state, pivots(state, leads, _PIVOTS))
             counts.append((pairs.baseline, pairs.current))
-            best = pairs.best(merit, 1, above=_PROMISING_PAIR)
+            choices = math.log(max(math.comb(len(state.fields), 2), 1))
+            best = pairs.best(merit, 1, above=_PROMISING_PAIR + choices)
             options += [_option(_sharpen(pair, state), state) for pair in best]
+        if self._thresholds:
+            # A needless cut would break up the model's ranking, so it also pays for the states.
+            states = math.log(sum(self._binned.sizes) / (m + n))
+            options = [
+                (t, c + (0 if t.question[0].field == OUTPUT else states)) for t, c in options
+            ]
         for whole in self._subgroups:
             test = Test(whole.question, whole.baseline[baseline_rows], whole.current[current_rows])
             options.append((test, math.log(len(self._subgroups))))
@@ -120,7 +132,7 @@ class WeakLearner:
         chosen = max(net, key=net.__getitem__, default=None)
         gap = _widest_gap(counts, m, n) if counts else 0.0
         spare = net[chosen] - _SPLIT_EVIDENCE if chosen else 0.0
-        return Verdict(chosen if spare > 0 else None, gap, spare)
+        return Verdict(chosen if spare > 0 else None, gap, spare, has_trend)
 
     def _is_worthwhile(self, test: Test) -> bool:
         return test.divergence >= self._least_divergence

@@ -17,8 +17,9 @@ from monitor.partition.weights import smoothed_masses
 
 _ROUNDS_PER_WIDTH, _EVENTS_PER_ROUND, _FEWEST_ROUNDS = 5, 80, 12
 """These bound the time of a fit. The paper's bound on rounds is astronomical."""
-_FEWEST_TO_CALIBRATE = 100
-"""Stands in for the paper's beta/4m: with fewer events on a side, a gap is only noise."""
+_FEWEST_TO_CALIBRATE, _LEAST_SHARE = 100, 0.01
+"""Events on each side, and the share of either. They stand in for the paper's beta/4m: in a
+smaller state, a gap is mostly noise."""
 
 
 @dataclass(eq=False)
@@ -32,10 +33,6 @@ class State:
     """None until the learner has examined it."""
     gain: float = 0.0
     """What splitting by the verdict's test adds to KL(Q || P)."""
-
-
-def _is_sizable(state: State) -> bool:
-    return min(len(state.baseline), len(state.current)) >= _FEWEST_TO_CALIBRATE
 
 
 def merge_groups(weights: Floats, width: int) -> tuple[Ints, float]:
@@ -89,12 +86,14 @@ class Multicalibration:
             middle = middles.pop(widest)
             assert middle
             for part in self._parts(widest, Test(*middle[1])):
+                if widest.verdict and not (widest.verdict.has_trend or widest.verdict.test):
+                    part.verdict = widest.verdict  # a cut that is blind to the change makes no gap
                 middles[part] = thresholds.middle(part.baseline, part.current)
         self.regular = list(middles)
 
     def calibrate_grades(self) -> None:
         """A part of a calibrated state need not be calibrated, so Split goes on where it is not."""
-        for state in filter(_is_sizable, self.regular):
+        for state in filter(self._is_sizable, self.regular):
             if not state.verdict:
                 self._examine(state)
         # Searching this many states has to be paid for too, or noise would break up the ranking.
@@ -102,7 +101,7 @@ class Multicalibration:
         for _ in range(_ROUNDS_PER_WIDTH * self._settings.width):
             wanting = [
                 s
-                for s in filter(_is_sizable, self.regular)
+                for s in filter(self._is_sizable, self.regular)
                 if s.verdict and s.verdict.gap > alpha and s.verdict.spare_evidence > cost
             ]
             if not wanting or len(self.regular) >= 2 * self._settings.width:
@@ -110,10 +109,14 @@ class Multicalibration:
             self._split(max(wanting, key=lambda state: state.gain))
         self._conclude(converged=self.converged and not wanting)
 
+    def _is_sizable(self, state: State) -> bool:
+        m, n = len(state.baseline), len(state.current)
+        return min(m, n) >= _FEWEST_TO_CALIBRATE and max(m / self._m, n / self._n) >= _LEAST_SHARE
+
     def _conclude(self, converged: bool) -> None:
         self.t0 = [self._union(self.t0)] if self.t0 else []
         self.t1 = [self._union(self.t1)] if self.t1 else []
-        gaps = (s.verdict.gap for s in self.regular if s.verdict and _is_sizable(s))
+        gaps = (s.verdict.gap for s in self.regular if s.verdict and self._is_sizable(s))
         self.converged, self.calibration_error = converged, max(gaps, default=0.0)
 
     def _split(self, state: State) -> None:

@@ -30,8 +30,8 @@ window rests on one or two events, and its mean under P is off by half."""
 _EVEN_GRADES = 20
 """Where no outliers are ranked, a grade is split while it spans over one of this many. More would
 narrow no gap, and only add noise to the weights."""
-_SLIVER, _MARKED = 0.01, 2.0
-"""A part with less than this share of both samples has a noisy weight, and no gap that could be
+_SLIVER, _MARKED = 0.01, 3.0
+"""A part with less than this share of the events has a noisy weight, and no gap that could be
 checked. It is split off only if its weight differs from the rest by the second factor."""
 
 
@@ -101,7 +101,7 @@ class Thresholds:
 
     def _leaves_no_sliver(self, p: Ints, r: Ints, m: int, n: int) -> Mask:
         all_m, all_n = self._sizes
-        above, below = (np.maximum(a / all_m, b / all_n) for a, b in ((p, r), (m - p, n - r)))
+        above, below = (np.sqrt(a / all_m * b / all_n) for a, b in ((p, r), (m - p, n - r)))
         return np.asarray(np.minimum(above, below) >= _SLIVER)
 
     def _answers(self, edge: int, *rows: Ints) -> Answers:

@@ -108,7 +108,8 @@ def _is_a_scale(bins: NumericBins | CategoryBins) -> bool:
         return len(bins.edges) > 0
     if not 1 < bins.distinct <= _MOST_LEVELS:
         return False
-    return bool(np.ptp([*map(number_of, bins.names)]) <= 2 * bins.distinct)  # NaN for any word
+    levels = np.sort([*map(number_of, bins.names)])  # a word is NaN, and comes last
+    return bool(levels[-1] <= levels[0] + 2 * bins.distinct)
 
 
 def _location(values: Floats) -> tuple[float, float]:
