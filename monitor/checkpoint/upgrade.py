@@ -12,11 +12,23 @@ def upgraded(checkpoint: Snapshot, version: int) -> Snapshot:
 def _from_format_1(checkpoint: Snapshot) -> None:
     """Give each part what format 2 added to it."""
     if engine := checkpoint["worker"].get("engine"):
-        # It passed over the fields that came after the warm-up, so they are not new now.
-        tracker = {"sightings": {}, "blind_until": engine["seq"], "warming_since": 0, "gaps": []}
-        engine.setdefault("tracker", tracker)
+        if "tracker" not in engine:
+            _fields_from_format_1(engine)
         if "judge" in engine:
             _detectors_from_format_1(engine)
+
+
+def _fields_from_format_1(engine: Snapshot) -> None:
+    """It passed over fields that came after the warm-up, and let a map's keys fill the limit."""
+    blind_until = engine["seq"] if engine["fields"] else 0
+    engine["tracker"] = {
+        "sightings": {},
+        "blind_until": blind_until,
+        "warming_since": 0,
+        "gaps": [],
+    }
+    stray = "it is one of many keys that hardly any event has"
+    engine["fields"] = [field for field in engine["fields"] if field["reason"] != stray]
 
 
 def _detectors_from_format_1(engine: Snapshot) -> None:

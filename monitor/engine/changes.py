@@ -128,8 +128,8 @@ class _Revision:
         source = source_of(name)
         if source == name or source not in self._known:
             return replace(unsettled(name, "it is warming up"), warming=True)
-        use = self._as_at_first(name)
-        return replace(use, warming=source not in self._baseline.columns, reason=LISTED)
+        lacking = source not in self._baseline.columns or self._known[source].warming
+        return replace(self._as_at_first(name), warming=lacking, reason=LISTED)
 
     def _as_at_first(self, name: str) -> FieldUse:
         """The use that a first start on the baseline would give a field that is asked for."""

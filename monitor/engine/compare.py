@@ -22,8 +22,9 @@ from monitor.engine.time.calendar import Calendar
 from monitor.errors import UserError
 from monitor.events.batch import Batch
 from monitor.events.columns import Events
-from monitor.events.schema import FieldUse, watched
-from monitor.fields.inference import IS_AN_ID
+from monitor.events.schema import FieldUse, conform, watched
+from monitor.fields.inference import IS_A_TIME, IS_AN_ID, by_presence
+from monitor.fields.relearning import relearnt
 from monitor.partition.fit import fit_events
 from monitor.settings import Span
 
@@ -115,16 +116,20 @@ def _fields(
     baseline: Events, current: Events, settings: EngineSettings
 ) -> tuple[tuple[FieldUse, ...], list[str]]:
     """The baseline decides, but a field that is new, or that one value now floods, is a change."""
-    in_current = choose_fields(current, settings, in_order=False)
-    as_before = {use.name: use for use in choose_fields(baseline, settings, in_order=False)}
-    added = {
-        use.name: use
-        for use in in_current
-        if use.kind != "ignored"
-        and not current[use.source or use.name].missing().all()
-        and (use.name not in as_before or _tells_nothing(as_before[use.name]))
-    }
-    fields = tuple(use for _, use in sorted((as_before | added).items()))
+    uses = {use.name: use for use in choose_fields(baseline, settings, in_order=False)}
+    undecided = {name for name in current.columns if name not in uses or _tells_nothing(uses[name])}
+    for use in choose_fields(current, settings, in_order=False):
+        source = use.source or use.name
+        if source not in undecided or current[source].missing().all():
+            continue
+        if use.kind != "ignored":
+            uses[use.name] = use
+        elif use.reason in (IS_AN_ID, IS_A_TIME) and baseline[source].missing().all():
+            uses[use.name] = by_presence(use)
+    usual, recent = (conform(events, uses.values()) for events in (baseline, current))
+    asked = settings.fields.listed | settings.required_fields
+    uses |= {use.name: use for use in relearnt(uses, settings.fields, usual, [recent], asked)}
+    fields = tuple(use for _, use in sorted(uses.items()))
     require_usable(fields)
     notices = notices_on(fields, baseline, settings)
     return fields, notices + list(unread_numbers(current, fields).values())

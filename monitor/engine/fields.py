@@ -68,7 +68,7 @@ def warming_notice(names: Sequence[str], settings: EngineSettings) -> str:
     )
 
 
-def _said_of_each(predicate: str, fields: Iterable[FieldUse]) -> Iterator[str]:
+def said_of_each(predicate: str, fields: Iterable[FieldUse]) -> Iterator[str]:
     """One line for all fields that share a reason."""
     by_reason: dict[str, list[str]] = {}
     for field in fields:
@@ -86,9 +86,9 @@ def notices_on(fields: Sequence[FieldUse], sample: Events, settings: EngineSetti
     expected = (NOT_WANTED, *STOOD_IN_FOR)
     left_out = [f for f in fields if f.kind == "ignored" and f.reason not in expected]
     named = settings.fields.named
-    notices += _said_of_each("left out", (f for f in left_out if f.name not in named))
+    notices += said_of_each("left out", (f for f in left_out if f.name not in named))
     with_units = (f for f in fields if f.reading in ("duration", "size"))
-    notices += _said_of_each("numeric", with_units)
+    notices += said_of_each("numeric", with_units)
     notices += unread_numbers(sample, fields).values()
     conformed = conform(sample, fields)
     if still := [name for name, column in conformed.columns.items() if _varies_unseen(column)]:

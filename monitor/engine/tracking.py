@@ -10,17 +10,15 @@ import numpy as np
 
 from monitor.arrays import Snapshot
 from monitor.engine.changes import NEWLY_NAMED, fields_after_change, unignored
-from monitor.engine.fields import choose_fields, listing, notices_on, warming_notice
+from monitor.engine.fields import choose_fields, listing, notices_on, said_of_each, warming_notice
 from monitor.engine.samples.pane import Pane
 from monitor.engine.settings import EngineSettings
 from monitor.engine.step import Stepper
-from monitor.events.columns import Categories, Events
+from monitor.events.columns import Events
 from monitor.events.limits import MOST_STREAM_FIELDS
-from monitor.events.names import TEMPLATE
 from monitor.events.schema import FieldUse, conform, needed, watched
 from monitor.events.settings import FieldSettings
 from monitor.fields.inference import (
-    HAS_A_TEMPLATE,
     IS_A_LIST,
     NOT_WANTED,
     RARE,
@@ -28,11 +26,13 @@ from monitor.fields.inference import (
     is_a_list,
     unsettled,
 )
-from monitor.fields.naming import is_a_message
-from monitor.fields.relearning import late_template, with_new_patterns
+from monitor.fields.relearning import relearnt
 
 ENOUGH_VALUES = 200
 """To tell a field's kind by."""
+_FROZEN_WITHOUT_IT = "the frozen baseline lacks it; list it to have the baseline taken anew"
+_MOST_FIELDS = 2 * MOST_STREAM_FIELDS
+"""Each scorer, and each run, may bring others."""
 _MOST_OF_A_WARMUP = 0.9
 """The baseline is a sample, so its first and last events lie a little within its true span."""
 
@@ -94,9 +94,8 @@ class FieldTracker:
         fields |= {use.name: use for use in self._newcomers(pane, fields)}
         events = conform(pane.sample.events, fields.values())
         if any(use.warming and self._has_first_values(events, use.name) for use in fields.values()):
-            self._warming_since = (
-                pane.end_seq
-            )  # scorers begin to forward a field only after a while
+            # Scorers begin to forward a field only after a while.
+            self._warming_since = pane.end_seq
         for revise in (self._settled, self._warmed_up, self._with_templates):
             fields |= {use.name: use for use in revise(events, fields)}
         if (after := tuple(use for _, use in sorted(fields.items()))) != before:
@@ -106,22 +105,27 @@ class FieldTracker:
 
     def _newcomers(self, pane: Pane, fields: dict[str, FieldUse]) -> list[FieldUse]:
         """The baseline truly lacks a new field, so it joins at once, as missing there."""
-        settings, events = self._settings.fields, pane.sample.events
+        events, ignores = pane.sample.events, self._settings.fields.ignores
+        uses = [self._first_use(name, events) for name in self._seen_enough(events, fields)]
         if self._is_blind(pane):
-            return self._overlooked(pane, fields)
-        joining: list[str] = []
-        for name in sorted(events.columns.keys() - fields.keys() - needed(fields.values())):
-            room = len(fields) + len(joining) + len(self._sightings) < 2 * MOST_STREAM_FIELDS
-            if (count := _count(events, name)) and (room or name in self._sightings):
-                self._sightings[name] += count
-                if self._sightings[name] >= RARE:
-                    joining.append(name)
-                    del self._sightings[name]
-        uses = [self._first_use(name, events) for name in joining]
-        unlisted = [u.name for u in uses if u.reason == NOT_WANTED and not settings.ignores(u.name)]
+            named = [u for u in fields.values() if u.reason.startswith(NEWLY_NAMED)]
+            return self._overlooked(uses, [u for u in named if _count(events, u.name)], pane)
+        unlisted = [use.name for use in uses if use.reason == NOT_WANTED and not ignores(use.name)]
         self._say("New since the warm-up, and watched from now on", [u.name for u in watched(uses)])
         self._say("New since the warm-up, and not watched, as the settings list others", unlisted)
         return uses
+
+    def _seen_enough(self, events: Events, fields: dict[str, FieldUse]) -> list[str]:
+        """The unknown fields that, with these events, are no longer rare."""
+        names: list[str] = []
+        for name in sorted(events.columns.keys() - fields.keys() - needed(fields.values())):
+            room = len(fields) + len(names) + len(self._sightings) < _MOST_FIELDS
+            if (count := _count(events, name)) and (room or name in self._sightings):
+                self._sightings[name] += count
+                if self._sightings[name] >= RARE:
+                    names.append(name)
+                    del self._sightings[name]
+        return names
 
     def _first_use(self, name: str, events: Events) -> FieldUse:
         if not self._settings.fields.infers or self._settings.fields.ignores(name):
@@ -134,22 +138,17 @@ class FieldTracker:
         first = next((p.first_seq for p in panes if p.first_seq is not None), 0)
         return 0 < self._blind_until >= first
 
-    def _overlooked(self, pane: Pane, fields: dict[str, FieldUse]) -> list[FieldUse]:
+    def _overlooked(self, new: list[FieldUse], named: list[FieldUse], pane: Pane) -> list[FieldUse]:
         """A field that shows as soon as it is read was most likely there all along."""
-        events, uses = pane.sample.events, []
-        sources = needed(fields.values()) - fields.keys()
-        for name in sorted(events.columns.keys() - sources):
-            if not _count(events, name):
-                continue
-            if (use := fields.get(name)) is None:
-                use = self._first_use(name, events)
-                uses.append(replace(use, warming=use.kind != "ignored"))
-            elif use.reason.startswith(NEWLY_NAMED) and not use.warming:
-                uses.append(replace(use, warming=True))
-        if warming := [use.name for use in uses if use.warming]:
+        left_out = [use for use in new if use.kind == "ignored"]
+        if self._settings.baseline.mode == "frozen":
+            lacking = [FieldUse(use.name, "ignored", _FROZEN_WITHOUT_IT) for use in watched(new)]
+            self._notices += said_of_each("left out", lacking)
+            left_out, new = left_out + lacking, []
+        if warming := [replace(use, warming=True) for use in watched(new + named)]:
             self._warming_since = max(self._warming_since, pane.first_seq or 0)
-            self._notices.append(warming_notice(warming, self._settings))
-        return uses
+            self._notices.append(warming_notice([use.name for use in warming], self._settings))
+        return left_out + warming
 
     def _has_first_values(self, events: Events, field: str) -> bool:
         earlier = (*self._window(), self._stepper.baseline.sample.events)
@@ -174,7 +173,7 @@ class FieldTracker:
         for use in self._inferred(ready, parts, fields):
             if use.kind == "ignored":  # an alert may be firing on its presence
                 use = by_presence(use)
-            yield replace(use, warming=use.name in fields and fields[use.name].warming)
+            yield replace(use, warming=fields[use.source or use.name].warming)
 
     def _warmed_up(self, events: Events, fields: dict[str, FieldUse]) -> list[FieldUse]:
         """Once the baseline has a warm-up's worth with these fields, its older events go."""
@@ -191,39 +190,17 @@ class FieldTracker:
         uses += self._inferred([u.name for u in warming if not u.settled], [since.events], fields)
         if any(_count(since.events, name) for name in needed(uses)):
             baseline.forget_before(self._warming_since)
-        self._say(
-            "Warmed up, and watched from now on", [u.name for u in uses if u.kind != "ignored"]
-        )
-        self._notices += [
-            f"The field {use.name} is left out: {use.reason}."
-            for use in uses
-            if use.kind == "ignored"
-        ]
+        self._say("Warmed up, and watched from now on", [use.name for use in watched(uses)])
+        self._notices += said_of_each("left out", (use for use in uses if use.kind == "ignored"))
         return uses
 
     def _with_templates(self, events: Events, fields: dict[str, FieldUse]) -> Iterator[FieldUse]:
         """Messages that the baseline lacks may call for new patterns, or for templates at all."""
-        settings = self._settings.fields
-        for use in list(fields.values()):
-            name = use.name + TEMPLATE
-            may_get_one = settings.infers and name not in fields and not settings.ignores(name)
-            is_text = use.reading == "text" and use.settled and not use.warming
-            column = events.columns.get(use.name)
-            if not (use.style or (is_text and may_get_one)) or not isinstance(column, Categories):
-                continue
-            usual = self._stepper.baseline.sample.events[use.name]
-            recent = [*(part[use.name] for part in self._window()), column]
-            revise = with_new_patterns if use.style else late_template
-            if revised := revise(use, usual, recent):
-                yield revised
-                if not use.style and self._can_be_spared(use.name):
-                    yield FieldUse(use.name, "ignored", HAS_A_TEMPLATE)
-
-    def _can_be_spared(self, name: str) -> bool:
-        """A message says no more than its template, unless the settings or an alert name it."""
-        asked = self._settings.fields.listed | self._settings.required_fields
-        firing = (alert.labels.get("subgroup", "") for alert in self._stepper.alerts.firing)
-        return is_a_message(name) and name not in asked and not any(name in s for s in firing)
+        settings, usual = self._settings, self._stepper.baseline.sample.events
+        firing = " ".join(alert.labels.get("subgroup", "") for alert in self._stepper.alerts.firing)
+        kept = {*settings.fields.listed, *settings.required_fields}
+        kept |= {name for name in fields if name in firing}
+        return relearnt(fields, settings.fields, usual, [*self._window(), events], kept)
 
     def _inferred(
         self, names: Collection[str], parts: Sequence[Events], fields: Iterable[str]

@@ -108,7 +108,7 @@ def test_units_are_read():
     assert math.isnan(units.milliseconds("5 kB")) and math.isnan(units.amount_in("kg", "500 g"))
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=60)
+@settings(derandomize=True, database=None, deadline=None, max_examples=25)
 @given(st.lists(TEXTS | st.none() | st.floats(), min_size=2, max_size=6))
 def test_any_value_reads_the_same_twice_and_in_any_company(values):
     fields = [

@@ -42,6 +42,12 @@ def test_a_further_field_warms_up_alone_and_is_then_watched(before, after):
     assert run.feed(ROWS[WARM:]).fired[0] == "plan=trial"
 
 
+def test_the_template_of_a_further_field_warms_up_with_it():
+    run = Run(fields={"ignore": ["note"]}).feed(ROWS[:RESTART])
+    run = run.restarted(fields={"categorical": ["note"], "infer": True}).feed(ROWS[RESTART:WARM])
+    assert run.alerts == [] and not run.uses["note.template"].warming
+
+
 def test_the_other_fields_are_watched_meanwhile():
     run = Run(fields=SERVICE).feed(ROWS[:RESTART])
     kept = run.engine.baseline_events
@@ -79,6 +85,14 @@ def test_a_field_that_came_while_it_was_ignored_is_not_new():
         Run(fields={"ignore": ["debug"]}).feed(rows[:RESTART]).restarted().feed(rows[RESTART:WARM])
     )
     assert run.alerts == [] and run.uses["debug.on"].kind == "categorical"
+
+
+def test_a_frozen_baseline_is_not_given_up_for_a_field_that_nobody_named():
+    frozen = {"baseline": {"warmup": WARMUP, "mode": "frozen"}}
+    run = Run(fields={"ignore": ["debug"]}, **frozen).feed(ROWS[:RESTART]).restarted(**frozen)
+    run.feed([row | {"debug": 1} for row in ROWS[RESTART : RESTART + 3 * WINDOW]])
+    assert run.alerts == [] and run.engine.baseline_events == WARMUP
+    assert "the frozen baseline lacks it" in run.notices[0]
 
 
 def test_numbers_that_become_categories_warm_up_and_the_other_way_round_do_not():

@@ -1,5 +1,6 @@
 """Files whose change lies inside a value, and files in which nothing happens, with no config."""
 
+import json
 import re
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import yaml
 
 from monitor.events.schema import watched
 from tests.cli.support import START, read_lines, run_command, write_lines
-from tests.fields.streams import WARMUP, Run, stream
+from tests.fields.streams import WINDOW, Run, stream, word
 
 
 def slow(event):
@@ -25,9 +26,9 @@ INCIDENTS = {
         lambda e: {"tags": [{"key": "status", "value": 500 if e.failed else 200}]},
         r"tags\.status.*5",
     ),
-    "tags": (lambda e: {"tags": e.rng.sample("abcdefgh", 3) + ["retry"] * e.failed}, "tags.retry"),
+    "tags": (lambda e: {"tags": e.rng.sample("abcd", 2) + ["retry"] * e.failed}, "tags.retry"),
     "tags as text": (
-        lambda e: {"tags": ",".join(e.rng.sample("abcdefgh", 3) + ["retry"] * e.failed)},
+        lambda e: {"tags": ",".join(e.rng.sample("abcd", 2) + ["retry"] * e.failed)},
         "tags.retry",
     ),
     "paths": (
@@ -88,11 +89,33 @@ def test_the_config_of_init_watches_what_no_config_would(capsys, tmp_path):
     def every_shape(event):
         return {k: v for make, _ in INCIDENTS.values() for k, v in make(event).items()}
 
-    rows = stream(every_shape, WARMUP)
+    rows, spans = stream(every_shape, WINDOW), {"baseline": {"warmup": WINDOW}}
     sample = write_lines(tmp_path / "in.log", rows)
     fields = yaml.safe_load(run_command(capsys, "init", sample).out)["fields"]
-    inferred, listed = (watched(Run(fields=f).feed(rows).engine.fields) for f in ({}, fields))
+    inferred, listed = (
+        watched(Run(fields=f, **spans).feed(rows).engine.fields) for f in ({}, fields)
+    )
     assert [(u.name, u.kind, u.source) for u in inferred] == [
         (u.name, u.kind, u.source) for u in listed
     ]
     assert len(fields.get("ignore", ())) < 3
+
+
+@pytest.mark.parametrize(
+    ("usual", "new", "subgroup"),
+    [
+        (lambda e: {"msg": "ok"}, lambda e: {"msg": f"job {e.i} lost"}, "msg.template=job {} lost"),
+        (
+            lambda e: {"msg": f"job {e.i} ok"},
+            lambda e: {"msg": f"no user {word(e.rng)} here"},
+            "msg.template=no user {} here",
+        ),
+        (lambda e: {}, lambda e: {"crash": word(e.rng)}, "crash is present"),
+    ],
+    ids=["a first template", "a new pattern", "a new ID"],
+)
+def test_compare_learns_from_the_current_file_too(capsys, tmp_path, usual, new, subgroup):
+    before = write_lines(tmp_path / "a.log", stream(usual, 400))
+    now = write_lines(tmp_path / "b.log", stream(lambda e: (usual if e.i % 3 else new)(e), 400))
+    record = json.loads(run_command(capsys, "compare", before, now, "--json").out)
+    assert record["findings"][0]["subgroup"] == subgroup

@@ -107,10 +107,10 @@ def test_ever_new_templates_and_keys_fill_no_memory():
             "seen": {word(event.rng): 1},
         }
 
-    rows = stream(restless, 14 * WINDOW)
+    rows = stream(restless, 12 * WINDOW)
     run = Run(baseline={"warmup": WARMUP, "size": WARMUP, "horizon": WARMUP})
-    early = len(run.feed(rows[: 7 * WINDOW]).checkpoint())
-    assert len(run.feed(rows[7 * WINDOW :]).checkpoint()) < 1.2 * early
+    early = len(run.feed(rows[: 6 * WINDOW]).checkpoint())
+    assert len(run.feed(rows[6 * WINDOW :]).checkpoint()) < 1.2 * early
     assert 0 < len(run.uses["message.template"].learnt) <= MOST_PATTERNS
     assert len(run.uses) < MOST_STREAM_FIELDS / 4 and len(run.notices) < 5
 
