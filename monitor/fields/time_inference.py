@@ -80,7 +80,9 @@ def likely_time_field(sample: Events) -> str | None:
     """
     ranks = {}
     for name, column in {**sample.columns, **_joined_columns(sample)}.items():
-        if len(seconds := _as_seconds(name, column)) >= max(2, 0.99 * len(sample)):
+        if len(seconds := _as_seconds(name, column)) >= max(
+            2, min(0.99 * len(sample), len(sample) - 2)
+        ):
             order = np.unique(seconds, return_inverse=True)[1]
             varies = order.max() > 0
             trend = abs(np.corrcoef(order, np.arange(len(order)))[0, 1]) if varies else 0.0

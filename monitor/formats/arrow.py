@@ -43,10 +43,10 @@ def _sizes(array: Any) -> tuple[Floats, Floats]:
         return _sizes(array.cast(pyarrow.list_(kind.field(0))))
     if types.is_nested(kind):
         owners = np.repeat(np.arange(len(array)), _filled(pyarrow.compute.list_value_length(array)))
-        sizes, long_values = (
+        items, long_items = (
             np.bincount(owners, each, len(array)) for each in _sizes(array.flatten())
         )
-        return sizes + 2.0, long_values + 0.0
+        return items + 2.0, long_items + 0.0
     if types.is_string(kind) or types.is_large_string(kind):
         lengths = _filled(pyarrow.compute.utf8_length(array))
     elif types.is_binary(kind) or types.is_large_binary(kind) or types.is_fixed_size_binary(kind):

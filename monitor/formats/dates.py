@@ -8,6 +8,8 @@ from functools import lru_cache
 
 import msgspec
 
+SPREADSHEET_DAY_ZERO = datetime(1899, 12, 30)
+
 _LONGEST = 80
 _CLOCK = re.compile(
     r"(?:^|(?:[\s:_,@]|(?<=\d)T|(?<=\d{8})-|(?<=-\d\d-\d\d)-| - ){1,4})"
@@ -151,6 +153,8 @@ def _parse_date(text: str, order: str | None) -> date:
             raise ValueError(_AMBIGUOUS)
         start = "%m %d" if order == "month_first" else "%d %m"
         patterns = [f"{start} %Y", f"{start} %y"]
+    elif re.fullmatch(r"[345]\d{4}", text):  # a spreadsheet's count of days, beside a clock
+        return SPREADSHEET_DAY_ZERO.date() + timedelta(int(text))
     elif text.isdigit() and len(text) in _COMPACT_DATES:
         patterns = [_COMPACT_DATES[len(text)]]
     if day := _first_reading(text, patterns):

@@ -14,7 +14,7 @@ from monitor.arrays import Floats
 from monitor.events.cells import Cells, as_list, numbers_in
 from monitor.events.values import category_of, number_of
 from monitor.formats import minutes
-from monitor.formats.dates import parse_written_time
+from monitor.formats.dates import SPREADSHEET_DAY_ZERO, parse_written_time
 
 EARLIEST = datetime(1900, 1, 1, tzinfo=UTC).timestamp()
 LATEST = datetime(2200, 1, 1, tzinfo=UTC).timestamp()
@@ -22,7 +22,6 @@ LATEST = datetime(2200, 1, 1, tzinfo=UTC).timestamp()
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _UNIT_CHANGES_AT = (1e11, 1e14, 1e17)
 """Each is the year 5138 in one unit and 1973 in the next."""
-_SPREADSHEET_DAY_ZERO = datetime(1899, 12, 30)
 _MOST_MINUTES = 4_096
 _HALF_A_YEAR = timedelta(180)
 """A little under half, so that a clock may be a few days ahead."""
@@ -161,7 +160,7 @@ class TimeReader:
             return self._read_written(text)
         if self.format == "spreadsheet":
             milliseconds = round(number * 86_400_000)  # all the precision that a spreadsheet keeps
-            return self._seconds(_SPREADSHEET_DAY_ZERO + timedelta(milliseconds=milliseconds))
+            return self._seconds(SPREADSHEET_DAY_ZERO + timedelta(milliseconds=milliseconds))
         unit = sum(abs(number) >= limit for limit in _UNIT_CHANGES_AT)
         return number / _PER_SECOND.get(self.format or "", 1e3**unit)
 

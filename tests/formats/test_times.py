@@ -175,6 +175,7 @@ def test_times_read_in_bulk_equal_times_read_one_by_one(form):
     ("table", "expected"),
     [
         ({"Date": "2026-03-04", "Time": "13:05:{:02}"}, "Date+Time"),
+        ({"Date": "46085", "Time": "13:05:{:02}"}, "Date+Time"),
         ({"Date": "081109", "Time": "2036{:02}"}, "Date+Time"),
         ({"Month": "Jun", "Date": "14", "Time": "15:16:{:02}"}, "Month+Date+Time"),
         ({"order_date": "04.03.2026", "order_time": "13:{:02}"}, "order_date+order_time"),

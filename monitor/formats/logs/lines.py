@@ -83,7 +83,7 @@ class LineParser:
         if self.stated:
             match = self.stated.pattern.match(line)
             return (self.stated.name, _present(match)) if match else (PLAIN, {"message": line})
-        line = _uncoloured(line)
+        line = _as_typed(line)
         if pairs := logfmt.parse_logfmt(line):
             return LOGFMT, pairs
         for layout in LAYOUTS:
@@ -97,7 +97,7 @@ class LineParser:
 
 def has_header(line: str) -> bool:
     """Whether a line starts an event, in a log whose events have a time."""
-    line = _uncoloured(line)
+    line = _as_typed(line)
     if CONTINUATION.match(line):
         return False
     if find_time(line):
@@ -113,8 +113,9 @@ def _with_relayed_syslog(event: dict[str, Any]) -> dict[str, Any]:
     return event | _present(match) | {"time": event["time"]} if match and match["app"] else event
 
 
-def _uncoloured(line: str) -> str:
-    return _COLOUR.sub("", line) if "\x1b" in line else line
+def _as_typed(line: str) -> str:
+    """Without a terminal's colours, or the no-break spaces of a copy from a web page."""
+    return (_COLOUR.sub("", line) if "\x1b" in line else line).replace("\u00a0", " ")
 
 
 def _present(match: re.Match[str]) -> dict[str, Any]:
