@@ -106,7 +106,9 @@ class Stepper:
             ):  # a part of the day is not like the whole, and no history shows by how much
                 report = replace(report, skipped="window still filling")
             else:
-                harms, levels = detectors.harms.judge(seen, self.window.panes)
+                harms, levels = detectors.harms.judge(
+                    seen, self.window.panes, report.volume_ratio or 1.0
+                )
                 floods = detectors.floods.judge(seen)
                 report = replace(report, outcomes=tuple(harms), levels=tuple(levels), floods=floods)
                 report = detectors.judge_mix(report, seen, units, self.partition)

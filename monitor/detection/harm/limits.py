@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,6 +23,9 @@ _MOST_VALUES = (400, 24)
 """Of the two fields that make a kind."""
 _WORTH_A_FIELD = 0.01
 """The share of the variance in ranks that a field must explain."""
+_USUAL_SURGE = 1.5
+"""A kind's share swings by this much from step to step with no event having moved."""
+_QUANTILES = 500
 _USUAL_NOVELTY = 0.01
 """Where rare values make up this share of events, an unseen value is just one more of them."""
 
@@ -35,6 +39,10 @@ class Limits:
     """For each field, the values that are kinds of their own. All others share one more."""
     table: Floats
     """The median and the two limits, with an axis for each field. NaN for an unknown kind."""
+    shares: Floats
+    """Of the first field's values."""
+    rising: Floats
+    """Evenly spaced quantiles of all values, whatever their kind."""
 
     def of(self, events: Events) -> Floats:
         """Shape (3, events)."""
@@ -44,16 +52,38 @@ class Limits:
         found = np.array([each[tuple(place)] for each in self.table]).reshape(3, -1)
         return np.broadcast_to(found, (3, len(events)))
 
+    def with_newcomers(self, events: Events, weights: Floats, chance: Floats) -> Floats:
+        """The chances of passing the two limits, where a kind has taken over others' events.
+
+        A new routing rule or a catch-all name brings in events that are as slow as they ever were.
+        So a kind's surplus is expected to be like any event of the stream.
+        """
+        if not self.fields or not weights.any():
+            return chance
+        kind = _index(events, self.fields[0], self._known[0])
+        shares = np.bincount(kind, weights, len(self.shares)) / weights.sum()
+        surplus = np.maximum(1 - _USUAL_SURGE * self.shares / np.maximum(shares, 1e-12), 0)
+        if not surplus.any():
+            return chance
+        anywhere = 1 - np.searchsorted(self.rising, self.of(events)[1:]) / len(self.rising)
+        return np.asarray(chance + surplus[kind] * np.maximum(anywhere - chance, 0))
+
     @cached_property
     def _known(self) -> list[dict[str, int]]:
         return [{name: i for i, name in enumerate(names)} for names in self.names]
 
     def snapshot(self) -> Snapshot:
-        return {"fields": self.fields, "names": self.names, "table": self.table}
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     @staticmethod
     def restore(saved: Snapshot) -> Limits:
-        return Limits(tuple(saved["fields"]), tuple(map(tuple, saved["names"])), saved["table"])
+        return Limits(
+            **{
+                **saved,
+                "fields": tuple(saved["fields"]),
+                "names": tuple(map(tuple, saved["names"])),
+            }
+        )
 
 
 def fit_limits(events: Events, values: Floats, fields: Sequence[str]) -> Limits:
@@ -64,6 +94,7 @@ def fit_limits(events: Events, values: Floats, fields: Sequence[str]) -> Limits:
     fields = [field for field in fields if isinstance(events[field], Categories)]
     kind, chosen = np.zeros(len(values), np.int64), {}
     table = _quantiles(values, kind, 1)[:, 0]
+    shares, rising = np.ones(1), values[np.arange(_QUANTILES) * len(values) // _QUANTILES]
     for most in _MOST_VALUES:
         options = {
             f: _commonest(events[f].as_categories(), most) for f in fields if f not in chosen
@@ -83,10 +114,10 @@ def fit_limits(events: Events, values: Floats, fields: Sequence[str]) -> Limits:
         if len(chosen) > 1:
             table = np.where(np.isnan(finer), table[..., None], finer)
         else:
-            table = finer
-            if np.mean(kind == len(options[best])) < _USUAL_NOVELTY:
+            table, shares = finer, np.bincount(kind, minlength=shape[1]) / len(kind)
+            if shares[-1] < _USUAL_NOVELTY:
                 table[:, -1] = np.nan  # a new operation is not slow: it has no usual speed yet
-    return Limits(tuple(chosen), tuple(chosen.values()), table)
+    return Limits(tuple(chosen), tuple(chosen.values()), table, shares, rising)
 
 
 def _commonest(column: Categories, most: int) -> tuple[str, ...]:

@@ -55,7 +55,7 @@ class OutcomeModel:
     def restricted(self, fields: Collection[str]) -> OutcomeModel:
         """A stand-in that holds no value of another field, and expects the same of every event."""
         old = self.expectation
-        limits = old.limits and Limits((), (), np.full(3, np.nan))
+        limits = old.limits and Limits((), (), np.full(3, np.nan), np.ones(1), np.zeros(1))
         places = tuple(field for field in old.places if field in fields)
         flat = replace(old, places=places, limits=limits, partitions=(UNIFORM,) * len(old.rates))
         return OutcomeModel(flat, Norms(self.norms.whole, {}, {}), self.replaced)

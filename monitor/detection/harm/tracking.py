@@ -22,6 +22,8 @@ _WIDE = 0.5
 """A harm that covers this share of the events is not set aside, as it would hide all others."""
 _WORSE = 2.0
 """Within such a harm, a place must be this many times worse again to be news."""
+_MORE_TRAFFIC = 1.5
+"""From this volume on, a kind that surges has new events, and not those of others."""
 _ONE_ACTOR = 0.2
 """With less than this share of its evidence left without one actor, a chart starts afresh."""
 _RECOVERED, _NOTHING_UNUSUAL = 5.0, 1.5
@@ -67,6 +69,8 @@ class Recent:
     past: Callable[[], Past]
     needed: float
     """The evidence that the false-alarm rate demands."""
+    volume: float
+    """The stream's rate over its usual one."""
 
 
 class Tracker:
@@ -91,7 +95,7 @@ class Tracker:
             if episode.settling and not episode.is_over:
                 self._settle(episode, recent)
         model, per_window = self.model, recent.steps_per_window
-        rest = self._unexplained(latest)
+        rest = self._unexplained(latest, recent)
         signal, lately = self.charts.update(rest, model.expectation.places, model.norms, per_window)
         hurdle = recent.needed + signal.cost
         if signal.evidence <= hurdle / 2 and lately <= recent.needed / 2:
@@ -101,7 +105,7 @@ class Tracker:
         is_alarm = signal.evidence > hurdle
         steps = signal.steps if is_alarm else min(signal.steps, per_window)
         steps = steps if signal.evidence > hurdle / 2 else per_window
-        scan = self._scan(self._unexplained(self.cases(recent.last(steps))), recent, steps)
+        scan = self._scan(self._unexplained(self.cases(recent.last(steps)), recent), recent, steps)
         if is_alarm:
             bad, left = scan.without_top_actor(signal.conditions, signal.grade)
             is_alarm = signal.evidence * left > hurdle and (bad >= FEWEST_BAD or steps > per_window)
@@ -120,8 +124,11 @@ class Tracker:
     def _scan(self, cases: Cases, recent: Recent, steps: int) -> Scan:
         return Scan(cases, self.model, recent.past, recent.needed, steps < recent.steps_per_window)
 
-    def _unexplained(self, cases: Cases, but: Episode | None = None) -> Cases:
-        """Without the harms that are known."""
+    def _unexplained(self, cases: Cases, recent: Recent, but: Episode | None = None) -> Cases:
+        """Without the harms that are known, and allowing for events that changed their kind."""
+        if (limits := self.model.expectation.limits) and recent.volume < _MORE_TRAFFIC:
+            chance = limits.with_newcomers(cases.marked.events, cases.weights, cases.chance)
+            cases = replace(cases, chance=chance)
         for episode in (each for each in self.episodes if each is not but):
             inside = select(episode.conditions, cases.marked.events)
             if not inside.any() or inside.mean() < _WIDE:
@@ -135,7 +142,7 @@ class Tracker:
     def _settle(self, episode: Episode, recent: Recent) -> None:
         """The first events seldom show a harm's full extent."""
         episode.settling -= 1
-        cases = self._unexplained(self.cases(recent.last(episode.steps)), but=episode)
+        cases = self._unexplained(self.cases(recent.last(episode.steps)), recent, but=episode)
         place = self._scan(cases, recent, episode.steps).name_with_siblings(episode.conditions)
         is_release = any(c.field in self.model.replaced for c in episode.conditions)
         if place != episode.conditions and (place or not is_release):

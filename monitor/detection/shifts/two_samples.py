@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from monitor.arrays import Ints, Mask
 from monitor.detection.shifts.history import History
 from monitor.detection.witnesses import Marked
 from monitor.events.conditions import Conditions, select
+from monitor.fields.roles import LEAST_CAP
 from monitor.subgroups.gtest import evidence
 
 TOP_ACTORS = 3
@@ -63,9 +65,14 @@ class TwoSamples:
         if conditions not in self._overdispersion:
             members, n = self.members(conditions), len(self.window)
             factor = self.history.overdispersion(conditions, members.counts[1] / n, n, self._parts)
-            factor = max(factor, self._design_effect(members), self._dominance(members))
+            factor = max(factor, self._design_effect(members), self._by_senders(members))
             self._overdispersion[conditions] = factor
         return self._overdispersion[conditions]
+
+    @cached_property
+    def least_noise(self) -> float:
+        """The factor for a subgroup that sticks to senders, whatever its history."""
+        return _clumping(self._marked[1].senders) if self._marked[1].roles.sender else 1.0
 
     def _design_effect(self, members: Members) -> float:
         """Kish's. A sampled row that became several events is still one observation."""
@@ -77,17 +84,20 @@ class TwoSamples:
                 effects.append(float((1 - share) * of[0] + share * of[1]))
         return max(effects)
 
-    def _dominance(self, members: Members) -> float:
+    def _by_senders(self, members: Members) -> float:
+        """A sender's events come and go together, and the heaviest senders count only once."""
         baseline, window = self._marked
         if not window.roles.sender:
             return 1.0
         (p, r), m, n = members.counts, len(baseline), len(window)
         if is_surge := r * m > p * n:
-            rest = p, r - _repeats(window.senders[members.window])
+            senders = window.senders[members.window]
+            rest, clumping = (p, r - _repeats(senders)), _clumping(senders)
         else:
+            clumping = self.least_noise
             rest = p - _repeats(baseline.senders[members.baseline]), r
         left = evidence(*rest, m, n) if is_surge == (rest[1] * m > rest[0] * n) else 0.0
-        return float(evidence(p, r, m, n) / max(left, 1e-3))
+        return max(clumping, float(evidence(p, r, m, n) / max(left, 1e-3)))
 
     def excess(self, conditions: Conditions) -> float:
         """How many more of the subgroup's events the window has than the baseline predicts."""
@@ -105,3 +115,9 @@ def _repeats(senders: Ints) -> int:
     """The events of the heaviest senders, past the first of each."""
     counts = np.sort(np.bincount(senders + 1)[1:])[-TOP_ACTORS:]
     return int(np.maximum(counts - 1, 0).sum())
+
+
+def _clumping(senders: Ints) -> float:
+    """The design effect of cluster sampling. Past the cap, senders are regulars and not visits."""
+    counts = np.bincount(senders + 1)[1:]
+    return min(1 + float(counts @ (counts - 1)) / max(len(senders), 1), LEAST_CAP)

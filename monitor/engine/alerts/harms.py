@@ -93,15 +93,21 @@ class HarmDetector(Detector):
         self.summaries = {h.key: harm_notes([h], seen.window.roles)["summary"] for h in harms}
         return harms, levels
 
-    def judge(self, seen: Observation, panes: Sequence[Pane]) -> tuple[list[Harm], list[Level]]:
-        """`panes` are those of the window."""
+    def judge(
+        self, seen: Observation, panes: Sequence[Pane], volume: float
+    ) -> tuple[list[Harm], list[Level]]:
+        """`panes` are those of the window. `volume` is the stream's rate over its usual one."""
         window, last = self._cases(seen), cache(partial(self._last, seen, panes))
         steps = len(panes) if self._settings.window.size.timed else self._settings.window.steps
         for incident in self._open:
             incident.steps += 1
         for name, cases in window.items():
             recent = Recent(
-                lambda n: last(n)[0], steps, cache(partial(seen.reference.past, name)), self._needed
+                lambda n: last(n)[0],
+                steps,
+                cache(partial(seen.reference.past, name)),
+                self._needed,
+                volume,
             )
             for episode in self._trackers[name].step(cases, seen.view.fresh, recent):
                 subgroup = describe(episode.conditions) or EVERYWHERE
