@@ -93,7 +93,7 @@ def fit_events(
     learner = WeakLearner((baseline, current), binned, subgroups, thresholds, settings.alpha)
     run = Multicalibration(learner, len(baseline), len(current), settings)
     run.split_and_merge(effort.rounds)
-    if thresholds:
+    if fitted and thresholds and (fitted.model.has_distances or not run.cuts_say_it_all):
         run.grade(thresholds, effort.fill)
         if effort.exact:
             run.calibrate_grades()

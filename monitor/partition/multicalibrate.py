@@ -72,6 +72,13 @@ class Multicalibration:
                 self._split(max(self.regular, key=lambda state: state.gain))
         self._conclude(converged=not any(state.gain for state in self.regular))
 
+    @property
+    def cuts_say_it_all(self) -> bool:
+        """Whether cuts of the fields found a change, and left the model nothing to add."""
+        splits = [move for move in self.moves if isinstance(move, Split)]
+        trends = (state.verdict and state.verdict.has_trend for state in self.regular)
+        return bool(splits) and all(s.threshold is None for s in splits) and not any(trends)
+
     def grade(self, thresholds: Thresholds, fill: float) -> None:
         """Split the regular states by the model's output, until they `fill` a share of the room.
 

@@ -12,8 +12,7 @@ def spread(size: int, most: int) -> Ints:
     """At most this many of `size` rows, rising, and from all over the sample."""
     if size <= most:
         return np.arange(size)
-    starts = np.arange(most + 1) * size // most
-    return np.asarray(starts[:-1] + (_scatter(most) * np.diff(starts)).astype(int))
+    return np.flatnonzero(_scatter(size) < most / size)[:most]
 
 
 def half(size: int) -> Mask:

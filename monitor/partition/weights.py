@@ -14,11 +14,8 @@ _PSEUDO_EVENTS = 4.0
 would rather leave out, so counts on the events that chose it are too extreme by a few."""
 _HALF_TRUSTED = 3.0
 """The evidence, in nats, at which half of a state's log weight is believed: a chance of 1.4%."""
-_GRADE_PRIOR, _LEAST_PRIOR = 10.0, 1.0
-"""Events that each grade is credited with at its ladder's weight. The first keeps an unchanged
-stream's scores within a factor of two. The second is Laplace's, for where the trend is clear."""
-_CLEAR_TREND = 10.0
-"""In nats. Noise gives the best threshold of a ladder about 3."""
+_HALF_TRUSTED_TREND = 6.0
+"""The same for the rise along a ladder. Its best threshold has up to 4 nats by chance alone."""
 _DISPROVED, _PRECISE = 4.0, 0.025
 """A grade leaves the model's order if its own ratio is this many standard errors from it, or has
 so small a standard error."""
@@ -84,11 +81,12 @@ def _grades(baseline: Ints, current: Ints) -> tuple[Floats, Floats]:
         return np.ones(1), np.ones(1)
     m, n = int(baseline.sum()), int(current.sum())
     shares = (baseline + _PSEUDO_EVENTS / len(baseline)) / (m + _PSEUDO_EVENTS)
-    trend = float(evidence(baseline.cumsum(), current.cumsum(), m, n).max())
-    prior = _LEAST_PRIOR + _GRADE_PRIOR / (1 + (trend / _CLEAR_TREND) ** 2)
+    p, r = baseline.cumsum(), current.cumsum()
+    trend = float((evidence(p, r, m, n) * (r * m < p * n)).max())
+    trust = trend**4 / (trend**4 + _HALF_TRUSTED_TREND**4)
     known = min(m, n)  # the scarcer side limits what can be told
-    seen, expected = current * known / max(n, 1) + prior, shares * known + prior
-    own, rising = seen / expected, _rising_ratios(seen, expected)
+    seen, expected = current * known / max(n, 1) + 1, shares * known + 1  # Laplace
+    own, rising = seen / expected, _rising_ratios(seen, expected) ** trust
     error = np.sqrt(1 / seen + 1 / expected)
     stands_alone = (np.abs(np.log(own / rising)) > _DISPROVED * error) | (error < _PRECISE)
     factors = np.where(stands_alone, own, rising * _TIE_BREAK ** np.arange(len(own)))

@@ -14,11 +14,11 @@ from monitor.partition.single import weight_of
 
 
 def mixed(rng, size, anomalies=0):
-    """Anomalies lie in a small cluster, off to one side, or where two fields have one sign."""
+    """Anomalies lie far out, off to one side, or where two fields have one sign."""
     x = rng.normal(size=(size, 4))
     x[:anomalies:3, 0] += 1.5
     x[1:anomalies:3, 2] = np.abs(x[1:anomalies:3, 2]) * np.sign(x[1:anomalies:3, 3])
-    x[: anomalies // 8] = rng.normal(2.5, 0.3, (anomalies // 8, 4))
+    x[: anomalies // 8] = rng.normal(0, 4, (anomalies // 8, 4))
     x[rng.random(size) < 0.05, 1] = np.nan
     kind = np.where(rng.random(size) < np.where(np.arange(size) < anomalies, 0.7, 0.3), "a", "b")
     return {"kind": kind, **{f"x{i}": x[:, i] for i in range(4)}}
@@ -45,9 +45,10 @@ def test_a_fit_that_is_too_narrow_for_the_drift_says_so():
 
 
 def test_far_apart_clusters_that_all_moved_are_told_apart():
-    nats, mean_weight = divergence.mixture(seed=0, fresh=200_000)
+    runs = [divergence.mixture(seed, fresh=100_000) for seed in range(3)]
+    nats, mean_weight = np.mean(runs, axis=0)
     assert nats / np.log(2) >= 7.4
-    assert 1 / 1.3 < mean_weight < 1.3
+    assert 1 / 1.25 < mean_weight < 1.25
 
 
 def test_many_anomalies_are_ranked_nearly_as_well_as_by_the_true_ratio():
@@ -138,7 +139,18 @@ def test_a_damaged_model_is_refused_with_the_cause(text, cause):
         Partition.from_json(text)
 
 
-@pytest.mark.parametrize("period", [2, 3, 4, 10])
+@pytest.mark.parametrize("period", [2, 3, 5, 20])
 def test_parts_of_a_sample_fall_in_step_with_no_pattern(period):
-    for rows in (spread(12_000, 3_000), np.flatnonzero(half(12_000))):
+    for rows in (spread(12_000, 4_800), np.flatnonzero(half(12_000))):
         assert np.bincount(rows % period) == pytest.approx(len(rows) / period, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_model_adds_no_noise_to_a_change_that_one_cut_explains(seed):
+    rng = np.random.default_rng(seed)
+    baseline, current = (
+        {"eu": np.where(np.arange(10_000) % 10 < tenths, "y", "n"), "ms": rng.random(10_000)}
+        for tenths in (1, 4)
+    )
+    weights = fit_partition(baseline, current).weights(baseline)
+    assert weights == pytest.approx(np.where(baseline["eu"] == "y", 4, 2 / 3), rel=0.05)

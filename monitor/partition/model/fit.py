@@ -30,8 +30,9 @@ _SOME_SKILL = 1.0
 """In standard errors. Any expert but novelty must do this much better than chance."""
 _NEGLIGIBLE = 0.12
 """An expert with less than this share of the largest factor costs time, and adds mostly noise."""
-_HARDLY_FLATTERED = 0.03
-"""How much better a model may part the events that it learnt from, for them to count as fresh."""
+_HARDLY_FLATTERED = 3.0
+"""The nats that a model may gain on the events it learnt from, for them to count as fresh. It is
+too little to earn a Split."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,12 +166,12 @@ def _as_if_fresh(by_half: Floats, labels: Floats, first_half: Mask) -> Floats:
     """Outputs to count weights by. `by_half` has a row for each half's terms, and they add up.
 
     A model flatters the events that it learnt from, so the other half speaks twice for each
-    (cross-fitting). With many events there is no need, and the counts are then those of the very
-    model that will serve.
+    (cross-fitting). Where the halves agree there is no need, and the counts are then those of
+    the very model that will serve.
     """
     served = by_half.sum(axis=0)
     others = by_half - by_half.mean(axis=1, keepdims=True)
     held_out = 2 * np.where(first_half, others[1], others[0]) + served.mean()
     centred = labels - labels.mean()
     flattery = centred @ served - centred @ held_out
-    return np.asarray(served if flattery <= _HARDLY_FLATTERED * (centred @ served) else held_out)
+    return np.asarray(served if flattery <= _HARDLY_FLATTERED else held_out)

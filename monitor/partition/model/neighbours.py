@@ -14,6 +14,8 @@ from monitor.subgroups.gtest import evidence
 _EVENTS_PER_PROTOTYPE, _EVENTS_PER_CLUSTER, _MEANS_ROUNDS = 12, 64, 2
 """For k-means. Prototypes only have to cover the sample. A cluster's mean is good to an eighth of
 its standard deviation."""
+_SEED_TRIALS = 5
+"""For each centre of greedy k-means++: 2 + ln k, as in scikit-learn."""
 _PROTOTYPE_FLOOR, _CLUSTER_FLOOR = 0.5, 20.0
 """Added to each squared distance, in units of the usual one. Being very near a prototype means
 little. A Gaussian cluster's log density is linear in the distance, and so is a log with a high
@@ -66,11 +68,13 @@ def fit_clusters(points: Floats, rows: Ints, most: int) -> Nearest:
     """A centre for each cluster of these events: k-means++, with k chosen by BIC as in X-means."""
     points = points[:, rows[spread(len(rows), _EVENTS_PER_CLUSTER * most)]]
     (fields, size), seeds, misfits = points.shape, [], []
-    lengths, least = (points**2).sum(axis=0), np.full(size, 4 * fields * FARTHEST**2)
-    for luck in np.random.default_rng(0).random(most):
-        seeds.append(min(int(np.searchsorted(least.cumsum(), luck * least.sum())), size - 1))
-        distances = lengths + lengths[seeds[-1]] - 2 * points[:, seeds[-1]] @ points
-        least = np.clip(distances, 0, least)
+    least = np.full(size, 4 * fields * FARTHEST**2)
+    for luck in np.random.default_rng(0).random((most, _SEED_TRIALS)):
+        trials = np.searchsorted(least.cumsum()[:-1], luck * least.sum())
+        outcomes = np.clip(_distances(points[:, trials].T, points), 0, least)
+        best = outcomes.sum(axis=1).argmin()
+        seeds.append(trials[best])
+        least = outcomes[best]
         misfits.append(fields / 2 * np.log(least.mean() + 1e-12))
     k = np.arange(1, most + 1)
     count = 1 + np.argmin(misfits + np.log(k) + k * fields * np.log(size) / (2 * size))
