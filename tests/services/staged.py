@@ -49,8 +49,11 @@ class UserRequests(Requests):
     """With a user and a status, as `HARM` expects. A surge makes the rare region fail instead."""
 
     def flood(self, count: int) -> list[bytes]:
-        """Events of which one user sends half."""
-        events = [self._event(False) | ({"user": "bot"} if n % 2 else {}) for n in range(count)]
+        """Events of which one user sends half, while all others come from one device."""
+        events = [
+            self._event(False) | ({"user": "bot"} if n % 2 else {"device": "web"})
+            for n in range(count)
+        ]
         return [json.dumps(event).encode() for event in events]
 
     def _event(self, surge: bool) -> dict[str, object]:

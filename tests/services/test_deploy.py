@@ -198,7 +198,7 @@ def test_every_query_of_the_dashboard_returns_data(stack):
     stack.until("monitor_subgroup_ratio")
     stack.send(WINDOW, surge=True)
     stack.until("monitor_outcome_shift == 1")
-    stack.flood(WINDOW // 2)
+    stack.flood(WINDOW // 2)  # the last step, so that its scores stay behind
     stack.until("monitor_heavy_actor")
     metrics = get(f"{stack.daemon.url}/metrics")[1]
     assert succeeds(installed("promtool"), "check", "metrics", stdin=metrics) == ""

@@ -171,7 +171,7 @@ def test_from_a_page_for_harm_to_its_events_a_mute_and_an_acceptance(
 
     send(requests.lines(WARMUP // 2 + 4 * WINDOW) + requests.lines(2 * WINDOW, surge=True))
     expect(page.locator("header")).to_contain_text(f"{WARMUP + 6 * WINDOW:,} events")
-    expect(card.locator(".byline b")).to_have_text(f"errors at region={AWKWARD_AS_SHOWN}")
+    expect(card.locator("h3")).to_contain_text(f"errors at region={AWKWARD_AS_SHOWN}")
     card.get_by_role("button", name="jq").click()
     look(page, "harm-page")
     events, command = tmp_path / "events.jsonl", page.evaluate("navigator.clipboard.readText()")
@@ -279,7 +279,7 @@ def test_harm_stands_first_and_the_change_that_it_is_shows_once(page):
         script.step({"eu": 3, "us": 0.2}, ["eu"], floods={"u17": 4 * bad}, harms={"eu": bad})
     serve(page, script.board.status, status_page(script.board.status()))
     expect(page.locator("h1")).to_have_text("2 alerts firing")
-    expect(page.locator(".byline b")).to_have_text(["errors at region=eu", "user=u17"])
+    expect(page.locator(".byline .tag")).to_have_text(["harm", "heavy actor"])
     assert not re.search("sandwich|nats|refit|from us", page.inner_text("body"), re.IGNORECASE)
     assert not page.get_by_role("button", name="Accept").count()
     look(page, "harm")

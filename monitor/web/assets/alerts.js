@@ -122,8 +122,9 @@ function sinceLastFinding({ finding, history, last_seq }) {
 function alertCard(alert) {
   const [from, length] = [extent(alert, true)[0], lasted(alert)];
   const since = length !== null && `since ${moment(from)}, for ${duration(length)}`;
+  const name = !alert.summary.includes(alert.name) && el("b", alert.name);
   return el("article.card", { id: anchor(alert) },
-    el("p.byline", tags(alert), el("b", alert.name), el("span.muted", since)),
+    el("p.byline", tags(alert), name, el("span.muted", since)),
     el("h3", alert.summary),
     sinceLastFinding(alert),
     actionBar(alert, anchor(alert)),
