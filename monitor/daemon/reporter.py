@@ -136,10 +136,15 @@ class Reporter:
             told = {finding.subgroup for finding in step.window.findings if finding.shown_as}
             self._side_effects |= {a.fingerprint for a in step.alerts if _repeats(a, told)}
         for alert in results.alerts:
-            is_violation = alert.labels["alertname"] == "SandwichViolation"
-            log_alert(alert, side_effect=is_violation or alert.fingerprint in self._side_effects)
+            log_alert(alert, _is_routine(alert) or alert.fingerprint in self._side_effects)
             if alert.status == "resolved":
                 self._side_effects.discard(alert.fingerprint)
+
+
+def _is_routine(alert: Alert) -> bool:
+    """Scores lag at every onset and recovery, and every note that lasts becomes normal."""
+    is_note, ending = alert.labels["severity"] == "info", alert.annotations.get("resolution")
+    return alert.labels["alertname"] == "SandwichViolation" or (is_note and ending == "accepted")
 
 
 def _repeats(alert: Alert, told: set[str]) -> bool:

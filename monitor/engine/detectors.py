@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from monitor.detection.finding import Finding, Flood, Harm, Shift
 from monitor.detection.shifts.two_samples import TwoSamples
@@ -72,15 +73,14 @@ class Detectors:
     def _evidence(
         self, report: WindowReport, seen: Observation, units: Units
     ) -> dict[str, Evidence]:
-        baseline, window, count = units.all.baseline, seen.view.sample, seen.view.count
-        told = [
-            *((h.key, h.conditions + h.bad, self.harms.summaries[h.key]) for h in report.outcomes),
-            *((f.key, f.conditions, flood_notes(f, count)["summary"]) for f in report.floods),
-            *((f.key, f.conditions, self.shifts.summaries[f.subgroup]) for f in report.findings),
-        ]
+        gather, count = partial(gather_evidence, units, seen.view.sample), seen.view.count
+        harms, shifts = self.harms.summaries, self.shifts.summaries
         return {
-            key: gather_evidence(baseline, window, conditions, summary, seen.history)
-            for key, conditions, summary in told
+            **{h.key: gather(h.conditions, harms[h.key], h.bad) for h in report.outcomes},
+            **{
+                f.key: gather(f.conditions, flood_notes(f, count)["summary"]) for f in report.floods
+            },
+            **{f.key: gather(f.conditions, shifts[f.subgroup]) for f in report.findings},
         }
 
 

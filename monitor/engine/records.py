@@ -25,6 +25,10 @@ AlertName: TypeAlias = Literal[
 Resolution: TypeAlias = Literal["recovered", "accepted", "settings", "no_data"]
 """Why an alert ended. A resolved alert has it as the annotation `resolution`."""
 
+Shares: TypeAlias = Literal["of_all", "of_place", "bad"]
+"""What a histogram's bar shows: its events as a share of all, so that a subgroup's growth shows in
+each of its fields; as a share of those in a harm's place; or the share of them that went badly."""
+
 NO_TIME = "0001-01-01T00:00:00Z"
 """How Alertmanager writes a time that is not set."""
 
@@ -72,6 +76,7 @@ class Histogram:
     window: tuple[float, ...]
     selected: tuple[bool, ...]
     """Which bars lie within the finding's conditions."""
+    shows: Shares = "of_all"
 
 
 @dataclass(frozen=True)
@@ -84,7 +89,7 @@ class Evidence:
     examples: tuple[Mapping[str, str | float | None], ...]
     """A few of the window's events in the subgroup."""
     history: tuple[float, ...]
-    """Its ratio in earlier blocks of the baseline, oldest first."""
+    """Its ratio, or a harm's share of bad events, in the baseline's blocks, oldest first."""
     origins: tuple[Mapping[str, Any], ...] = ()
     """For each example, what is known of its `time`, `id`, and `line` or place in Kafka."""
 

@@ -9,7 +9,7 @@ from monitor.outputs.logs import ALERT_LOG
 
 _ENDINGS: dict[Resolution, str] = {
     "recovered": "It has recovered.",
-    "accepted": "It has not recovered, but was accepted as the new normal.",
+    "accepted": "It goes on, and was accepted as the new normal.",
     "settings": "The settings changed, so it is no longer watched. It may not have recovered.",
     "no_data": "There are too few events to judge it by. It may not have recovered.",
 }

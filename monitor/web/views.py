@@ -60,6 +60,7 @@ def finding_view(news: News, window: WindowReport, examples: bool) -> Record:
                 "baseline": list(map(shown, histogram.baseline)),
                 "window": list(map(shown, histogram.window)),
                 "selected": list(map(bool, histogram.selected)),
+                "shows": histogram.shows,
             }
             for histogram in evidence.histograms
         ],
@@ -110,6 +111,8 @@ def divergence_point(window: WindowReport) -> Point:
 
 def volume_point(window: WindowReport, timed: bool) -> Point:
     """A timed window varies in its number of events, a counted one in how fast they came."""
+    if window.skipped == "window still filling":  # its count would look like a drop
+        return _point(window, (None, None, None), 0.0)
     if timed:
         ratio = window.volume_ratio
         usual = window.events / ratio if ratio else None

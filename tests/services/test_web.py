@@ -136,7 +136,7 @@ def test_the_page_follows_the_daemon_from_warm_up_through_an_incident(page, foll
     expect(headline).to_have_text("1 alert firing")
     for part in (".card h3", ".card .histogram .selected", ".card .scroll"):
         expect(page.locator(part)).to_contain_text(AWKWARD_AS_SHOWN)
-    expect(page.locator(".card .scroll th").nth(1)).to_have_text("line")
+    expect(page.locator(".card .scroll th").nth(2)).to_have_text("line")
     expect(page.locator("img")).to_have_count(0)
     expect(page.locator(".subgroups details[open]")).to_contain_text("device=ios")
     look(page, "incident")

@@ -1,14 +1,19 @@
 """What a person wants to see of a finding: its fields before and now, and a few of its events."""
 
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from monitor.arrays import Mask
-from monitor.detection.shifts.history import History
-from monitor.engine.records import Evidence, Histogram
+from monitor.arrays import Floats, Mask
+from monitor.engine.records import Evidence, Histogram, Shares
 from monitor.engine.samples.sample import Sample
+from monitor.engine.samples.units import Units
 from monitor.events.columns import Categories, Column, Events, Numbers
 from monitor.events.conditions import Condition, Conditions, select
 from monitor.events.values import category_of
@@ -16,27 +21,26 @@ from monitor.subgroups.edges import roundest_between
 
 _BARS = 8
 _EXAMPLES = 5
+_FEWEST_FOR_A_RATE = 10
+"""Events. One bad event among three would draw the longest bar."""
 _HISTORY = 30
 _MOST_ROWS = 10_000
 
 
 def gather_evidence(
-    baseline: Events,
-    window: Sample,
-    conditions: Conditions,
-    summary: str,
-    history: History | None = None,
+    units: Units, sample: Sample, where: Conditions, summary: str, bad: Conditions = ()
 ) -> Evidence:
-    """The examples are events that meet `conditions`: for a harm, where and then what is bad."""
-    rows = np.flatnonzero(select(conditions, window.events))
+    """`sample` is the window, row by row. For a harm, `bad` says which events there went badly."""
+    rows = np.flatnonzero(select(where + bad, sample.events))
     examples = rows[np.linspace(0, len(rows) - 1, min(len(rows), _EXAMPLES), dtype=int)].tolist()
-    fields = dict.fromkeys(condition.field for condition in conditions)
+    fields = dict.fromkeys(condition.field for condition in where + bad)
+    both = units.all.baseline, units.window.events
     return Evidence(
         summary,
-        tuple(_histogram(baseline, window.events, conditions, field) for field in fields),
-        tuple(window.events.row(row) for row in examples),
-        () if history is None else _earlier_ratios(baseline, history, conditions),
-        tuple(_origin(window, row) for row in examples),
+        tuple(_histogram(both, field, where, bad) for field in fields),
+        tuple(sample.events.row(row) for row in examples),
+        tuple(_in_earlier_blocks(units, where, bad)[-_HISTORY:].tolist()),
+        tuple(_origin(sample, row) for row in examples),
     )
 
 
@@ -46,39 +50,62 @@ def _origin(window: Sample, row: int) -> dict[str, Any]:
     return place if np.isnan(time) else {"time": time, **place}
 
 
-def _earlier_ratios(
-    baseline: Events, history: History, conditions: Conditions
-) -> tuple[float, ...]:
-    usual = max(int(select(conditions, baseline).sum()), 0.5) / len(baseline)
-    return tuple((history.shares(conditions)[-_HISTORY:] / usual).tolist())
+def _in_earlier_blocks(units: Units, where: Conditions, bad: Conditions) -> Floats:
+    shares = units.history.shares(where + bad)
+    if bad:
+        there = units.history.shares(where) if where else np.ones(len(shares))
+        return np.asarray(shares[there > 0] / there[there > 0])
+    return shares * len(units.all.baseline) / max(units.all.members(where).counts[0], 0.5)
 
 
-def _histogram(baseline: Events, window: Events, conditions: Conditions, field: str) -> Histogram:
-    """Shares are of all events, so that a subgroup's growth shows in each of its histograms."""
-    own = [condition for condition in conditions if condition.field == field]
-    others = [condition for condition in conditions if condition.field != field]
-    columns, scales = [], []
-    for events in (baseline, window):
-        rows = np.flatnonzero(select(others, events))
-        some = rows[:: 1 + len(rows) // _MOST_ROWS]
-        columns.append(events[field].take(some))
-        scales.append(len(rows) / max(len(some), 1) / max(len(events), 1))
-    first, second = columns
+def _histogram(both: Sequence[Events], field: str, where: Conditions, bad: Conditions) -> Histogram:
+    """The events that meet the place's conditions on other fields, by their value in this one."""
+    is_outcome = any(condition.field == field for condition in bad)
+    shows: Shares = "of_all" if not bad else "of_place" if is_outcome else "bad"
+    own = [condition for condition in where + bad if condition.field == field]
+    others = [condition for condition in where if condition.field != field]
+    sides = [_Side.of(events, field, others, () if is_outcome else bad) for events in both]
+    first, second = (side.column for side in sides)
     if isinstance(first, Numbers):
         bars = _numeric_bars(field, own, first, second.as_numbers())
     else:
         bars = _category_bars(field, own, first, second.as_categories())
     bars["(missing)"] = [Condition(field, "missing")]
     labels, before, now, selected = [], [], [], []
-    chosen = [_meets(own, column) for column in columns]
+    chosen = [_meets(own, side.column) for side in sides]
     for label, tests in bars.items():
-        p, r = masks = [_meets(tests, column) for column in columns]
-        if p.any() or r.any():
+        p, r = masks = [_meets(tests, side.column) for side in sides]
+        is_selected = all(c[mask].all() for c, mask in zip(chosen, masks, strict=True))
+        is_known = shows != "bad" or is_selected or r.sum() >= _FEWEST_FOR_A_RATE
+        if (p.any() or r.any()) and is_known:
             labels.append(label)
-            before.append(float(p.sum()) * scales[0])
-            now.append(float(r.sum()) * scales[1])
-            selected.append(all(c[mask].all() for c, mask in zip(chosen, masks, strict=True)))
-    return Histogram(field, tuple(labels), tuple(before), tuple(now), tuple(selected))
+            before.append(sides[0].share(p, shows))
+            now.append(sides[1].share(r, shows))
+            selected.append(is_selected)
+    return Histogram(field, tuple(labels), tuple(before), tuple(now), tuple(selected), shows)
+
+
+@dataclass(frozen=True)
+class _Side:
+    """The baseline's or the window's part in a histogram, thinned where it is large."""
+
+    column: Column
+    is_bad: Mask
+    of_all: float
+    """The share of all events that it stands for."""
+
+    @staticmethod
+    def of(events: Events, field: str, among: Sequence[Condition], bad: Conditions) -> _Side:
+        rows = np.flatnonzero(select(among, events))
+        some = rows[:: 1 + len(rows) // _MOST_ROWS]
+        return _Side(
+            events[field].take(some), select(bad, events)[some], len(rows) / max(len(events), 1)
+        )
+
+    def share(self, bar: Mask, shows: Shares) -> float:
+        if shows == "bad":
+            return float(self.is_bad[bar].mean()) if bar.any() else math.nan
+        return float(bar.sum()) / max(len(bar), 1) * (self.of_all if shows == "of_all" else 1)
 
 
 def _meets(conditions: list[Condition], column: Column) -> Mask:

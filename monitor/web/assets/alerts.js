@@ -2,7 +2,7 @@
 
 const ENDINGS = {
   recovered: "recovered",
-  accepted: "accepted, not recovered",
+  accepted: "accepted as normal",
   settings: "settings changed",
   no_data: "too little data",
 };
@@ -76,8 +76,9 @@ function harmChart(alert) {
   const options = { alerts: [alert], tone: "accent" };
   const caption = (text) => [el("b", outcome), text];
   if (!finding || finding.kind === "rate" || Math.abs(finding.ratio - 1) < TELLING) {
+    const before = finding?.baseline_ratios;
     const shares = { ...history, observed: history.bad_share, expected: history.expected_share };
-    return levelChart(caption(": the share of bad events there"), shares, "rate", options);
+    return levelChart(caption(": the share of bad events there"), shares, "rate", { ...options, before });
   }
   return levelChart(caption(": the median there"), history, finding.kind, options);
 }

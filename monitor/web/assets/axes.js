@@ -35,7 +35,7 @@ function ratioRange(values) {
 }
 
 /** A plain range, which always shows zero. */
-const plainRange = (plot, low, high) => [Math.min(0, 1.1 * low), Math.max(0, 1.1 * high) || 1];
+const plainRange = (low, high) => [Math.min(0, 1.1 * low), Math.max(0, 1.1 * high) || 1];
 
 const gridLines = () => ({ stroke: colour("line"), width: 1, size: 5 });
 

@@ -119,7 +119,7 @@ function chart(caption, history, lines, extras) {
         range: (plot, low, high) =>
           xs[0] < xs.at(-1) && zoomed(low, high) ? [low, high] : [end - length - room, end],
       },
-      y: ratios ? { distr: 3, range } : { range: plainRange },
+      y: ratios ? { distr: 3, range } : { range: (plot, low, high) => plainRange(low, Math.max(high, ...before)) },
     },
     axes: [xAxis(timed, end - length), yAxis(range, shares ? sharePercent : compact)],
     // The legend shows the point under the pointer, or else the latest.

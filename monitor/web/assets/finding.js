@@ -33,8 +33,14 @@ function ratioInterval({ ratio, ratio_low, ratio_high }) {
   return el("p.ratio", el("b", factor(ratio)), ` its usual share, with ${interval}`);
 }
 
+const SHARES = {
+  of_all: "% of all events",
+  of_place: "% of the events there",
+  bad: "% that are bad",
+};
+
 /** The bars are HTML rather than canvas, so that long values wrap and can be copied. */
-function histogram({ field, labels, baseline, window, selected }, conditions) {
+function histogram({ field, labels, baseline, window, selected, shows = "of_all" }, conditions) {
   const tallest = Math.max(...baseline, ...window) || 1;
   const bar = (kind, share) =>
     el("div.bar",
@@ -50,9 +56,9 @@ function histogram({ field, labels, baseline, window, selected }, conditions) {
   const others = conditions.filter((condition) => condition.field !== field);
   const among = others.length ? ` where ${others.map(conditionText).join(" and ")}` : "";
   const key = (kind) => el("span", el(`span.swatch.${kind}`), kind);
-  return figure([el("b", field), among],
+  return figure([shows === "bad" && "Bad events by ", el("b", field), among],
     el("table.histogram", el("tbody", rows)),
-    el("p.key", key("baseline"), key("window"), el("span", "% of all events")),
+    el("p.key", key("baseline"), key("window"), el("span", SHARES[shows])),
   );
 }
 
@@ -79,26 +85,31 @@ const ORIGINS = {
 
 function examplesTable({ examples, origins = [], bad }, conditions) {
   if (!examples.length) return null;
-  const involved = conditions.map(({ field }) => field);
-  const fields = [...new Set([...involved, ...examples.flatMap(Object.keys)])];
+  const involved = [...new Set(conditions.map(({ field }) => field))];
+  const others = [...new Set(examples.flatMap(Object.keys))].filter((f) => !involved.includes(f));
   const cell = (event, field) => {
     const value = Object.hasOwn(event, field) ? event[field] : null;
     if (value === null) return el("i.muted", "missing");
     return involved.includes(field) ? el("b", String(value)) : String(value);
   };
-  const known = Object.entries(ORIGINS).filter(([, read]) => origins.some(read));
-  const rows = examples.map((event, index) => [
-    ...known.map(([, read]) => el("span.origin", read(origins[index]))),
-    ...fields.map((field) => cell(event, field)),
-  ]);
-  const headings = [...known.map(([heading]) => heading), ...fields];
+  const ofField = (field) => [field, (index) => cell(examples[index], field)];
+  const ofOrigins = (...headings) => headings
+    .filter((heading) => origins.some(ORIGINS[heading]))
+    .map((heading) => [heading, (index) => el("span.origin", ORIGINS[heading](origins[index]))]);
+  // A phone shows only the first few columns.
+  const [time, ...places] = Object.keys(ORIGINS);
+  const columns = [
+    ...ofOrigins(time), ...involved.map(ofField), ...ofOrigins(...places), ...others.map(ofField),
+  ];
+  const headings = columns.map(([heading]) => heading);
+  const rows = examples.map((event, index) => columns.map(([, read]) => read(index)));
   return figure(el("b", bad ? "Examples of the bad events" : "Example events"), table(headings, rows));
 }
 
 /** `overTime` is the chart to show beside the histograms, if there is one. */
 function findingEvidence(id, finding, overTime) {
   const conditions = [...finding.conditions, ...(finding.bad ?? [])];
-  const histograms = finding.histograms.map((each) => histogram(each, conditions));
+  const histograms = finding.histograms.map((each) => histogram(each, finding.conditions));
   return [
     ratioInterval(finding),
     el("div.figures", overTime, histograms),
