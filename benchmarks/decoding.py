@@ -29,6 +29,7 @@ def traffic() -> list[dict[str, Any]]:
     rows = []
     for block in range(EVENTS // BLOCK):
         table = draw_block(0, block)
+        del table["user"], table["pod"]
         values = zip(*(column.tolist() for column in table.values()), strict=True)
         rows += [dict(zip(table, row, strict=True)) for row in values]
     return rows

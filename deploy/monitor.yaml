@@ -5,6 +5,7 @@ source:
   bootstrap_servers: [kafka:19092]
   topics: [events]
   group_id: monitor
+outcomes: auto  # page for errors and slowness; other changes are notes
 alerts:
   hooks:
     - {type: alertmanager, url: "http://alertmanager:9093"}

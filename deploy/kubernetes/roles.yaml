@@ -11,6 +11,7 @@ data:
       bootstrap_servers: [kafka:9092]
       topics: [events]
       group_id: monitor
+    outcomes: auto  # page for errors and slowness; other changes are notes
     alerts:
       hooks:
         - {type: alertmanager, url: "http://alertmanager:9093"}

@@ -4,6 +4,7 @@ source:
   type: kafka
   bootstrap_servers: [localhost:9092]
   topics: [events]
+outcomes: auto  # page for errors and slowness; other changes are notes
 alerts:
   hooks:
     - {type: alertmanager, url: "http://localhost:9093"}

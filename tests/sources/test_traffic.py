@@ -1,8 +1,18 @@
 from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 
-from monitor.sources.traffic import BLOCK, INCIDENTS, draw_block, incident_at
+from monitor.config import load_config
+from monitor.engine.engine import Engine
+from monitor.sources.traffic import (
+    BLOCK,
+    FIRST_DEPLOY,
+    FIRST_INCIDENT,
+    INCIDENTS,
+    draw_block,
+    incident_at,
+)
 
 WINDOW = 10_000
 
@@ -21,3 +31,16 @@ def test_the_seed_decides_the_events():
     first, again, other = (draw_block(seed, 3)["latency_ms"] for seed in (1, 1, 2))
     assert np.array_equal(first, again)
     assert not np.array_equal(first, other)
+
+
+def test_with_the_root_config_the_first_incident_pages_and_the_first_deploy_is_a_note():
+    config = load_config(Path(__file__).parents[2] / "config.yaml")
+    engine, decoder, fired = Engine(config), config.decoder(), []
+    incident, deploy = FIRST_INCIDENT // BLOCK, FIRST_DEPLOY // BLOCK
+    for block in [*range(incident + 2), *range(deploy, deploy + 6)]:
+        batch = decoder.decode_table(draw_block(config.seed, block), BLOCK)
+        fired += [a.labels for a in engine.feed(batch.events).alerts if a.status == "firing"]
+
+    (page,) = (labels for labels in fired if labels["severity"] == "warning")
+    assert (page["outcome"], page["subgroup"]) == ("errors", "endpoint=/search & region=eu")
+    assert any("version" in labels["subgroup"] for labels in fired)
