@@ -80,10 +80,10 @@ def _sample(pending: _Pending, run: Run, stop: int, rate: float) -> SampleMessag
         stop=stop,
         rate=rate,
         spans=spans_of(run.offsets),
-        events=run.batch.events,
+        events=run.events,
         offsets=run.offsets,
         stamps=run.stamps,
-        times=run.batch.times,
+        times=run.times,
         topic_id=pending.topic_id,
         crowded=crowded_in(run.offsets),
     )

@@ -13,10 +13,12 @@ from kafka.coordinator.assignors.range import RangePartitionAssignor
 from monitor.kafka import client, diagnosis, python_internals
 from monitor.kafka.client import Fetched, Positions, TopicPartition, milliseconds
 from monitor.kafka.python_connection import TIMEOUT_MS, connect, translated_errors
+from monitor.kafka.record_batches import CHUNK
 from monitor.kafka.settings import KafkaSourceSettings
 
 FOR_EVER_MS = 2**31 - 1
-CHUNKS_PER_POLL = 8
+FEW_CHUNKS, MANY_CHUNKS = 8, 64
+"""In one poll. Each poll goes through every topic partition, and a chunk may be large."""
 _UNKNOWN = -1
 
 
@@ -44,6 +46,8 @@ class PythonConsumer(client.Consumer, kafka.ConsumerRebalanceListener):  # type:
             fetch_max_wait_ms=milliseconds(client.FETCH_WAIT),
             fetch_min_bytes=client.FETCH_AT_LEAST,
             fetch_max_bytes=client.FETCH_AT_MOST,
+            # A poll sleeps this long if a response comes just as it begins.
+            retry_backoff_ms=100 if group else 10,
         )
         self._in_chunks = python_internals.read_in_chunks(self._consumer)
 
@@ -142,7 +146,7 @@ class PythonConsumer(client.Consumer, kafka.ConsumerRebalanceListener):  # type:
 
     def _poll(self, timeout: float) -> dict[TopicPartition, list[Fetched]]:
         polled: dict[TopicPartition, list[Fetched]] = {}
-        most = CHUNKS_PER_POLL if self._in_chunks else client.MOST_MESSAGES
+        most = FEW_CHUNKS if self._in_chunks else client.MOST_MESSAGES
         count, wait = 0, milliseconds(timeout)
         while count < client.MOST_MESSAGES and (more := self._consumer.poll(wait, most)):
             for each, records in more.items():
@@ -154,7 +158,7 @@ class PythonConsumer(client.Consumer, kafka.ConsumerRebalanceListener):  # type:
                 count += sum(len(part.values) for part in parts)
             if sum(map(len, more.values())) < most:
                 break
-            wait = 0
+            wait, most = 0, max(most, MANY_CHUNKS) if count < CHUNK else most
         return polled
 
 

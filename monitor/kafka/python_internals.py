@@ -7,21 +7,18 @@ reports a refused login as a timeout.
 
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
 import kafka
-import numpy as np
 from kafka import errors
 
 from monitor.kafka.client import Fetched, TopicPartition, Unreadable
-from monitor.kafka.records import split_records
+from monitor.kafka.record_batches import Codecs, Response
 
 TESTED_RELEASES = "3.0."
-CHUNK = 4_096
-"""Messages that are split together."""
 
 _failed_logins: dict[str | None, deque[float]] = defaultdict(lambda: deque(maxlen=2))
 """For each username, when the last two logins began that no success has followed."""
@@ -96,15 +93,12 @@ def read_in_chunks(consumer: Any) -> bool:
     The library builds two objects for every message, which takes longer than all that the monitor
     then does with it. It also fails on a batch that compaction has emptied.
     """
-    try:
-        from kafka.record.default_records import DefaultRecordBatch
-
-        fetcher = consumer._fetcher
-        original, parse = fetcher.PartitionRecords, fetcher._parse_fetched_data
-        _ = original._unpack_records, DefaultRecordBatch._maybe_uncompress
-    except (ImportError, AttributeError):
-        return False
     if not _tested():
+        return False
+    try:
+        fetcher = consumer._fetcher
+        chunked, parse = _chunked(fetcher.PartitionRecords), fetcher._parse_fetched_data
+    except (ImportError, AttributeError):
         return False
 
     def parse_naming_faults(completed: Any) -> Any:
@@ -115,81 +109,39 @@ def read_in_chunks(consumer: Any) -> bool:
         except errors.KafkaError as error:
             raise Unreadable(completed.topic_partition, error) from None
 
-    fetcher.PartitionRecords, fetcher._parse_fetched_data = _chunked(original), parse_naming_faults
+    fetcher.PartitionRecords, fetcher._parse_fetched_data = chunked, parse_naming_faults
     return True
 
 
 @cache
 def _chunked(original: Any) -> type:
-    class Chunked(original):  # type: ignore[misc]
-        """One topic partition's part of a fetch response."""
+    from kafka import codec
+    from kafka.record import MemoryRecords
+    from kafka.record.legacy_records import LegacyRecordBatch
 
-        def _unpack_records(self, place: TopicPartition, batches: Any, *_: Any) -> Iterator[Chunk]:
+    _ = original._unpack_records, MemoryRecords._buffer  # both are relied on below
+
+    def old_records(data: bytes, version: int) -> list[Any] | None:
+        batch = LegacyRecordBatch(data, version)
+        return list(batch) if batch.validate_crc() else None
+
+    decoders = codec.gzip_decode, codec.snappy_decode, codec.lz4_decode, codec.zstd_decode
+    codecs = Codecs([bytes, *decoders], old_records)
+
+    class Chunked(original):  # type: ignore[misc]
+        next_fetch_offset: int
+
+        def _unpack_records(self, place: TopicPartition, records: Any, *_: Any) -> Iterator[Chunk]:
+            aborted = [(each.first_offset, each.producer_id) for each in self.aborted_transactions]
+            response = Response(place, self.fetch_offset, aborted, codecs)
             try:
-                for fetched in self._chunks(place, batches):
-                    if fetched.stop > self.next_fetch_offset:  # type: ignore[has-type]
+                for fetched in response.chunks(bytes(records._buffer)):
+                    if fetched.stop > self.next_fetch_offset:
                         self.next_fetch_offset = fetched.stop
+                        self.leader_epoch = response.leader_epoch
                         yield Chunk(fetched.stop - 1, fetched)
             except Exception as error:  # each codec has errors of its own
                 raise Unreadable(place, error) from None
             self.drain()
 
-        def _chunks(self, place: TopicPartition, batches: Any) -> Iterator[Fetched]:
-            start = stop = self.fetch_offset
-            held: list[Any] = []
-            count = 0
-            for batch in batches:
-                if not batch.validate_crc():
-                    yield _split(place, held, start, stop)
-                    start = max(stop + 1, batch.base_offset + _least_length(batch))
-                    yield Fetched.nothing(place, start, corrupt=start - stop)
-                    held, count, stop = [], 0, start
-                elif batch.magic < 2:
-                    yield _split(place, held, start, stop)
-                    yield (old := Fetched.of_records(place, list(batch), stop))
-                    held, count, start, stop = [], 0, old.stop, old.stop
-                else:
-                    self.leader_epoch, stop = batch.leader_epoch, max(stop, batch.next_offset)
-                    if self._holds_messages(batch):
-                        held.append(batch)
-                        count += batch.records_count
-                    if count >= CHUNK:
-                        yield _split(place, held, start, stop)
-                        held, count, start = [], 0, stop
-            yield _split(place, held, start, stop)
-
-        def _holds_messages(self, batch: Any) -> bool:
-            if not batch.is_transactional:
-                return not batch.is_control_batch
-            self._consume_aborted_transactions_up_to(batch.last_offset)
-            if not batch.is_control_batch:
-                return batch.producer_id not in self.aborted_producer_ids
-            if any(marker.abort for marker in batch):
-                self.aborted_producer_ids.discard(batch.producer_id)
-            return False
-
     return Chunked
-
-
-def _least_length(corrupt: Any) -> int:
-    """In offsets. Its header says this twice, and either may be the damaged part."""
-    return min(corrupt.last_offset_delta + 1, corrupt.records_count) if corrupt.magic > 1 else 1
-
-
-def _split(place: TopicPartition, batches: Sequence[Any], start: int, stop: int) -> Fetched:
-    """The messages from `start` on, which may lie in the middle of the first batch."""
-    if not batches:
-        return Fetched.nothing(place, stop)
-    bodies, headers = [], []
-    for batch in batches:
-        batch._maybe_uncompress()
-        bodies.append(memoryview(batch._buffer)[batch._pos :])
-        appended = batch.timestamp_type == batch.LOG_APPEND_TIME
-        stamp = batch.max_timestamp if appended else batch.first_timestamp
-        headers.append((batch.records_count, batch.base_offset, stamp, not appended))
-    counts, *columns = np.array(headers, np.int64).T
-    first_offsets, first_stamps, own_stamp = np.repeat(columns, counts, axis=1)
-    values, offsets, stamps = split_records(b"".join(bodies), int(counts.sum()))
-    offsets, stamps = first_offsets + offsets, first_stamps + own_stamp * stamps
-    first = int(offsets.searchsorted(start))
-    return Fetched(place, values[first:], offsets[first:], stamps[first:], stop)

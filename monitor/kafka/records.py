@@ -4,38 +4,33 @@ A record is its length, a byte, a time, an offset, a key, a value, and headers. 
 are varints. Only the lengths have to be followed one by one; the rest is read in columns.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Ints
 
 LONGEST_VARINT = 10
+FEW_RECORDS = 64
+"""Below this, a plain loop is quicker than numpy's calls."""
+
+_Records: TypeAlias = tuple[list[bytes | None], Ints, Ints]
 
 
-def split_records(data: bytes, count: int) -> tuple[list[bytes | None], Ints, Ints]:
+def split_records(data: bytes, count: int) -> _Records:
     """The values, offset deltas and timestamp deltas. Raises ValueError if they do not add up.
 
     >>> split_records(bytes([16, 0, 10, 2, 1, 4, *b"hi", 0]), 1)
     ([b'hi'], array([1]), array([5]))
     """
-    raw = np.frombuffer(data, np.uint8)
     try:
-        starts = np.array(_record_starts(data, count), np.int64)
-        _, at = _varints(raw, starts[:-1])
-        stamps, at = _varints(raw, at + 1)
-        offsets, at = _varints(raw, at)
-        key_sizes, at = _varints(raw, at)
-        sizes, at = _varints(raw, at + key_sizes.clip(0))
+        starts = _record_starts(data, count)
+        if starts.pop() != len(data):
+            raise ValueError("the lengths of its records do not add up")
+        return (_one_by_one if count < FEW_RECORDS else _in_columns)(data, starts)
     except IndexError:
         raise ValueError("a record runs past the end of its batch") from None
-    ends = at + sizes.clip(0)
-    if starts[-1] != len(data) or (ends >= starts[1:]).any():
-        raise ValueError("the lengths of its records do not add up")
-    bounds = zip(at.tolist(), ends.tolist(), strict=True)
-    values: list[bytes | None] = [data[start:end] for start, end in bounds]
-    for row in np.flatnonzero(sizes < 0).tolist():
-        values[row] = None
-    return values, offsets, stamps
 
 
 def _record_starts(data: bytes, count: int) -> list[int]:
@@ -47,14 +42,51 @@ def _record_starts(data: bytes, count: int) -> list[int]:
         elif (second := data[at + 1]) < 128:
             at += 2 + ((first - 128) >> 1) + (second << 6)
         else:
-            length, after = _varints(np.frombuffer(data, np.uint8), np.array([at]))
-            at = int(after[0] + max(0, length[0]))
+            length, at = _varint(data, at)
+            at += max(0, length)
         starts.append(at)
     return starts
 
 
+def _one_by_one(data: bytes, starts: list[int]) -> _Records:
+    values, offsets, stamps = [], [], []
+    for start in starts:
+        _, at = _varint(data, start)
+        stamp, at = _varint(data, at + 1)
+        offset, at = _varint(data, at)
+        key_size, at = _varint(data, at)
+        size, at = _varint(data, at + max(0, key_size))
+        values.append(None if size < 0 else data[at : at + size])
+        offsets.append(offset)
+        stamps.append(stamp)
+    return values, np.array(offsets, np.int64), np.array(stamps, np.int64)
+
+
+def _in_columns(data: bytes, starts: list[int]) -> _Records:
+    raw = np.frombuffer(data, np.uint8)
+    _, at = _varints(raw, np.array(starts))
+    stamps, at = _varints(raw, at + 1)
+    offsets, at = _varints(raw, at)
+    key_sizes, at = _varints(raw, at)
+    sizes, at = _varints(raw, at + np.maximum(0, key_sizes))
+    bounds = zip(at.tolist(), (at + sizes).tolist(), strict=True)
+    values: list[bytes | None] = [data[start:end] for start, end in bounds]
+    for row in np.flatnonzero(sizes < 0).tolist():
+        values[row] = None
+    return values, offsets, stamps
+
+
+def _varint(data: bytes, at: int) -> tuple[int, int]:
+    """The signed number that begins here, and the place after it."""
+    zigzag = shift = 0
+    while (byte := data[at]) > 127 and shift < 7 * LONGEST_VARINT:
+        zigzag, shift, at = zigzag | (byte - 128) << shift, shift + 7, at + 1
+    zigzag |= byte << shift
+    return (zigzag >> 1) ^ -(zigzag & 1), at + 1
+
+
 def _varints(raw: NDArray[np.uint8], at: Ints) -> tuple[Ints, Ints]:
-    """The signed numbers that begin at these places, and the places after them."""
+    """The same for many places at once."""
     byte, after = raw[at], at + 1
     zigzag = (byte & 127).astype(np.uint64)
     longer = np.flatnonzero(byte > 127)

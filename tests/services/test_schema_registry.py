@@ -94,7 +94,7 @@ def decoded(messages, registry=None, time_field=None, age=60, **settings):
     stamps = np.full(len(messages), int(1000 * (time.time() - age)))
     fetched = Fetched(("events", 0), messages, offsets, stamps, len(messages))
     known = Schemas(registry and RegistrySettings(**{"url": registry.url} | settings))
-    return decode(fetched, Decoder(FieldSettings(time=time_field), "UTC"), known).batch
+    return decode([fetched], Decoder(FieldSettings(time=time_field), "UTC"), known)[0].batch
 
 
 def rows(batch):

@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 import sys
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Floats, Ints
-from monitor.events.batch import Batch
-from monitor.events.columns import Categories
+from monitor.events.batch import Batch, Rejection
+from monitor.events.columns import Categories, Events
 
 Moments: TypeAlias = NDArray[np.complex128]
 """Times to merge by. Numpy orders complex numbers by the real part and then the imaginary, so
@@ -35,19 +35,40 @@ class Run:
     """Consecutive events of one topic partition. Those of one message have the same offset."""
 
     batch: Batch
+    """They are its rows from `first` on. Runs that were decoded together share one."""
     offsets: Ints
     stamps: Ints
+    rejected: Sequence[Rejection] = ()
+    first: int = 0
+    size: int = 0
+    """About how many bytes it takes. By default, all of the batch's."""
 
-    @cached_property
-    def size(self) -> int:
-        """About how many bytes it takes."""
-        batch, columns = self.batch, self.batch.events.columns.values()
-        names = [column.names for column in columns if isinstance(column, Categories)]
-        texts = [*names, [each.raw for each in batch.rejected]]
-        in_texts = sum(sum(map(len, text)) + BYTES_PER_OBJECT * len(text) for text in texts)
-        in_ids = sum(map(sys.getsizeof, batch.ids or ()))
-        cells = len(self.offsets) * (len(columns) + CELLS_PER_EVENT)
-        return 8 * cells + in_texts + in_ids + BYTES_PER_COLUMN * (len(columns) + 1)
+    def __post_init__(self) -> None:
+        if not self.size:
+            object.__setattr__(self, "size", size_of(self.batch))
+
+    @property
+    def events(self) -> Events:
+        return self.batch.events.take(self._rows)
+
+    @property
+    def times(self) -> Floats | None:
+        return None if self.batch.times is None else self.batch.times[self._rows]
+
+    @property
+    def _rows(self) -> slice:
+        return slice(self.first, self.first + len(self.offsets))
+
+
+def size_of(batch: Batch) -> int:
+    """About how many bytes it takes."""
+    columns = batch.events.columns.values()
+    names = [column.names for column in columns if isinstance(column, Categories)]
+    texts = [*names, [each.raw for each in batch.rejected]]
+    in_texts = sum(sum(map(len, text)) + BYTES_PER_OBJECT * len(text) for text in texts)
+    in_ids = sum(map(sys.getsizeof, batch.ids or ()))
+    cells = len(batch.events) * (len(columns) + CELLS_PER_EVENT)
+    return 8 * cells + in_texts + in_ids + BYTES_PER_COLUMN * (len(columns) + 1)
 
 
 @dataclass(frozen=True)
@@ -60,9 +81,9 @@ class Piece:
 
 def moments(run: Run) -> Moments:
     """The events of a message share its earliest time, as no position lies between them."""
-    times = run.stamps if run.batch.times is None else run.batch.times
-    firsts = np.flatnonzero(np.diff(run.offsets, prepend=-1))
-    if len(firsts) < len(times):
+    times = run.stamps if (own := run.times) is None else own
+    if (run.offsets[1:] == run.offsets[:-1]).any():
+        firsts = np.flatnonzero(np.diff(run.offsets, prepend=-1))
         times = np.repeat(np.minimum.reduceat(times, firsts), np.diff(firsts, append=len(times)))
     joined = np.empty(len(times), np.complex128)
     joined.real, joined.imag = times, run.stamps
@@ -76,7 +97,7 @@ def turns(times: Moments) -> Moments:
     array([1., 2., 4., 4., 5., 5., 7., 8.])
     """
     # An event dated past most of the next three is out of line. Near the end fewer are known.
-    padded = np.append(times, np.repeat(times[-1:], 3))
+    padded = np.concatenate([times, *3 * [times[-1:]]])
     a, b, c = padded[1:-2], padded[2:-1], padded[3:]
     median = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
     due = np.maximum.accumulate(np.minimum(times, median))
@@ -99,7 +120,7 @@ class Bursts:
         self._silence = self._first_time = 0.0
 
     def note(self, run: Run, now: float) -> None:
-        times = run.stamps / 1000 if run.batch.times is None else run.batch.times
+        times = run.stamps / 1000 if (own := run.times) is None else own
         if now - self._last >= IDLE_AFTER:
             self._began, self._first_time = now, times[0]
             self._silence = now - self._last if self._last > -math.inf else 0.0
@@ -134,7 +155,7 @@ class Buffer:
         run = self._runs[0]
         if self._taken:
             return int(run.offsets[self._taken])
-        rejected = [each.origin["offset"] for each in run.batch.rejected[:1]]
+        rejected = [each.origin["offset"] for each in run.rejected[:1]]
         return min([*rejected, *run.offsets[:1].tolist()], default=None)
 
     @property
@@ -148,23 +169,23 @@ class Buffer:
 
     def latest_by(self, arrival: float) -> np.complex128:
         """The turn of the last held event that had arrived by then."""
-        count = np.searchsorted(self._arrivals, arrival, "right")
+        count = self._arrivals.searchsorted(arrival, "right")
         return self._turns[count - 1] if count else NEVER
 
     def add(self, run: Run, now: float) -> None:
         self.heard = now
-        if len(run.offsets) or run.batch.rejected:
+        if len(run.offsets) or run.rejected:
             self.size += run.size
             self._runs.append(run)
         if len(run.offsets):
             self.bursts.note(run, now)
-            self._times = np.append(self._times, moments(run))
+            self._times = np.concatenate([self._times, moments(run)])
             self._turns = turns(self._times)
-            self._arrivals = np.append(self._arrivals, np.full(len(run.offsets), now))
+            self._arrivals = np.concatenate([self._arrivals, np.full(len(run.offsets), now)])
 
     def release(self, until: np.complex128) -> tuple[list[Piece], Moments]:
         """Give up the events that are due by then, with their turns, and any run without events."""
-        left = int(np.searchsorted(self._turns, until, "right"))
+        left = int(self._turns.searchsorted(until, "right"))
         due, self._turns = self._turns[:left], self._turns[left:]
         self._times, self._arrivals = self._times[left:], self._arrivals[left:]
         pieces = []

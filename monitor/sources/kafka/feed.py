@@ -4,7 +4,6 @@ import logging
 import math
 import time
 from collections.abc import Callable, Collection
-from typing import TypeVar
 
 from monitor.kafka.client import Fetched, Positions, TopicPartition
 from monitor.kafka.diagnosis import missing_topics
@@ -12,10 +11,9 @@ from monitor.kafka.group import Group, Survey
 from monitor.kafka.reader import RETRY_INTERVAL, Reader
 from monitor.kafka.registry import RegistryAway
 from monitor.sources.base import SourceHealth
+from monitor.sources.kafka.buffer import Run
 
 log = logging.getLogger(__name__)
-
-T = TypeVar("T")
 
 REPEAT_EVERY = 60.0
 """Seconds between reminders of a problem that lasts."""
@@ -108,15 +106,15 @@ class Feed:
 
     def fetch_decoded(
         self,
-        decode: Callable[[Fetched], T],
+        decode: Callable[[list[Fetched]], list[Run]],
         timeout: float,
         paused: Collection[TopicPartition] = (),
-    ) -> list[tuple[Fetched, T]]:
+    ) -> list[tuple[Fetched, Run]]:
         """While the Schema Registry is away, the messages stay in Kafka."""
         before = dict(self.positions)
         fetched = self.fetch(timeout, paused)
         try:
-            decoded = [(each, decode(each)) for each in fetched]
+            decoded = list(zip(fetched, decode(fetched), strict=True))
         except RegistryAway as away:
             self.positions.update(before)
             self._waiting_for, self._put_back = str(away), time.monotonic()

@@ -10,11 +10,20 @@ from monitor.errors import UserError
 from monitor.events.batch import Batch
 from monitor.formats.decoding import Decoder
 from monitor.kafka.access import readable_partitions
-from monitor.kafka.client import EARLIEST, LATEST, KafkaFault, Positions, milliseconds, name_of
+from monitor.kafka.client import (
+    EARLIEST,
+    LATEST,
+    Fetched,
+    KafkaFault,
+    Positions,
+    milliseconds,
+    name_of,
+)
 from monitor.kafka.libraries import open_admin, open_consumer
 from monitor.kafka.reader import Reader
 from monitor.kafka.registry import RegistryAway
 from monitor.kafka.settings import KafkaSourceSettings
+from monitor.sources.kafka.buffer import Run
 from monitor.sources.kafka.decoding import decode
 from monitor.sources.kafka.merge import Merge
 from monitor.sources.kafka.schemas import Schemas
@@ -75,14 +84,9 @@ class History:
             heard = time.monotonic()
             while unread := {p for p, end in self.ends.items() if reader.positions[p] < end}:
                 paused = merge.paused() | (self.ends.keys() - unread)
-                for fetched in reader.fetch(FETCH_TIMEOUT, paused):
-                    place, heard = fetched.topic_partition, time.monotonic()
-                    try:
-                        merge.add(
-                            place, decode(fetched.until(self.ends[place]), decoder, schemas), 0
-                        )
-                    except RegistryAway as away:
-                        raise UserError(str(away)) from None
+                fetched = reader.fetch(FETCH_TIMEOUT, paused)
+                for each, run in zip(fetched, self._decode(fetched, decoder, schemas), strict=True):
+                    merge.add(each.topic_partition, run, heard := time.monotonic())
                 if reader.refused or time.monotonic() - heard > PATIENCE:
                     raise UserError(
                         reader.problem or f"Kafka does not deliver {name_of(min(unread))}"
@@ -98,6 +102,13 @@ class History:
                 decoder.notify(
                     f"{reader.lost:,} messages were removed or corrupt, and are left out."
                 )
+
+    def _decode(self, fetched: list[Fetched], decoder: Decoder, schemas: Schemas) -> list[Run]:
+        within = [each.until(self.ends[each.topic_partition]) for each in fetched]
+        try:
+            return decode(within, decoder, schemas)
+        except RegistryAway as away:
+            raise UserError(str(away)) from None
 
     def _left(self, positions: Positions) -> int:
         return sum(max(0, end - positions[each]) for each, end in self.ends.items())

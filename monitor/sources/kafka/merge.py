@@ -6,6 +6,7 @@ the window on those of another; and where messages are keyed, a burst would look
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -80,9 +81,9 @@ class Merge:
 
     def _release_until(self, until: np.complex128) -> Batch:
         released = {each: buffer.release(until) for each, buffer in self.buffers.items()}
-        batch = joined({each: pieces for each, (pieces, _) in released.items()})
         turns = np.concatenate([np.empty(0), *(turns for _, turns in released.values())])
-        return _reordered(batch, np.argsort(turns, kind="stable"))
+        pieces = {each: pieces for each, (pieces, _) in released.items()}
+        return joined(pieces, np.argsort(turns, kind="stable"))
 
     def _buffer(self, topic_partition: TopicPartition, now: float) -> Buffer:
         if topic_partition not in self.buffers:
@@ -101,43 +102,61 @@ def _wait_for(buffer: Buffer, now: float) -> float:
     return math.inf if buffer.behind else TRAILING_WAIT
 
 
-def joined(released: Mapping[TopicPartition, Sequence[Piece]]) -> Batch:
-    """One batch of the pieces, end to end."""
+def joined(released: Mapping[TopicPartition, Sequence[Piece]], order: Ints | None = None) -> Batch:
+    """One batch of the pieces: end to end, or those rows of that in this order."""
     rejected = [r for pieces in released.values() for piece in pieces for r in _rejected(piece)]
     parts = [
-        (index, piece.run, piece.rows)
+        (index, piece)
         for index, pieces in enumerate(released.values())
         for piece in pieces
         if piece.rows.stop
     ]
     if not parts:
         return Batch(rejected=rejected)
-    offsets = [run.offsets[rows] for _, run, rows in parts]
-    indices = np.repeat([index for index, _, _ in parts], list(map(len, offsets)))
-    batches = [(run.batch, rows) for _, run, rows in parts]
-    times = [batch.times[rows] for batch, rows in batches if batch.times is not None]
-    ids = [batch.ids[rows] for batch, rows in batches if batch.ids is not None]
-    counts = [batch.counts[rows] for batch, rows in batches if batch.counts is not None]
-    return Batch(
-        Events.concat([batch.events.take(rows) for batch, rows in batches]),
-        np.concatenate(times) if times else None,
-        list(chain(*ids)) if ids else None,
-        Offsets(list(released), indices, np.concatenate(offsets)),
-        np.concatenate(counts) if counts else None,
-        rejected,
+    offsets = [piece.run.offsets[piece.rows] for _, piece in parts]
+    indices = np.repeat([index for index, _ in parts], list(map(len, offsets)))
+    order = np.arange(len(indices)) if order is None else order
+    pooled, places = _pooled([piece for _, piece in parts])
+    return replace(
+        _taken(pooled, places[order]),
+        offsets=Offsets(list(released), indices[order], np.concatenate(offsets)[order]),
+        rejected=rejected,
     )
 
 
-def _reordered(batch: Batch, order: Ints) -> Batch:
-    if (offsets := batch.offsets) is None:
-        return batch
+def _pooled(pieces: Sequence[Piece]) -> tuple[Batch, Ints]:
+    """The events of the pieces, and where each stands among them.
+
+    Joining columns costs much for each part, so pieces that share a batch make one part.
+    """
+    sharing: dict[int, list[int]] = {}
+    for number, piece in enumerate(pieces):
+        sharing.setdefault(id(piece.run.batch), []).append(number)
+    rows = [piece.run.first + np.arange(piece.rows.start, piece.rows.stop) for piece in pieces]
+    parts = [
+        _taken(pieces[numbers[0]].run.batch, np.concatenate([rows[n] for n in numbers]))
+        for numbers in sharing.values()
+    ]
+    times = [part.times for part in parts if part.times is not None]
+    ids = [part.ids for part in parts if part.ids is not None]
+    counts = [part.counts for part in parts if part.counts is not None]
+    pooled = Batch(
+        Events.concat([part.events for part in parts]),
+        np.concatenate(times) if times else None,
+        list(chain(*ids)) if ids else None,
+        counts=np.concatenate(counts) if counts else None,
+    )
+    numbers = list(chain(*sharing.values()))
+    owners = np.repeat(numbers, [len(rows[n]) for n in numbers])
+    return pooled, np.argsort(owners, kind="stable")
+
+
+def _taken(batch: Batch, rows: Ints) -> Batch:
     return Batch(
-        batch.events.take(order),
-        None if batch.times is None else batch.times[order],
-        None if batch.ids is None else list(map(batch.ids.__getitem__, order.tolist())),
-        Offsets(offsets.topic_partitions, offsets.index[order], offsets.offset[order]),
-        None if batch.counts is None else batch.counts[order],
-        batch.rejected,
+        batch.events.take(rows),
+        None if batch.times is None else batch.times[rows],
+        None if batch.ids is None else list(map(batch.ids.__getitem__, rows.tolist())),
+        counts=None if batch.counts is None else batch.counts[rows],
     )
 
 
@@ -146,4 +165,4 @@ def _rejected(piece: Piece) -> list[Rejection]:
     offsets, rows = piece.run.offsets, piece.rows
     low = offsets[rows.start] if rows.start else -math.inf
     high = offsets[rows.stop] if rows.stop < len(offsets) else math.inf
-    return [each for each in piece.run.batch.rejected if low <= each.origin["offset"] < high]
+    return [each for each in piece.run.rejected if low <= each.origin["offset"] < high]

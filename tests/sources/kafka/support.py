@@ -25,9 +25,8 @@ def run_of(place, seconds, first=0, stamps=None, time_field="ts"):
     ]
     stamps = np.zeros_like(offsets) if stamps is None else np.array(stamps)
     decoder = Decoder(FieldSettings(time=time_field, id="id"), "UTC")
-    return decode(
-        Fetched(place, values, offsets, stamps, first + len(seconds)), decoder, Schemas(None)
-    )
+    fetched = Fetched(place, values, offsets, stamps, first + len(seconds))
+    return decode([fetched], decoder, Schemas(None))[0]
 
 
 def seconds_of(batch):
