@@ -7,7 +7,7 @@ from pathlib import Path
 
 import yaml
 
-from benchmarks.flights import DAILY, flights
+from benchmarks.flights import WITH_OUTCOMES, flights
 
 OUT = Path("out/flights")
 
@@ -16,7 +16,7 @@ def main() -> None:
     OUT.mkdir(parents=True, exist_ok=True)
     events, config = OUT / "flights.jsonl", OUT / "config.yaml"
     events.write_text("".join(json.dumps(event) + "\n" for event in flights()))
-    config.write_text(yaml.safe_dump(DAILY, sort_keys=False))
+    config.write_text(yaml.safe_dump(WITH_OUTCOMES, sort_keys=False))
     arguments = ["replay", str(events), "--config", str(config), "--out", str(OUT)]
     print("monitor", *arguments, flush=True)
     sys.exit(subprocess.call([sys.executable, "-m", "monitor", *arguments]))

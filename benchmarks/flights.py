@@ -34,6 +34,9 @@ THREE_HOURLY = DAILY | {
     "window": {"size": "3h", "step": "3h"},
     "baseline": DAILY["baseline"] | {"season": "day"},
 }
+WITH_OUTCOMES = DAILY | {
+    "outcomes": {"cancellations": {"when": {"cancelled": True}}, "delay": {"rises": "dep_delay"}}
+}
 # Model-labelled from the data, partly with the help of a prototype of this monitor.
 INCIDENT_DAYS = {
     *("02-08", "02-09", "03-06", "03-08", "04-16", "05-23", "07-06"),
@@ -89,12 +92,29 @@ def summarise(title: str, steps: list[Step]) -> None:
     )
 
 
+def summarise_pages(title: str, steps: list[Step]) -> None:
+    """An incident day counts if it shows harm, as one page may cover several days."""
+    harmed = {day_of(step) for step in steps if step.window.outcomes}
+    pages = Counter(
+        alert.labels.get("outcome", alert.labels["alertname"])
+        for step in steps
+        for alert in step.alerts
+        if alert.status == "firing" and alert.labels["severity"] == "warning"
+    )
+    print(
+        f"- {title}: {pages.total()} pages {dict(pages)}; harm on {len(harmed)} days, "
+        f"with {len(harmed & INCIDENT_DAYS)} of {len(INCIDENT_DAYS)} incident days "
+        f"(missed: {', '.join(sorted(INCIDENT_DAYS - harmed)) or 'none'})"
+    )
+
+
 def main() -> None:
     events = flights()
     print("Flights\n")
     daily = run(DAILY, events)
     summarise("1d windows", daily)
     summarise("3h windows, season: day", run(THREE_HOURLY, events))
+    summarise_pages("1d windows, with outcomes", run(WITH_OUTCOMES, events))
     for step in daily:
         if day_of(step) in INCIDENT_DAYS:
             print(

@@ -1,10 +1,19 @@
 """Every figure on the quality of findings and scores, with default settings."""
 
-from benchmarks import calibration, divergence, flights, planted, quiet, ranking
+from benchmarks import calibration, divergence, flights, movielens, planted, quiet, ranking, service
 
 
 def main() -> None:
-    for benchmark in (flights, planted, quiet, ranking, divergence, calibration):
+    for benchmark in (
+        service,
+        flights,
+        movielens,
+        planted,
+        quiet,
+        ranking,
+        divergence,
+        calibration,
+    ):
         benchmark.main()
         print(flush=True)
 

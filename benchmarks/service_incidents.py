@@ -27,13 +27,13 @@ Strike = Callable[[Requests, Floats], Requests]
 
 
 @dataclass(frozen=True)
-class Page:
-    """A page that is due."""
+class Due:
+    """A page that an incident deserves."""
 
-    outcome: str
+    about: str
     """'errors', 'latency' or 'traffic'."""
-    place: str = ""
-    """A pattern for the subgroup that it should name. Empty stands for the whole stream."""
+    place: str = "all"
+    """A pattern for the subgroup that it should name."""
     since: float = 0
     until: float = 6
     """The hours from the onset between which the harm lasts."""
@@ -43,7 +43,7 @@ class Page:
 class Incident:
     story: str
     strike: Strike
-    pages: tuple[Page, ...] = ()
+    due: tuple[Due, ...] = ()
 
     def at(self, onset: float = ONSET) -> Callable[[Requests], Requests]:
         """The `change` that `service_traffic.traffic` takes."""
@@ -110,7 +110,7 @@ def restless(requests: Requests) -> Requests:
     return _failing_more(requests, swings[hour])
 
 
-_CART_FAILS = Page("errors", "endpoint=/cart")
+_CART_FAILS = Due("errors", "endpoint=/cart")
 
 INCIDENTS = {
     "broken_endpoint": Incident(
@@ -121,27 +121,27 @@ INCIDENTS = {
     "errors_up": Incident(
         "Errors go from 1% to 1.8% everywhere",
         lambda r, h: _failing_more(r, np.where(_during(h), 1.8, 1)),
-        (Page("errors"),),
+        (Due("errors"),),
     ),
     "small_tenant": Incident(
         "A tenant with 0.2% of the traffic goes from 2% to 30% errors for a day",
         lambda r, h: _failing(r, _during(h, 24) & (r.tenant == SMALL_TENANT), 0.3),
-        (Page("errors", "tenant=small", until=24),),
+        (Due("errors", "tenant=small", until=24),),
     ),
     "slow_endpoint": Incident(
         "/cart is 30% slower",
         lambda r, h: _slowed(r, _during(h) & (r.endpoint == CART), 1.3),
-        (Page("latency", "endpoint=/cart"),),
+        (Due("latency", "endpoint=/cart"),),
     ),
     "two_at_once": Incident(
         "/cart fails, and one region is 2.5 times as slow",
         _two_at_once,
-        (_CART_FAILS, Page("latency", "region=ap")),
+        (_CART_FAILS, Due("latency", "region=ap")),
     ),
     "again_next_day": Incident(
         "/cart fails, and again the next day",
         lambda r, h: _broken_cart(r, _during(h) | _during(h - 24)),
-        (_CART_FAILS, Page("errors", "endpoint=/cart", since=24, until=30)),
+        (_CART_FAILS, Due("errors", "endpoint=/cart", since=24, until=30)),
     ),
     "also_in_warmup": Incident(
         "/cart fails, as it did once three days before",
@@ -151,27 +151,27 @@ INCIDENTS = {
     "bad_deploy": Incident(
         "A release fails 5% of requests",
         _bad_deploy,
-        (Page("errors", r"version=v1\.9|pod=api-r9-.*", since=5, until=29),),
+        (Due("errors", r"version=v1\.9|pod=api-r9-.*", since=5, until=29),),
     ),
     "never_fixed": Incident(
         "/cart fails, and is never fixed",
         lambda r, h: _broken_cart(r, h >= 0),
-        (Page("errors", "endpoint=/cart", until=np.inf),),
+        (Due("errors", "endpoint=/cart", until=np.inf),),
     ),
     "slow_creep": Incident(
         "Errors grow by 15% a day",
         lambda r, h: _failing_more(r, 1.15 ** (np.maximum(h, 0) / 24)),
-        (Page("errors", until=np.inf),),
+        (Due("errors", until=np.inf),),
     ),
     "region_gone": Incident(
         "A region with 10% of the users sends nothing",
         lambda r, h: r.take(~(_during(h) & (r.region == REGIONS.index("sa")))),
-        (Page("traffic", "region=sa"),),
+        (Due("traffic", "region=sa"),),
     ),
     "flood": Incident(
         "For an hour, one stranger sends five times as much as everyone else",
         _flood,
-        (Page("traffic", f"user=u{FLOODER}", until=1),),
+        (Due("traffic", f"user=u{FLOODER}", until=1),),
     ),
     "errors_fixed": Incident(
         "Errors fall from 1% to 0.1% for good",
