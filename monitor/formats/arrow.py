@@ -9,7 +9,7 @@ from pyarrow import types
 
 from monitor.arrays import Floats
 from monitor.events import limits
-from monitor.events.cells import Cells
+from monitor.events.cells import Cells, as_list
 from monitor.events.limits import BadEvent
 
 UNREADABLE = "(out of range)"
@@ -60,12 +60,14 @@ def cells_of(array: Any) -> Cells:
     kind = array.type
     if types.is_dictionary(kind):  # each text once, however often it is repeated
         used, places = np.unique(_indices(array), return_inverse=True)
-        values = cells_of(array.dictionary.take(pyarrow.array(used, mask=used < 0)))
+        values = as_list(cells_of(array.dictionary.take(pyarrow.array(used, mask=used < 0))))
         return [values[place] for place in places.tolist()]
     if types.is_float32(kind) or types.is_decimal(kind):
         array = array.cast(pyarrow.string()).cast(pyarrow.float64())  # so that 0.1 stays 0.1
     elif types.is_timestamp(kind) and kind.unit == "ns":
         array = array.cast(pyarrow.timestamp("us", kind.tz), safe=False)
+    if not array.null_count and (types.is_integer(array.type) or types.is_float64(array.type)):
+        return np.asarray(array)
     try:
         return list(array.to_pylist())
     except (OverflowError, ValueError):

@@ -3,6 +3,7 @@
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import msgspec
@@ -32,6 +33,8 @@ class Chunk:
     """For each row, the index of its message in the batch. By default, each row is a message."""
     enclosed: dict[int, Any] = field(default_factory=dict)
     """The events that share their message with others. Each is rejected by itself."""
+    unread: dict[int, BadEvent] = field(default_factory=dict)
+    """By their index in the batch, the messages that are bad and were given no row."""
 
     def cells(self, name: str) -> Any:
         if name not in self.table:
@@ -73,63 +76,66 @@ def spread(
 
 
 class BatchBuilder:
-    def __init__(self, timed: bool, id_field: str | None) -> None:
+    """`raw` gives the bytes of a message."""
+
+    def __init__(self, timed: bool, id_field: str | None, raw: Callable[[int], bytes]) -> None:
         self._timed = timed
         self._id_field = id_field
+        self._raw = raw
         self._size = 0
         self._columns: dict[str, ColumnBuilder] = {}
         self._times: list[Floats] = [np.empty(0)]
         self._ids: list[Any] = []
         self._messages: list[Ints] = [np.arange(0)]
-        self._faults: dict[int, BadEvent] = {}
-        self._enclosed: dict[int, bytes] = {}
+        self._rejected: list[Rejection] = []
         self._first_rows: dict[str, int] = {}
 
     def add(self, chunk: Chunk, names: Iterable[str], times: Floats) -> None:
         """`names` get a column, and include all those of earlier chunks."""
+        messages = np.arange(chunk.size) if chunk.messages is None else chunk.messages
+        self._reject(chunk, messages)
+        kept = np.delete(np.arange(chunk.size), list(chunk.faults))
+
+        def accepted(cells: Any) -> Any:
+            return [cells[row] for row in kept.tolist()] if chunk.faults else cells
+
         for name in names:
             if name not in self._columns:
                 self._columns[name] = ColumnBuilder(missing=self._size)
-            absent = name not in chunk.table
-            self._columns[name].add(np.full(chunk.size, np.nan) if absent else chunk.table[name])
-        self._times.append(times)
-        in_order = np.arange(self._size, self._size + chunk.size)
-        self._messages.append(in_order if chunk.messages is None else chunk.messages)
-        if self._id_field:
-            self._ids += as_list(chunk.cells(self._id_field))
-        self._faults |= {self._size + row: fault for row, fault in chunk.faults.items()}
-        for row in chunk.faults.keys() & chunk.enclosed.keys():
-            event = chunk.enclosed[row]
-            self._enclosed[self._size + row] = (
-                event.encode() if type(event) is str else as_json(event)
-            )
-        self._first_rows |= {name: self._size + row for name, row in chunk.first_rows.items()}
-        self._size += chunk.size
+            cells = chunk.table.get(name)
+            if isinstance(cells, np.ndarray):
+                self._columns[name].add(cells[kept])
+            else:
+                self._columns[name].add(
+                    np.full(len(kept), np.nan) if cells is None else accepted(cells)
+                )
+        self._times += [times[kept]] if self._timed else []
+        self._ids += accepted(as_list(chunk.cells(self._id_field))) if self._id_field else []
+        self._messages.append(messages[kept])
+        for name, row in chunk.first_rows.items():
+            self._first_rows[name] = self._size + int(kept.searchsorted(row))
+        self._size += len(kept)
 
-    def batch(self, raw: Callable[[int], bytes]) -> Batch:
-        """`raw` gives the bytes of a message."""
+    def batch(self) -> Batch:
         columns = {name: builder.column() for name, builder in self._columns.items()}
-        times, ids, first_rows = np.concatenate(self._times), self._ids, self._first_rows
-        messages = np.concatenate(self._messages)
-        rejected = [
-            rejection(self._faults[row], self._enclosed.get(row) or raw(message), message)
-            for row in sorted(self._faults)
-            for message in [int(messages[row])]
-        ]
-        if self._faults:
-            kept = np.delete(np.arange(self._size), list(self._faults))
-            columns = {name: column.take(kept) for name, column in columns.items()}
-            first_rows = {name: int(kept.searchsorted(row)) for name, row in first_rows.items()}
-            times = times[kept] if self._timed else times
-            ids = [ids[row] for row in kept.tolist()] if self._id_field else ids
-            messages = messages[kept]
         return Batch(
-            Arrivals(columns, self._size - len(self._faults), first_rows),
-            times if self._timed else None,
-            ids if self._id_field else None,
-            rejected=rejected,
-            rows=messages,
+            Arrivals(columns, self._size, self._first_rows),
+            np.concatenate(self._times) if self._timed else None,
+            self._ids if self._id_field else None,
+            rejected=sorted(self._rejected, key=attrgetter("row")),
+            rows=np.concatenate(self._messages),
         )
+
+    def _reject(self, chunk: Chunk, messages: Ints) -> None:
+        for message, fault in chunk.unread.items():
+            self._rejected.append(rejection(fault, self._raw(message), message))
+        for row, fault in sorted(chunk.faults.items()):
+            message = int(messages[row])
+            if row not in chunk.enclosed:
+                raw = self._raw(message)
+            else:
+                raw = text.encode() if type(text := chunk.enclosed[row]) is str else as_json(text)
+            self._rejected.append(rejection(fault, raw, message))
 
 
 def as_json(event: object) -> bytes:

@@ -120,7 +120,11 @@ class Chunker:
 
     def _open_strings(self, chunk: Chunk, name: str) -> None:
         cells = chunk.table[name]
-        if not self._strings.is_carrier(name, cells) or self._fields.ignores(name):
+        if not self._strings.is_carrier(name, cells):
+            return
+        if self._fields.ignores(name) and not any(
+            other.startswith(f"{name}.") for other in self._catalog.expected
+        ):
             return
         inside = self._strings.open(name, cells)
         self._fill(chunk, ((row, each.fields) for row, each in inside.items()), literal=False)

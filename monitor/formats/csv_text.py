@@ -61,7 +61,7 @@ class _Rows:
     id_field: str | None
     final: bool
     stops: dict[int, int] = field(default_factory=dict)
-    """The line after each row that was read by itself."""
+    """The line after each row that spans several."""
 
     def __iter__(self) -> Iterator[Chunk]:
         while (start := self.used) < len(self.lines):
@@ -80,30 +80,31 @@ class _Rows:
 
     def _one_by_one(self, until: int) -> Chunk:
         # One flat list, as a list for each row would keep the garbage collector busy.
-        width = min(len(self.names), limits.MOST_EVENT_FIELDS)
+        width = len(self.names)
         cells: list[str] = []
         starts: list[int] = []
-        faults = {}
+        unread = {}
         for row, stop in _records(self._text, self.used, self.layout, self.final):
             if isinstance(row, BadEvent):
-                faults[len(starts)] = row
-                row = [""] * width
-            if row:
+                unread[self.used] = row
+            elif row:
                 cells += row
                 starts.append(self.used)
+            if stop > self.used + 1:
                 self.stops[self.used] = stop
             self.used = stop
             if stop >= until:
                 break
-        return self._chunk([cells[i::width] for i in range(width)], np.array(starts, int), faults)
+        columns = [cells[i::width] for i in range(width)] if cells else []
+        return self._chunk(columns, np.array(starts, int), unread)
 
-    def _chunk(self, columns: list[list[str]], lines: Ints, faults: dict[int, BadEvent]) -> Chunk:
+    def _chunk(self, columns: list[list[str]], lines: Ints, unread: dict[int, BadEvent]) -> Chunk:
         table: dict[str, Sequence[Any]] = dict(zip(self.names, columns, strict=False))
         for name, mark in zip(table, self.layout.marks, strict=False):
             if mark:
                 cells = plain_cells(table[name], mark)
                 table[name] = cells if name == self.id_field else numbers_if_same(cells)
-        return Chunk(table, len(lines), faults, messages=lines)
+        return Chunk(table, len(lines), messages=lines, unread=unread)
 
 
 def _records(

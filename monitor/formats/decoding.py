@@ -129,7 +129,7 @@ class Decoder:
         return name in self._named or (name in wanted and not was_opened)
 
     def _batch(self, chunks: Iterable[Chunk], raw: Callable[[int], bytes]) -> Batch:
-        builder = BatchBuilder(bool(self.fields.time), self.fields.id)
+        builder = BatchBuilder(bool(self.fields.time), self.fields.id, raw)
         for chunk in chunks:
             times = self._read_times(chunk)
             names = [name for name in self._catalog.seen if self._is_wanted(name)]
@@ -137,7 +137,7 @@ class Decoder:
                 if self.fields.withholds(name, self._required):
                     chunk.table.pop(name, None)  # its empty column only shows that it exists
             builder.add(chunk, names, times)
-        return builder.batch(raw)
+        return builder.batch()
 
     def _is_wanted(self, name: str) -> bool:
         return name not in self._unused if self.wanted is None else name in self.wanted

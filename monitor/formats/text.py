@@ -60,6 +60,8 @@ class TextParser:
         }
 
     def _recognise(self, final: bool, paused: bool) -> Framing | None:
+        if self._rest.startswith(bytes(8)):  # left by a truncation under a writer that went on
+            self._rest = self._rest.lstrip(b"\0")
         space = self._rest[: len(self._rest) - len(self._rest.lstrip())]
         blank = max(space.rfind(b"\n"), space.rfind(b"\r", 0, -1)) + 1
         self._blank_lines += count_lines(self._rest[:blank])

@@ -10,12 +10,13 @@ from monitor.events.batch import Batch, Rejection
 HOPELESS = 100_000
 """Reading stops once so many events are rejected and none is accepted."""
 
+_FORMATS = "give a log, JSON objects, or CSV with a header"
 _CURES = {
     "bad_time": "check fields.time and fields.time_format",
-    "too_large": "if the events stand under a key, extract them, as with jq '.events[]'",
     "invalid_log": "check fields.pattern",
     "bad_message": "check that source.schema_registry is the one that the producers use",
     "no_schema": "nothing can be watched until that is mended",
+    **dict.fromkeys(["invalid_json", "not_an_object", "invalid_csv"], _FORMATS),
 }
 
 
@@ -43,7 +44,7 @@ class Tally:
             yield batch
         if self.rejected and not self.accepted:
             reason = self.rejected.most_common(1)[0][0]
-            cure = _CURES.get(reason, "give a log, JSON objects, or CSV with a header")
+            cure = _CURES.get(reason, "put that right at its source")
             raise UserError(
                 f"every event in {self.path} was rejected ({self._why(reason)}); {cure}"
             )

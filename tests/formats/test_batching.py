@@ -39,6 +39,6 @@ def results(size):
 def test_fields_notices_windows_and_scores_are_the_same_in_any_batches():
     fields, notices, windows, _ = whole = results(1_500)
     assert [f.name for f in fields] == ["error.kind", "just_in_time", "ms", "status", "too_late"]
-    assert len(notices) == 1 and "too_late" in notices[0]
+    assert sum("too_late" in notice for notice in notices) == 1
     assert windows[-1]["findings"][0]["subgroup"].startswith("error.kind")
     assert results(7) == results(600) == whole

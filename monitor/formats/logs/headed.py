@@ -44,23 +44,23 @@ class HeadedLog(LineFraming):
 
     def _chunk(self, lines: list[str], rows: list[int]) -> Chunk:
         names: list[str] = self.state.get("names", [])
-        width = min(len(names), limits.MOST_EVENT_FIELDS)
+        width = len(names)
         cells: list[str | None] = []
-        faults = {}
-        for place, row in enumerate(rows):
+        unread = {}
+        for row in rows:
             try:
-                values = self._split(lines[row], len(names))
+                values = self._split(lines[row], width)
                 cells += map(_MISSING.get, values, values)
             except BadEvent as fault:
-                faults[place] = fault.with_traceback(None)
-                cells += [None] * width
-        table = {
-            n: cells[i::width] for i, n in enumerate(names[:width]) if n.lower() not in _SECRET
-        }
+                unread[row] = fault.with_traceback(None)
+        if not cells:
+            return Chunk({}, 0, unread=unread)
+        table = {n: cells[i::width] for i, n in enumerate(names) if n.lower() not in _SECRET}
         if "date" in table and "time" in table:  # which the W3C has in UTC
             pairs = zip(table.pop("date"), table["time"], strict=True)
             table["time"] = [day and clock and f"{day}T{clock}Z" for day, clock in pairs]
-        return Chunk(table, len(rows), faults, messages=np.array(rows))
+        read = np.array([row for row in rows if row not in unread])
+        return Chunk(table, len(read), messages=read, unread=unread)
 
     def _split(self, line: str, width: int) -> list[str]:
         if len(line) > limits.MOST_EVENT_BYTES:

@@ -114,8 +114,9 @@ def _with_relayed_syslog(event: dict[str, Any]) -> dict[str, Any]:
 
 
 def _as_typed(line: str) -> str:
-    """Without a terminal's colours, or the no-break spaces of a copy from a web page."""
-    return (_COLOUR.sub("", line) if "\x1b" in line else line).replace("\u00a0", " ")
+    """Without a terminal's colours, a web page's no-break spaces, or the zeros left by a crash."""
+    line = _COLOUR.sub("", line) if "\x1b" in line else line
+    return line.replace("\u00a0", " ").lstrip("\0")
 
 
 def _present(match: re.Match[str]) -> dict[str, Any]:

@@ -102,6 +102,11 @@ def test_fields_within_a_string(event, expected):
     assert categories([decoder().decode(encoded([event]))]) == [expected]
 
 
+def test_a_field_within_an_ignored_string_can_still_be_listed():
+    batch = decoder(ignore=["log"], categorical=["log.status"]).decode(encoded([DOCKER]))
+    assert categories([batch])[0]["log.status"] == "503"
+
+
 def test_the_limits_hold_within_a_string():
     deep = '{"a":' * (limits.MOST_DEPTH + 2) + "1" + "}" * (limits.MOST_DEPTH + 2)
     assert reasons([decoder().decode(encoded([{"log": deep}]))]) == ["too_deep"]

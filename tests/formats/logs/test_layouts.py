@@ -23,6 +23,12 @@ def test_a_line_reads_the_same_from_a_file_and_from_a_message(name):
     assert categories(fed(f"{line}\r\n" * 3)) == [event] * 3
 
 
+def test_zero_bytes_that_a_truncation_or_a_crash_left_are_passed_over():
+    line = LINES["RFC 3164"][0] + "\n"
+    events = categories(fed("\0" * 5_000 + line * 9 + "\0" * 50 + line))
+    assert events == categories(fed(line)) * 10
+
+
 def test_a_log_with_no_time_is_read_as_messages():
     events = categories(fed("the pump was started by hand\nERROR:pump:no water, none\n  more\n"))
     assert events == [
