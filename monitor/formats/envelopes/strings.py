@@ -9,7 +9,7 @@ from monitor.formats.logs.layouts import REQUEST
 from monitor.formats.logs.lines import APPLICATION, PLAIN, LineParser
 from monitor.formats.objects import parse_object
 
-CARRIERS = {"log", "message", "msg", "body", "line", "payload", "textpayload", "_raw", "_source"}
+CARRIERS = {"log", "message", "msg", "body", "line", "payload", "textpayload", "_raw"}
 """Any value of a field with such a name may hold fields. Others do if their first value does."""
 MOST_NESTING = 3
 
