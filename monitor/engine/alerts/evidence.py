@@ -97,7 +97,7 @@ class _Side:
     @staticmethod
     def of(events: Events, field: str, among: Sequence[Condition], bad: Conditions) -> _Side:
         rows = np.flatnonzero(select(among, events))
-        some = rows[:: 1 + len(rows) // _MOST_ROWS]
+        some = rows if bad else rows[:: 1 + len(rows) // _MOST_ROWS]  # bad events are few
         return _Side(
             events[field].take(some), select(bad, events)[some], len(rows) / max(len(events), 1)
         )

@@ -32,7 +32,7 @@ function paintBehind(plot, { spans, levels, dots }) {
   const pixel = devicePixelRatio;
   ctx.save();
   ctx.beginPath();
-  ctx.rect(left, top, width, height);
+  ctx.rect(left, top, width, height + 2 * pixel); // with room for a dot at zero
   ctx.clip();
 
   ctx.fillStyle = colour("shade");

@@ -33,14 +33,8 @@ function ratioInterval({ ratio, ratio_low, ratio_high }) {
   return el("p.ratio", el("b", factor(ratio)), ` its usual share, with ${interval}`);
 }
 
-const SHARES = {
-  of_all: "% of all events",
-  of_place: "% of the events there",
-  bad: "% that are bad",
-};
-
 /** The bars are HTML rather than canvas, so that long values wrap and can be copied. */
-function histogram({ field, labels, baseline, window, selected, shows = "of_all" }, conditions) {
+function histogram({ field, labels, baseline, window, selected, shows }, { conditions, bad = [] }) {
   const tallest = Math.max(...baseline, ...window) || 1;
   const bar = (kind, share) =>
     el("div.bar",
@@ -55,10 +49,14 @@ function histogram({ field, labels, baseline, window, selected, shows = "of_all"
   );
   const others = conditions.filter((condition) => condition.field !== field);
   const among = others.length ? ` where ${others.map(conditionText).join(" and ")}` : "";
+  const unit = {
+    bad: `% with ${bad.map(conditionText).join(" and ")}`,
+    of_place: "% of the events there",
+  }[shows];
   const key = (kind) => el("span", el(`span.swatch.${kind}`), kind);
-  return figure([shows === "bad" && "Bad events by ", el("b", field), among],
+  return figure([shows === "bad" && "By ", el("b", field), among],
     el("table.histogram", el("tbody", rows)),
-    el("p.key", key("baseline"), key("window"), el("span", SHARES[shows])),
+    el("p.key", key("baseline"), key("window"), el("span", unit ?? "% of all events")),
   );
 }
 
@@ -109,7 +107,7 @@ function examplesTable({ examples, origins = [], bad }, conditions) {
 /** `overTime` is the chart to show beside the histograms, if there is one. */
 function findingEvidence(id, finding, overTime) {
   const conditions = [...finding.conditions, ...(finding.bad ?? [])];
-  const histograms = finding.histograms.map((each) => histogram(each, finding.conditions));
+  const histograms = finding.histograms.map((each) => histogram(each, finding));
   return [
     ratioInterval(finding),
     el("div.figures", overTime, histograms),
