@@ -23,6 +23,7 @@ from monitor.outputs.sink import Delayed
 from monitor.sources.base import Source
 from monitor.web.actions import Action, Refused
 from monitor.web.board import Board
+from monitor.web.privacy import alert_names_ignored
 
 log = logging.getLogger(__name__)
 
@@ -173,6 +174,7 @@ def run_loop(
                 writer.rewind(saved.outputs)
             outbox.restore(saved.outbox)
             outbox.mutes.restore(saved.mutes)
+            outbox.mutes.lift(lambda alert: alert_names_ignored(alert.record(), config.fields))
             if board and saved.board:
                 board.restore(saved.board)
         reporter = stack.enter_context(closing(Reporter(service, source, worker, board, outbox)))

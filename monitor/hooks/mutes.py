@@ -4,7 +4,7 @@ To the hooks a muted alert stays as it was. One that fired is not ended, which w
 recovery. When the mute is over they hear of its latest change, if that leaves it otherwise.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
 
@@ -33,6 +33,12 @@ class Mutes:
         """Begin a mute, or move its end."""
         heard = next((alert for alert in firing if alert.fingerprint == fingerprint), None)
         self._mutes.setdefault(fingerprint, _Mute(until, heard)).until = until
+
+    def lift(self, is_moot: Callable[[Alert], bool]) -> None:
+        """Bring to an end the mutes on such alerts."""
+        for mute in self._mutes.values():
+            if any(map(is_moot, filter(None, (mute.heard, mute.withheld)))):
+                mute.until = 0.0
 
     def let_through(self, alerts: Iterable[Alert]) -> list[Alert]:
         passed = []

@@ -32,7 +32,9 @@ def subject(labels: Mapping[str, str]) -> str:
 def ending(annotations: Mapping[str, str]) -> str:
     """Why a resolved alert ended. Those saved by the first release do not say."""
     said = [text for name, text in _ENDINGS.items() if name == annotations.get("resolution")]
-    return " ".join(filter(None, [*said, annotations.get("remaining")]))
+    if remaining := annotations.get("remaining"):
+        said.append(f"What remains: {remaining}")
+    return " ".join(said)
 
 
 def announcement(alert: Alert) -> str:

@@ -34,13 +34,16 @@ def concerns_ignored(finding: Record, fields: FieldSettings) -> bool:
     return tested or names_ignored(finding["subgroup"], fields)
 
 
+def alert_names_ignored(alert: Record, fields: FieldSettings) -> bool:
+    texts = [*alert["labels"].values(), *alert["annotations"].values()]
+    return any(names_ignored(text, fields) for text in texts)
+
+
 def purge(incident: Incident, fields: FieldSettings, examples: bool) -> None:
     """An alert on an ignored field keeps its times and its ending, and loses the rest."""
     alert, findings = incident.alert, incident.findings
-    texts = [incident.summary, *alert["labels"].values(), *alert["annotations"].values()]
-    if any(names_ignored(text, fields) for text in texts) or any(
-        concerns_ignored(finding, fields) for finding in findings
-    ):
+    named = alert_names_ignored(alert, fields) or names_ignored(incident.summary, fields)
+    if named or any(concerns_ignored(finding, fields) for finding in findings):
         incident.summary = "Its details are gone, as they name a field that is now ignored."
         notes = {key: text for key, text in alert["annotations"].items() if key == "resolution"}
         incident.alert = alert | {

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from monitor.outputs.sink import Delayed
-from tests.daemon.support import STEP, WARMUP, changes
+from tests.daemon.support import SETTINGS, STEP, WARMUP, changes
 from tests.outputs.support import get, wait_for
 
 FIRED, RESOLVED = ("firing", "SubgroupShift", "surge"), ("resolved", "SubgroupShift", "surge")
@@ -14,8 +14,9 @@ TWO_HOURS = b'{"for": "2h"}'
 
 @pytest.fixture
 def restart(start, hook):
-    def run(**server):
+    def run(fields=SETTINGS["fields"], **server):
         return start(
+            fields=fields,
             server={"listen": "127.0.0.1:0", "actions": True, "token": "sesame"} | server,
             state={"dir": "state", "interval": "1h"},
             alerts={"hooks": [{"type": "webhook", "url": hook.url, "severity": "warning"}]},
@@ -79,6 +80,17 @@ def test_an_acceptance_outlives_a_crash_and_says_what_remains(daemon, restart, a
     assert (notes["resolution"], bool(notes["remaining"])) == ("accepted", True)
     assert value("alerts_firing", alert="SubgroupShift") == 0
     assert ask(daemon, "accept").status == 404
+
+
+def test_a_mute_keeps_no_value_of_a_field_that_is_now_ignored(daemon, restart, ask, hook, tmp_path):
+    assert ask(daemon, "mute", body=TWO_HOURS).status == 200
+    daemon.stop()
+
+    daemon = restart(SETTINGS["fields"] | {"categorical": ["device"], "ignore": ["region"]})
+    assert wait_for(lambda: hook.alerts[1:])[0]["annotations"]["resolution"] == "settings"
+    assert "region=eu" not in daemon.scrape().text + json.dumps(status_of(daemon))
+    daemon.stop()
+    assert b"region=eu" not in (tmp_path / "state" / "checkpoint").read_bytes()
 
 
 def test_a_request_that_is_refused_changes_nothing(daemon, restart, ask):

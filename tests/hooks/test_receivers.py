@@ -110,7 +110,10 @@ def test_text_from_events_cannot_format_link_or_mention_in_slack(hook):
     ("notes", "words"),
     [
         ({"resolution": "recovered"}, "Resolved OutcomeShift for errors at eu. It has recovered."),
-        ({"resolution": "accepted", "remaining": "20% still fail."}, "new normal. 20% still fail."),
+        (
+            {"resolution": "accepted", "remaining": "20% still fail."},
+            "normal. What remains: 20% still fail.",
+        ),
         ({"resolution": "settings"}, "Closed OutcomeShift for errors at eu. The settings changed"),
         ({"resolution": "no_data"}, "too few events to judge it by. It may not have recovered."),
         ({}, "Resolved OutcomeShift for errors at eu. It last said"),

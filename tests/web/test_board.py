@@ -155,7 +155,7 @@ def test_a_harm_shows_its_level_over_time_and_stands_for_the_change_of_mix_that_
 
     assert (harm["name"], harm["size"], flood["size"]) == ("errors at region=eu", 120, 230)
     assert harm["history"]["observed"] == [0.1, 0.25, 0.06]
-    assert harm["ending"].endswith("accepted as the new normal. 6% still fail.")
+    assert harm["ending"].endswith("accepted as the new normal. What remains: 6% still fail.")
     assert harm["finding"]["filters"]["sql"] == """WHERE "region" = 'eu' AND "status" >= 500"""
     assert harm["finding"]["origins"] == [
         {"time": "2026-01-01T00:00:00.500Z", "id": "1152921504606846977", "line": 1234}
