@@ -1,4 +1,4 @@
-"""Public tables with one class taken as anomalous, cut into a baseline, a window and fresh events."""
+"""Public tables with a class taken as anomalous, cut into a baseline, a window and fresh events."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
