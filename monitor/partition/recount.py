@@ -12,6 +12,7 @@ from monitor.arrays import Floats, Ints, Mask
 from monitor.events.columns import Events
 from monitor.events.conditions import Conditions, select
 from monitor.partition.partition import Partition, in_order
+from monitor.partition.program import Split
 from monitor.partition.settings import PartitionSettings
 from monitor.partition.weights import surprise, weigh
 from monitor.subgroups.bins import BINS, Binned
@@ -45,11 +46,13 @@ class Recount:
         return len(self._program.ends) >= 2 * self._settings.width
 
     def is_surprising(self) -> bool:
-        """Whether some state's weight has changed by more than chance explains."""
-        p, r = self._counts()
-        return surprise(p, r, self._before.state_weights) > _REAL + math.log(
-            len(self._program.ends)
-        )
+        """Whether the weights have changed by more than chance explains."""
+        return self._disproves(self._before.state_weights)
+
+    def is_obsolete(self) -> bool:
+        """Whether the program cuts fields for a change that has since ended."""
+        cuts = any(isinstance(step, Split) for step in self._program.steps)
+        return cuts and not self._disproves(np.ones(len(self._program.ends)))
 
     def missed_cuts(self) -> list[Conditions]:
         """Cuts of one field that tell R from P within the states, by the Mantel-Haenszel test.
@@ -101,6 +104,10 @@ class Recount:
         t1 = t1 if t1 is not None and weights[t1] <= beta / 2 else None
         error, fields = self._before.calibration_error, tuple(self._samples[0].columns)
         return in_order(Partition(self._program, weights, mass, t0, t1, error, converged, fields))
+
+    def _disproves(self, weights: Floats) -> bool:
+        p, r = self._counts()
+        return surprise(p, r, weights) > _REAL + math.log(len(weights))
 
     def _counts(self) -> Ints:
         """Of shape (2, states): the baseline's, then the current."""

@@ -31,7 +31,7 @@ _EFFORT = Effort(
 )
 """About 70 ms on ten fields. A quarter of the states is left for the Splits that recounts add."""
 _BARE_EFFORT = Effort(rounds=8, features=False)
-"""For a stream that keeps changing. On the flights, this often beats the model now and then."""
+"""For a stream that keeps changing. There a rough fit now scores better than a fine, old one."""
 _EVENTS_TO_FIT = 12_000
 """Of each sample. A subgroup of 0.5% then has 60 events, and a weight good to about an eighth."""
 _EVENTS_TO_RECOUNT = 4_000
@@ -40,10 +40,15 @@ _STEP_SHARE = 4
 """A long step affords more: either sample may have one event for this many of the step's."""
 _EVENTS_PER_FIT, _WINDOWS_PER_FIT, _MOST_STEPS_PER_FIT = 50_000, 4, 25
 """The long-run pace of whole fits. At this one they take about as much time as the recounts."""
-_MOST_SAVED, _RESERVE = 5.0, 3.0
-"""Whole fits that calm steps may save up, and how many of them are kept for a change."""
-_CALM_PRICE, _BARE_PRICE = 0.5, 0.3
-"""What a fit that finds little, and one with no model, take of a whole fit's time."""
+_BARE_PRICE = 0.3
+"""What a fit with no model takes of a whole fit's time."""
+_MOST_SAVED, _RESERVE = 6.0, 2.0
+"""Whole fits that may be saved up. Two are kept for a change: its onset, and its end."""
+_LONGEST_WAIT = 128
+"""Steps between fits that no change calls for, which only follow the baseline as it rolls."""
+_CALM_WEIGHT, _CALM_STEPS = 1.25, 4
+"""Weights within this factor of 1 say that nothing changed. They are then recounted only once in
+so many steps, unless a cut of one field says otherwise."""
 
 
 @dataclass
@@ -53,6 +58,7 @@ class Refitter:
     settings: PartitionSettings
     saved: float = _MOST_SAVED
     """How many whole fits it can afford now."""
+    steps: int = 0
 
     def refit(
         self,
@@ -67,16 +73,22 @@ class Refitter:
         earned = fresh / max(_EVENTS_PER_FIT, _WINDOWS_PER_FIT * len(window))
         self.saved = min(self.saved + max(earned, 1 / _MOST_STEPS_PER_FIT), _MOST_SAVED)
         step = _Step(baseline, window, binned, subgroups, fresh, self.settings)
-        if self.saved >= _RESERVE + _CALM_PRICE:
-            self.saved -= _CALM_PRICE
+        self.steps += 1
+        # At first the window is still filling, so the wait doubles from one step.
+        is_due = self.steps.bit_count() == 1 or self.steps % _LONGEST_WAIT == 0
+        if is_due and self.saved >= 1 + _RESERVE:
+            self.saved -= 1
             return step.fit(_EFFORT)
 
-        usable = serving._program.fields <= {*baseline.columns}
-        recount = step.recount(serving if usable else UNIFORM)
+        if not serving._program.fields <= {*baseline.columns}:
+            serving = UNIFORM
+        if self.steps % _CALM_STEPS and _is_calm(serving) and step.looks_calm():
+            return serving
+        recount = step.recount(serving)
         missed = recount.missed_cuts()
-        surprising = recount.is_surprising()
+        stale = recount.is_surprising() or recount.is_obsolete()
         outdated = recount.split_off([*subgroups, *missed])
-        if (missed or surprising or outdated) and self.saved >= 1:
+        if (missed or stale or outdated) and self.saved >= 1:
             self.saved -= 1
             return step.fit(_EFFORT)
         if recount.is_full or (outdated and self.saved >= _BARE_PRICE):
@@ -85,10 +97,15 @@ class Refitter:
         return recount.partition(converged=serving.converged and not missed)
 
     def snapshot(self) -> Snapshot:
-        return {"saved": self.saved}
+        return {"saved": self.saved, "steps": self.steps}
 
     def restore(self, saved: Snapshot) -> None:
-        self.saved = saved.get("saved", _MOST_SAVED)
+        self.saved, self.steps = saved.get("saved", _MOST_SAVED), saved.get("steps", 0)
+
+
+def _is_calm(partition: Partition) -> bool:
+    weights = partition.state_weights
+    return bool(weights.min() > 1 / _CALM_WEIGHT and weights.max() < _CALM_WEIGHT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +125,11 @@ class _Step:
             if recount.split_off(self.subgroups):
                 return recount.partition(converged=False)
         return fitted
+
+    def looks_calm(self) -> bool:
+        """Far cheaper than a recount, as it does not run the model."""
+        recount = self.recount(UNIFORM)
+        return not recount.missed_cuts() and not recount.split_off(self.subgroups)
 
     def recount(self, partition: Partition) -> Recount:
         most = _EVENTS_TO_FIT

@@ -51,9 +51,14 @@ def weigh(program: Program, baseline: Ints, current: Ints) -> tuple[Floats, Floa
 
 
 def surprise(baseline: Ints, current: Ints, weights: Floats) -> float:
-    """The strongest evidence in these counts against any one of the weights, in nats."""
+    """The strongest evidence in these counts against the weights, in nats.
+
+    It tries each state, and each run of the highest ones, where a few outliers would gather.
+    """
     m, n = int(baseline.sum()), int(current.sum())
     p, r = smoothed_masses(baseline, current, 1, m, n)
+    p, r, q = (np.append(mass, mass[::-1].cumsum()) for mass in (p, r, p * weights))
+    weights = q / p
     pooled = np.log((m + n * weights) / (m + n * r / p))
     return float((n * r * np.log(r / p / weights) + (m * p + n * r) * pooled).max())
 

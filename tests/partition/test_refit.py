@@ -24,7 +24,7 @@ def step(refitter, serving, window, subgroups=(), baseline=BASELINE):
 
 
 def spent(**settings):
-    return Refitter(PartitionSettings(**settings), saved=0.0)
+    return Refitter(PartitionSettings(**settings), saved=0.0, steps=2)
 
 
 def scores(partition, conditions):
@@ -58,8 +58,11 @@ def test_an_incident_enters_and_leaves_the_scores_in_one_step_with_no_fit(
     assert not fits
 
 
-def test_a_recount_keeps_the_order_of_the_grades(graded):
-    recounted = step(spent(), graded, traffic(np.random.default_rng(2), 8_000))
+def test_a_calm_stream_is_seldom_recounted_and_keeps_the_order_of_its_grades(graded):
+    refitter, window = spent(), traffic(np.random.default_rng(2), 8_000)
+    assert step(refitter, graded, window) is graded
+    recounted = step(refitter, graded, window)
+    assert recounted is not graded
     assert len(graded) > 30
     assert recounted.states(CALM).tolist() == graded.states(CALM).tolist()
 
@@ -76,7 +79,7 @@ def test_fits_are_rationed_on_a_stream_that_never_stops_changing(fits):
 
 def test_what_calm_steps_saved_buys_a_whole_fit_at_a_change(graded, fits):
     refitter = spent()
-    refitter.restore(Refitter(PartitionSettings(), saved=2.0).snapshot())
+    refitter.restore(Refitter(PartitionSettings(), saved=2.0, steps=4).snapshot())
     step(refitter, graded, CALM)
     assert not fits
     step(refitter, graded, draw(np.random.default_rng(1), 8_000, Incident(SLOW_EU, 5)))
@@ -109,3 +112,11 @@ def test_a_state_is_exceptional_only_while_its_weight_is():
     during = step(spent(beta=0.01), serving, flood, baseline=baseline)
     assert during.states({"kind": ["new"]}).tolist() == [during.t0]
     assert step(spent(beta=0.01), during, baseline, baseline=baseline).t0 is None
+
+
+def test_the_splits_for_an_incident_go_once_it_has_faded():
+    serving = step(spent(), UNIFORM, draw(np.random.default_rng(1), 8_000, Incident(ERRORS, 5)))
+    faded = step(spent(), serving, CALM)
+    assert "status" in faded._program.fields
+    refitted = step(Refitter(PartitionSettings(), saved=1.0, steps=3), faded, CALM)
+    assert "status" not in refitted._program.fields
