@@ -9,6 +9,7 @@ from benchmarks import calibration, divergence
 from monitor import Partition, fit_partition
 from monitor.errors import UserError
 from monitor.events.tables import as_events
+from monitor.partition.model.neighbours import fit_hotspot, nearest_distance
 from monitor.partition.rows import half, spread
 from monitor.partition.single import weight_of
 
@@ -154,3 +155,13 @@ def test_the_model_adds_no_noise_to_a_change_that_one_cut_explains(seed):
     )
     weights = fit_partition(baseline, current).weights(baseline)
     assert weights == pytest.approx(np.where(baseline["eu"] == "y", 4, 2 / 3), rel=0.05)
+
+
+def test_the_hotspot_is_where_the_excess_is_and_distances_are_the_plain_ones():
+    baseline, current = np.random.default_rng(0).normal(size=(2, 4, 5_000))
+    assert fit_hotspot(baseline, current) is None
+    current[:, :100] = current[:, :100] / 4 + 3
+    assert fit_hotspot(baseline, current).centres[0] == pytest.approx([3] * 4, abs=0.7)
+    centres = baseline[:, :20].T
+    plain = ((current.T[:, None] - centres) ** 2).sum(axis=2).min(axis=1)
+    assert nearest_distance(centres, current) == pytest.approx(plain)

@@ -10,7 +10,6 @@ import pytest
 from benchmarks.streams import draw, random_incident, traffic
 from monitor.events.conditions import select
 from monitor.events.tables import as_events
-from monitor.partition.features import NOVELTY, ODDITY, fit_features
 from monitor.subgroups.bins import BINS, bin_events
 from monitor.subgroups.cuts import all_hold, candidate_cuts, category_cost, conditions_of
 from monitor.subgroups.edges import choose_edges, edges_below
@@ -91,15 +90,3 @@ def test_evidence_is_half_the_textbook_g(p, r):
     expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
     naive = sum(o * math.log(o / e) for o, e in zip(table.flat, expected.flat, strict=True) if o)
     assert evidence(p, r, 50_000, 10_000) == pytest.approx(naive, abs=1e-6)
-
-
-def test_features_agree_with_plain_distances():
-    baseline, current = np.random.default_rng(0).normal(size=(2, 5_000, 4))
-    current[:100] = current[:100] / 4 + 3
-    features, _, (_, derived) = fit_features(tuple("0123"), as_events(baseline), as_events(current))
-    points = (current - features.centre) / features.scale
-    novelty = ((points[:, None] - features.prototypes) ** 2).sum(axis=2).min(axis=1)
-    oddity = novelty / (1 + ((points - features.hotspot) ** 2).sum(axis=1))
-    assert derived[NOVELTY].values == pytest.approx(novelty, abs=1e-5)
-    assert derived[ODDITY].values == pytest.approx(oddity, abs=1e-5)
-    assert features.hotspot == pytest.approx([3] * 4, abs=0.7)
