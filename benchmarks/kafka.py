@@ -1,9 +1,10 @@
 """From a real broker: the daemon's rate beside a bare poll loop, and the delay to a score.
 
-python -m benchmarks.kafka
+python -m benchmarks.kafka [rates] [delays]
 """
 
 import json
+import sys
 import time
 from collections.abc import Callable, Sized
 from itertools import cycle, islice
@@ -12,6 +13,7 @@ import confluent_kafka
 import kafka
 import numpy as np
 
+from benchmarks import service_traffic
 from benchmarks.brokers import (
     TOPIC_PARTITIONS,
     Work,
@@ -28,8 +30,13 @@ BACKLOG = 2_000_000
 WARMUP = 50_000
 LONGEST_RUN = 30.0
 LIVE_RATE, LIVE_SECONDS = 5_000, 30
-WINDOWS = {"window and step 100,000": {"size": 100_000, "step": 100_000}, "default window": {}}
 KEEP_ALL = {"output": {"scores": {"path": "scores.jsonl"}}, "state": {"dir": "state"}}
+LONG_WINDOW = {"window": {"size": 100_000, "step": 100_000}}
+RUNS = {
+    "default window": {},
+    "window and step 100,000": LONG_WINDOW,
+    "the same, scores to a topic": LONG_WINDOW | {"output": {"scores": {"topic": "scores"}}},
+}
 
 
 def bare_loop(broker: Broker, topic: str, client: str) -> Work:
@@ -56,10 +63,10 @@ def bare_loop(broker: Broker, topic: str, client: str) -> Work:
     return last - first
 
 
-def daemon(broker: Broker, topic: str, client: str, window: dict[str, int]) -> Work:
+def daemon(broker: Broker, topic: str, client: str, settings: dict[str, object]) -> Work:
     """From the end of the warm-up to the last look before the backlog is gone."""
     source = source_of(broker, topic, client=client, group_id=f"daemon-{time.time_ns()}")
-    with running_monitor(source=source, window=window, **KEEP_ALL) as monitor:
+    with running_monitor(source=source, **KEEP_ALL | settings) as monitor:
         monitor.wait_for(lambda: Work.of(monitor).events > WARMUP, "the warm-up")
         first = last = Work.of(monitor)
         while (now := Work.of(monitor)).events < BACKLOG and (last - first).seconds < LONGEST_RUN:
@@ -68,11 +75,13 @@ def daemon(broker: Broker, topic: str, client: str, window: dict[str, int]) -> W
     return last - first
 
 
-def delays(broker: Broker, events: list[bytes], client: str) -> list[float]:
+def delays(
+    broker: Broker, events: list[bytes], client: str, settings: dict[str, object]
+) -> list[float]:
     """Milliseconds from `produce` until the score can be read in its file, after the warm-up."""
     topic = broker.new_topic(TOPIC_PARTITIONS)
     source, seen = source_of(broker, topic, client=client), []
-    with running_monitor(source=source, fields={"id": "sent"}, **KEEP_ALL) as monitor:
+    with running_monitor(source=source, fields={"id": "sent"}, **KEEP_ALL | settings) as monitor:
         monitor.wait_for_metric("source_up", 1)
         with flowing(broker, topic, events, LIVE_RATE):
             monitor.wait_for(lambda: Work.of(monitor).events > WARMUP + 10_000, "a full window")
@@ -88,29 +97,41 @@ def delays(broker: Broker, events: list[bytes], client: str) -> list[float]:
     return [1000 * (read - at) for read, at in zip(read_at, sent, strict=True)]
 
 
+def report_rates(broker: Broker, events: list[bytes]) -> None:
+    topic, producer = broker.new_topic(TOPIC_PARTITIONS), broker.producer()
+    for number, event in enumerate(islice(cycle(events), BACKLOG)):
+        producer.produce(topic, event, None, number % TOPIC_PARTITIONS)
+        producer.poll(0)
+    producer.flush()
+    print("| Client | Run | Events a second | Share of the bare loop | CPU µs an event |")
+    print("| --- | --- | --- | --- | --- |")
+    for client in CLIENTS:
+        runs = {"bare loop": (bare := bare_loop(broker, topic, client))}
+        for title, settings in RUNS.items():
+            runs[f"daemon, {title}"] = daemon(broker, topic, client, settings)
+        for title, work in runs.items():
+            figures = f"{work.rate:,.0f} | {work.rate / bare.rate:.0%}"
+            print(f"| {client} | {title} | {figures} | {work.microseconds_each:.1f} |", flush=True)
+
+
+def report_delays(broker: Broker, events: list[bytes]) -> None:
+    """The service traffic has actors, outcomes, deploys and bursts, and runs without a repeat."""
+    service = service_traffic.traffic(0, days=4).json_lines().splitlines()
+    streams = {"Ten mixed fields": (events, {}), "Service traffic": (service, {"outcomes": "auto"})}
+    print(f"\nFrom produce to score at {LIVE_RATE:,} events a second, default window:\n")
+    print("| Stream | Client | Median | 99th percentile |\n| --- | --- | --- | --- |")
+    for title, (stream, settings) in streams.items():
+        for client in CLIENTS:
+            median, worst = np.percentile(delays(broker, stream, client, settings), [50, 99])
+            print(f"| {title} | {client} | {median:.0f} ms | {worst:.0f} ms |", flush=True)
+
+
 def main() -> None:
-    events = messages(200_000)
+    reports = {"rates": report_rates, "delays": report_delays}
+    chosen, events = [reports[name] for name in sys.argv[1:] or reports], messages(200_000)
     with running_broker() as broker:
-        topic, producer = broker.new_topic(TOPIC_PARTITIONS), broker.producer()
-        for number, event in enumerate(islice(cycle(events), BACKLOG)):
-            producer.produce(topic, event, None, number % TOPIC_PARTITIONS)
-            producer.poll(0)
-        producer.flush()
-
-        print("| Client | Run | Events a second | Share of the bare loop | CPU µs an event |")
-        print("| --- | --- | --- | --- | --- |")
-        for client in CLIENTS:
-            runs = {"bare loop": (bare := bare_loop(broker, topic, client))}
-            for title, window in WINDOWS.items():
-                runs[f"daemon, {title}"] = daemon(broker, topic, client, window)
-            for title, work in runs.items():
-                figures = f"{work.rate:,.0f} | {work.rate / bare.rate:.0%}"
-                print(f"| {client} | {title} | {figures} | {work.microseconds_each:.1f} |")
-
-        print(f"\nFrom produce to score at {LIVE_RATE:,} events a second, default window:\n")
-        for client in CLIENTS:
-            median, worst = np.percentile(delays(broker, events, client), [50, 99])
-            print(f"- {client}: median {median:.0f} ms, 99th percentile {worst:.0f} ms", flush=True)
+        for report in chosen:
+            report(broker, events)
 
 
 if __name__ == "__main__":
