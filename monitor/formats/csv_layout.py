@@ -53,7 +53,13 @@ def is_table(lines: list[str]) -> bool:
     if any(map(_is_moment, header)):  # an event; and tabs and bars also split the parts of logs
         is_even = len(header) > 2 and _evenness(body) >= EVEN_SHARE * len(body)
         return is_even and delimiter in ",;" and not is_log and ", " not in written[0]
+    if any('{"' in cell for cell in header):
+        return False
     is_tidy = 2 * sum(bool(_PLAIN_HEADING.fullmatch(c.strip())) for c in header) > len(header)
+    if not is_tidy and any(
+        cell in row for cell in filter(None, header) for row in body[:9] if row != header
+    ):
+        return False  # it shares a value with the rows below, as an event does
     if (is_log and ", " in written[0]) or not (
         is_tidy or _evenness(body) >= EVEN_SHARE * len(body) > 0
     ):

@@ -59,7 +59,7 @@ def recognise(name: str, text: bytes, decoder: Decoder, final: bool, paused: boo
     lines = [line.decode() for line in from_windows(head).splitlines() if line.strip()]
     whole = len(lines) - (not head.rstrip(b" \t").endswith((b"\n", b"\r")))
     is_enough = final or len(head) == BLOCK_BYTES
-    if not is_enough and whole < _lines_needed(lines[0] if lines else "", decoder, paused):
+    if not is_enough and not _says_enough(head, lines[: max(0, whole)], decoder, paused):
         return None
     suffixes = {suffix.lower() for suffix in PurePath(name).suffixes}
     is_table = bool(suffixes & {".csv", ".tsv"})
@@ -81,13 +81,24 @@ def recognise(name: str, text: bytes, decoder: Decoder, final: bool, paused: boo
     )
 
 
-def _lines_needed(first: str, decoder: Decoder, paused: bool) -> int:
-    first = first.strip()
-    if first.startswith("{") and first.endswith("}"):
-        return 2 if "[" in first and not paused else 1  # it may be a whole file's document
+def _says_enough(head: bytes, lines: list[str], decoder: Decoder, paused: bool) -> bool:
+    if not lines:
+        return False
+    if (first := lines[0].strip()).startswith("{"):
+        end, array = first_document(head)
+        is_alone = not head[end:].strip() and not paused if end else not _has_more_objects(lines)
+        if array and is_alone:
+            return False  # the whole file may be one document
+        if first.endswith("}"):
+            return True
     if not paused:
-        return SAMPLE_LINES
-    return 1 if decoder.lines.stated or find_time(first) else 2
+        return len(lines) >= SAMPLE_LINES
+    return len(lines) > 1 or bool(decoder.lines.stated or find_time(first))
+
+
+def _has_more_objects(lines: list[str]) -> bool:
+    """As JSON Lines have, even if the first of them is cut short."""
+    return len(lines) > 1 and lines[1].startswith("{") and not lines[0].rstrip().endswith("[")
 
 
 def _is_binary(head: bytes) -> bool:
@@ -123,7 +134,7 @@ def _as_documents(head: bytes, lines: list[str], decoder: Decoder, is_enough: bo
     first, second, *_ = (line.strip() for line in [*lines[:2], ""])
     end, array = first_document(head)
     after = head[end:] if end else b""
-    is_alone = is_enough and not after.strip() and (end or not second.startswith("{"))
+    is_alone = is_enough and not after.strip() and (end or not _has_more_objects(lines))
     may_wrap = is_alone and array and array.objects >= FEWEST_WRAPPED and not otlp.is_request(head)
     if array and may_wrap and not decoder.is_needed(array.key):
         state = {"opening": array.start, "within": array.depth}

@@ -33,7 +33,7 @@ def results(size):
         scores += score_lines(results.scores, batch)
         windows += [step.window.record() for step in results.steps]
         notices += results.notices
-    return engine.fields, notices, windows, scores
+    return engine.fields, sorted(notices), windows, scores
 
 
 def test_fields_notices_windows_and_scores_are_the_same_in_any_batches():

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from monitor.events.limits import BadEvent
 from monitor.formats.logs import logfmt
-from monitor.formats.logs.layouts import REQUEST
 from monitor.formats.logs.lines import APPLICATION, PLAIN, LineParser
 from monitor.formats.objects import parse_object
 
@@ -13,8 +12,12 @@ CARRIERS = {"log", "message", "msg", "body", "line", "payload", "textpayload", "
 """Any value of a field with such a name may hold fields. Others do if their first value does."""
 MOST_NESTING = 3
 
-_MAY_HOLD_FIELDS = re.compile(r'[{="]|: ?\d').search
-_LOGGED_REQUEST = re.compile(rf'(?="[A-Z]{{3,7}} /){REQUEST} (?:status: )?+(?P<status>\d{{3}})\b')
+_MAY_HOLD_FIELDS = re.compile(r'[{="]|: ?\d| /').search
+_LOGGED_REQUEST = re.compile(
+    r'\b(?P<method>GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS) (?P<path>/[^ "?#]*+)[^ "]*+'
+    r'(?: HTTP/[\d.]++)?+"?+ (?:status: |-> |- )?+(?P<status>[1-5]\d\d)(?![^ ,])'
+    r"(?: (?P<duration>[\d.]++ ?(?:[mµu]?s))\b)?+"
+)
 _DURATION = re.compile(r"duration: (?P<duration_ms>[\d.]++) ms")
 _REQUEST_WITHIN = 1_000
 
@@ -76,7 +79,9 @@ def _amid_words(text: str) -> dict[str, Any]:
     """What a message holds besides its words: a request, Postgres's duration, or a context."""
     known = _DURATION.match(text) or _LOGGED_REQUEST.search(text, 0, _REQUEST_WITHIN)
     context = _structured(text[text.find('{"') :]) if '{"' in text and text.endswith("}") else None
-    return (known.groupdict() if known else {}) | (context or logfmt.trailing_pairs(text))
+    return {k: v for k, v in (known.groupdict() if known else {}).items() if v} | (
+        context or logfmt.trailing_pairs(text)
+    )
 
 
 def _structured(text: str) -> dict[str, Any] | None:

@@ -144,7 +144,10 @@ def _read_source(line: str, start: int, event: dict[str, str]) -> int:
                     break
             elif "logger" in event or not (set_off or _DOTTED.fullmatch(word)):
                 break
-        _assign(piece, place, event)
+        if word and word.isdigit() and "level" not in event:
+            event[f"header_{place}"] = word  # as likely a status or an amount
+        else:
+            _assign(piece, place, event)
         start = piece.end()
         if word and word.endswith(":"):
             break

@@ -8,6 +8,10 @@ import msgspec
 from monitor.formats.logs.traces import CONTINUATION
 
 _CRI = re.compile(r"(\d{4}-\d\d-\d\dT[^ ]{8,32}+) (stdout|stderr) ([FP])[^ ]*+ ?+(.*+)")
+_LABELLED = re.compile(
+    r"(?:([a-z][\w.-]*+)(?:(?<=[-_]\d)|(?<=[-_]\d\d)) ++\||\[(pod/[^ \]]++)\]) ?(.*+)"
+)
+"""As `docker compose logs` and `kubectl logs --prefix` print a line."""
 _DOCKER = '{"log":'
 
 
@@ -20,6 +24,11 @@ def unwrapped(line: str) -> dict[str, Any] | None:
     if cri := _CRI.match(line):
         text = cri[4].removesuffix("\r") + "\n" * (cri[3] == "F")
         return {"time": cri[1], "stream": cri[2], "log": text}
+    if labelled := _LABELLED.match(line):
+        return {
+            "container": labelled[1] or labelled[2],
+            "log": labelled[3].removesuffix("\r") + "\n",
+        }
     try:
         event = msgspec.json.decode(line) if line.startswith(_DOCKER) else {}
     except (ValueError, RecursionError):

@@ -22,6 +22,7 @@ FILES = MESSAGES | {
     "any key": json.dumps(
         {"took": 1, "shards": [{}], "found": {"of": 2, "all": EVENTS}, "z": [{}]}
     ),
+    "any key, indented": json.dumps({"hits": {"hits": EVENTS}}, indent=2),
     "commas": ",".join(map(json.dumps, EVENTS)),
 }
 
@@ -34,7 +35,8 @@ def test_a_message_may_hold_many_events(name):
 
 
 @pytest.mark.parametrize("name", FILES)
-def test_so_may_a_file(name):
+def test_so_may_a_file(name, monkeypatch):
+    monkeypatch.setattr("monitor.formats.recognition.SAMPLE_LINES", 5)
     batches = fed(FILES[name])
     assert (categories(batches), reasons(batches)) == (EXPECTED, [])
 
@@ -110,6 +112,14 @@ def test_a_field_within_an_ignored_string_can_still_be_listed():
 def test_the_limits_hold_within_a_string():
     deep = '{"a":' * (limits.MOST_DEPTH + 2) + "1" + "}" * (limits.MOST_DEPTH + 2)
     assert reasons([decoder().decode(encoded([{"log": deep}]))]) == ["too_deep"]
+
+
+@pytest.mark.parametrize("label", ["web-1  |", "[pod/web-1/app]"])
+def test_the_label_that_a_tool_prints_before_each_line_is_a_field(label):
+    events = categories(fed(f'{label} {{"status": 503, "ms": 2}}\n' * 3))
+    assert [(event["container"][:3], event["log.status"]) for event in events] == [
+        (label.strip("[")[:3], "503")
+    ] * 3
 
 
 WRITTEN = ['{"status": 5', "03}\n", "ERROR failed\n", "Traceback (most", " recent call last):\n"]

@@ -151,6 +151,11 @@ LINES = {
         f"{AT}Z INFO 10.0.0.1:5 {_GET} 503 Unavailable".replace("?token=secret", ""),
         {"message.path": "/cart", "message.status": "503"},
     ),
+    "a request with no quotes": (
+        f"{AT}Z shop GET /cart 503 1.5 ms",
+        {"message.status": "503", "message.duration": "1.5 ms"},
+    ),
+    "bars and no level": ("2026-03-04 13:05:06|cart|503|slow", {"pid": None, "header_2": "503"}),
     "CRI": (
         f"{AT}Z stderr F 2026-03-04 13:05:06,000 ERROR a.b: No card",
         {"stream": "stderr", "log.level": "ERROR", "log.message": "No card", "log": None},
