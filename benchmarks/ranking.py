@@ -5,7 +5,7 @@ with anomalies of the same kind. Every detector learns from the first two, witho
 judged on the third.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 from lightgbm import LGBMClassifier, early_stopping
@@ -24,6 +24,8 @@ from monitor.engine.settings import EngineSettings
 from monitor.events.tables import as_events
 
 SEEDS = 5
+
+Detector = Callable[[Floats, Floats, Floats], Floats]
 
 
 def library(baseline: Floats, window: Floats, fresh: Floats) -> Floats:
@@ -85,18 +87,17 @@ def lightgbm(baseline: Floats, window: Floats, fresh: Floats) -> Floats:
     return fit_classifier(baseline, window).predict_proba(fresh)[:, 1]
 
 
-DETECTORS: dict[str, Callable[[Floats, Floats, Floats], Floats]] = {
+DETECTORS: dict[str, Detector] = {
     "Library": library,
     "Stream": stream,
     "Histogram boosting": histogram_boosting,
     "LightGBM": lightgbm,
     "Nearest neighbours": nearest_neighbours,
-    "IsolationForest": isolation_forest,
-    "HalfSpaceTrees": half_space_trees,
 }
+FOR_RARE = {"IsolationForest": isolation_forest, "HalfSpaceTrees": half_space_trees}
 
 
-def measure(task: Task, detector: Callable[[Floats, Floats, Floats], Floats]) -> Floats:
+def measure(task: Task, detector: Detector) -> Floats:
     """Average precision and ROC AUC, as means over the seeds."""
     results = []
     for seed in range(SEEDS):
@@ -106,12 +107,12 @@ def measure(task: Task, detector: Callable[[Floats, Floats, Floats], Floats]) ->
     return np.mean(results, axis=0)
 
 
-def report(title: str, tasks: Iterable[Task]) -> None:
-    print(f"\n| {title} | Fields | Anomalies in window | " + " | ".join(DETECTORS) + " |")
-    print("| --- " * (3 + len(DETECTORS)) + "|")
+def report(title: str, tasks: Iterable[Task], detectors: Mapping[str, Detector]) -> None:
+    print(f"\n| {title} | Fields | Anomalies in window | " + " | ".join(detectors) + " |")
+    print("| --- " * (3 + len(detectors)) + "|")
     table = []
     for task in tasks:
-        table.append([measure(task, detector) for detector in DETECTORS.values()])
+        table.append([measure(task, detector) for detector in detectors.values()])
         cells = " | ".join(f"{ap:.2f} / {auc:.2f}" for ap, auc in table[-1])
         shape = f"{task.values.shape[1]} | {task.anomalies} of {task.window}"
         print(f"| {task.name} | {shape} | {cells} |", flush=True)
@@ -121,9 +122,9 @@ def report(title: str, tasks: Iterable[Task]) -> None:
 
 def main() -> None:
     print(f"Ranking: average precision / ROC AUC on fresh events, mean of {SEEDS} seeds")
-    report("Rare", rare())
-    report("Many", by_share(MANY))
-    report("Held out", by_share(HELD_OUT))
+    report("Rare", rare(), DETECTORS | FOR_RARE)
+    report("Many", by_share(MANY), DETECTORS)
+    report("Held out", by_share(HELD_OUT), DETECTORS)
 
 
 if __name__ == "__main__":

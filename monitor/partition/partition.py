@@ -38,9 +38,10 @@ class Partition:
     t1: int | None = None
     """The exceptional state of very low weight, if there is one."""
     calibration_error: float = 0.0
-    """The largest |R(C|S) - P(C|S)| left in a regular state with 100 or more events a side."""
+    """An estimate of the largest |R(C|S) - P(C|S)| left in a regular state that is large enough
+    to show one: with 100 events of each sample, and 1% of either."""
     converged: bool = True
-    """False if the fit ran out of rounds while a split was still worth making."""
+    """False if the fit ran out of rounds or states while a split was still worth making."""
     _fields: tuple[str, ...] = ()
 
     def __len__(self) -> int:

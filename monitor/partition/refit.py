@@ -82,19 +82,24 @@ class Refitter:
 
         if not serving._program.fields <= {*baseline.columns}:
             serving = UNIFORM
-        if self.steps % _CALM_STEPS and _is_calm(serving) and step.looks_calm():
+        was_calm = _is_calm(serving)
+        is_calm = was_calm and step.looks_calm()
+        if is_calm and self.steps % _CALM_STEPS:
             return serving
+
         recount = step.recount(serving)
         missed = recount.missed_cuts()
         stale = recount.is_surprising() or recount.is_obsolete()
         outdated = recount.split_off([*subgroups, *missed])
-        if (missed or stale or outdated) and self.saved >= 1:
+        recounted = recount.partition(converged=serving.converged and not missed)
+        began = was_calm and not (is_calm and _is_calm(recounted))
+        if (began or missed or stale or outdated) and self.saved >= 1:
             self.saved -= 1
             return step.fit(_EFFORT)
         if recount.is_full or (outdated and self.saved >= _BARE_PRICE):
             self.saved = max(self.saved - _BARE_PRICE, 0.0)
             return step.fit(_BARE_EFFORT)
-        return recount.partition(converged=serving.converged and not missed)
+        return recounted
 
     def snapshot(self) -> Snapshot:
         return {"saved": self.saved, "steps": self.steps}
@@ -127,7 +132,7 @@ class _Step:
         return fitted
 
     def looks_calm(self) -> bool:
-        """Far cheaper than a recount, as it does not run the model."""
+        """Whether no cut or subgroup changed. With no model to run, it can count more events."""
         recount = self.recount(UNIFORM)
         return not recount.missed_cuts() and not recount.split_off(self.subgroups)
 
