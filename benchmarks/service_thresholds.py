@@ -13,7 +13,6 @@ from monitor.arrays import Floats, Mask
 TUNING_DAYS = 7
 FEWEST_REQUESTS = 20
 """An endpoint with fewer in the window is not judged."""
-HEADROOM = 1.1
 KEEP_FIRING = 30
 """Minutes, as Prometheus's `keep_firing_for`. It stops an alert from flapping."""
 
@@ -26,9 +25,11 @@ class Rules:
     """Minutes, as in `rate(...[5m])`."""
     hold: int
     """Minutes, as in `for: 10m`."""
-    tuned: bool
-    """Whether each limit is a little above all that would have fired in the first week. If not,
-    the limits are 5% errors and twice the usual latency."""
+    headroom: float | None
+    """Each limit is this many times the highest that would have fired in the first week. With
+    None, the limits are 5% errors and twice the usual latency."""
+    least_errors: float = 0.0
+    """No endpoint's limit is lower, since a week says little about the quiet ones."""
 
     def pages(self, traffic: Traffic) -> list[Page]:
         """Alerts on one outcome that overlap are one page, as Alertmanager would group them."""
@@ -66,8 +67,13 @@ class Rules:
             untuned = np.full(len(level), 0.05)
         else:
             untuned = 2 * np.ma.masked_equal(level[:, week], 0).mean(axis=1).filled(np.inf)
+        if self.headroom is None:
+            return untuned
         highest = held[:, week].max(axis=1)
-        return np.where(self.tuned & (highest > 0), HEADROOM * highest, untuned)
+        limits = np.where(highest > 0, self.headroom * highest, untuned)
+        if about == "errors":
+            limits[:-1] = np.maximum(limits[:-1], self.least_errors)
+        return limits
 
 
 def _trailing(series: Floats | Mask, minutes: int) -> Floats:
@@ -83,7 +89,9 @@ def _spells(firing: Mask) -> Iterator[tuple[int, int]]:
 
 
 RULES = {
-    "5% or twice as slow, for 10m": Rules(window=5, hold=10, tuned=False),
-    "Tuned, for 20m": Rules(window=5, hold=20, tuned=True),
-    "Tuned, for 1h": Rules(window=30, hold=60, tuned=True),
+    "5% or twice as slow, for 10m": Rules(window=5, hold=10, headroom=None),
+    "Tuned, for 30m": Rules(window=15, hold=30, headroom=1.25, least_errors=0.1),
+    "Tuned, for 45m": Rules(window=30, hold=45, headroom=1.1, least_errors=0.1),
 }
+"""The tuned ones are the best of 16 settings that were tried on seed 0. Each holds for longer than
+a stuck client stays in its window."""
