@@ -161,7 +161,8 @@ def _is_data(header: list[str], columns: list[list[str]]) -> bool:
     recurring = sum(cell in column for cell, column in zip(cells, columns, strict=True) if cell)
     if len(numbers) > 1 and numbers == [numbers[0] + i for i in range(len(numbers))]:
         return False
-    mostly_numbers = 2 * len(numbers) >= len(cells) and numbers != sorted(set(numbers))
+    are_ordered = sorted(set(numbers)) in (numbers, numbers[::-1])  # as years are
+    mostly_numbers = 2 * len(numbers) >= len(cells) and not are_ordered
     return (
         mostly_numbers
         or any(not number.is_integer() for number in numbers)

@@ -26,6 +26,9 @@ _FILLER = re.compile(
 _YEAR_LAST = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
 _NO_YEAR = re.compile(r"(\d\d?)([/.])(\d\d?)\.?(?= \d\d?:|$)")
 _UNSPACED_CLOCK = re.compile(r"(\d{6}|\d{8}|\d{4}-\d\d-\d\d)[ _-](\d\d)\.?(\d\d)\.?(\d\d)(\.\d+)?")
+_DATE_PARTS = re.compile(
+    r"(?:(?:\d{1,8}+|(?:jan|feb|ma|apr|ju|aug|sep|oct|nov|dec)[a-z]*+)(?: |$)){1,3}"
+)
 _COMPACT_DATES = {6: "%y%m%d", 8: "%Y%m%d"}
 _DAYS_OF_THE_YEAR = ["%b %d", "%B %d", "%d %b", "%d %B"]
 _PLAIN_DATES = [
@@ -164,7 +167,7 @@ def _parse_date(text: str, order: str | None) -> date:
 
 def _first_reading(text: str, patterns: list[str]) -> date | None:
     parts = " ".join(re.split(r"[\s/.,-]+", text))
-    for pattern in patterns:
+    for pattern in patterns if _DATE_PARTS.fullmatch(parts) else ():  # strptime is slow to fail
         try:
             return datetime.strptime(parts, pattern).date()
         except ValueError:

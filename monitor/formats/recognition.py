@@ -7,6 +7,7 @@ from pathlib import PurePath
 
 from monitor.arrays import Snapshot
 from monitor.errors import UserError
+from monitor.events.names import folded
 from monitor.formats import csv_layout
 from monitor.formats.compression import BLOCK_BYTES
 from monitor.formats.decoding import Decoder
@@ -168,6 +169,8 @@ def _as_table_or_log(lines: list[str], decoder: Decoder, is_table: bool) -> Form
     is_known = layout != APPLICATION and 2 * count > len(heads)
     has_levels = "level" in parsed[0][1] and 2 * sum("level" in e for _, e in parsed) >= len(heads)
     starts_with_event = has_levels or (is_known and parsed[0][0] != PLAIN)
+    cells = {folded(cell.strip('" ')) for cell in re.split(f"[{csv_layout.DELIMITERS}]", lines[0])}
+    is_table = is_table or not cells.isdisjoint(map(folded, decoder.fields.named))
     if is_table or (not starts_with_event and csv_layout.is_table(lines)):
         return CSV
     if layout == CONTAINER:

@@ -121,6 +121,7 @@ def test_codes_and_addresses_in_a_file_with_decimal_commas_are_left_alone(read):
         (",x\n0,a\n1,b\n", {"column_1": "0", "x": "a"}),
         ("x,x\n1,2\n", {"x": "1", "x_2": "2"}),
         ("0,1\n0.5,0.25\n", {"0": "0.5", "1": "0.25"}),
+        ("x,2021,2019\na,5,7\n", {"x": "a", "2021": "5", "2019": "7"}),
         ("x\n1\n2\n", {"x": "1"}),
         ("x,y\n\uff11\uff0e\uff15,Zu\u0308rich\u00a0HB\n", {"x": "1.5", "y": "Zürich HB"}),
         ('// exported\n[\n {"x":\n 1}\n]', {"x": "1"}),

@@ -3,8 +3,10 @@
 import re
 
 _EXCEPTION = r"(?:[A-Za-z_][\w$]*+\.)*+[A-Z][\w$]*+(?:(?<=Error)|(?<=Exception)|(?<=Throwable))"
+_PADDED_HEADER = r"(?:(?:INFO|WARN|ERROR|DEBUG)\b|\d{4}-\d\d-\d\d[T ]\d\d:)"
 CONTINUATION = re.compile(
-    r"\t|  |\s*+$|Traceback \(|Caused by: |Suppressed: |During handling of |The above exception "
+    rf"\t|  (?! *+{_PADDED_HEADER})|"
+    r"\s*+$|Traceback \(|Caused by: |Suppressed: |During handling of |The above exception "
     rf"|at [\w$.<>/]++ ?\(|\.\.\. \d++ |goroutine \d++ \[|#\d++ |{_EXCEPTION}(?::|\s*+$)"
     r"|(?:[a-z_]\w*+\.)++[A-Z]\w*+\s*+$"
 )

@@ -143,6 +143,7 @@ LINES = {
         "ERROR 2026-03-04 13:05:06,000 No card",
         {"level": "ERROR", "message": "No card"},
     ),
+    "padded": (f"   INFO {AT}Z paid", {"level": "INFO", "message": "paid"}),
     "no level": (
         "2026/03/04 13:05:06 Error while a card was read, and again",
         {"level": None, "message": "Error while a card was read, and again"},

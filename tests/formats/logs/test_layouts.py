@@ -125,6 +125,12 @@ def test_a_header_may_change_on_the_way():
     assert lines_of(batches) == [(6, "invalid_log")]
 
 
+def test_a_heading_that_the_config_names_makes_a_table():
+    text = "Reason\nthe card was not known\nthe bank did not answer\n"
+    assert list(categories(fed(text))[0]) == ["message"]
+    assert categories(fed(text, categorical=["reason"]))[0] == {"reason": "the card was not known"}
+
+
 def test_a_table_may_be_split_by_spaces():
     text = "version srcaddr bytes action\n2 10.0.0.1 40 ACCEPT\n" * 2
     assert [event["action"] for event in categories(fed(text))] == ["ACCEPT"] * 2
