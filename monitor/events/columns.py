@@ -5,12 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from itertools import repeat
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from monitor.arrays import Floats, Ints, Mask, Rows, Snapshot
 from monitor.events.values import category_of, numbers_of
+
+_Array = TypeVar("_Array", Floats, Ints)
+
+
+def take(values: _Array, rows: Rows) -> _Array:
+    """`values[rows]`, in half the time."""
+    return values[rows] if isinstance(rows, slice) or rows.dtype == bool else values.take(rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +31,7 @@ class Numbers:
         return np.isnan(self.values)
 
     def take(self, rows: Rows) -> Numbers:
-        return Numbers(self.values[rows])
+        return Numbers(take(self.values, rows))
 
     def as_numbers(self) -> Numbers:
         return self
@@ -54,7 +62,7 @@ class Categories:
         return self.codes < 0
 
     def take(self, rows: Rows) -> Categories:
-        return Categories(self.codes[rows], self.names)
+        return Categories(take(self.codes, rows), self.names)
 
     def as_numbers(self) -> Numbers:
         return Numbers(np.array([*numbers_of(self.names), np.nan]).take(self.codes))
@@ -70,6 +78,21 @@ class Categories:
         merged = Categories.encode(name or None for name in new)
         return Categories(np.append(merged.codes, np.int32(-1)).take(self.codes), merged.names)
 
+    def codes_of(self, names: Sequence[str]) -> Ints:
+        """The code of each name, or -1 where the column lacks it."""
+        return np.fromiter(map(self._index.get, names, repeat(-1)), np.int32, len(names))
+
+    def joint_names(self, other: Categories) -> tuple[tuple[str, ...], Ints]:
+        """These names and then the other's new ones, with the place there of each of its own."""
+        places = self.codes_of(other.names)
+        new = np.flatnonzero(places < 0)
+        places[new] = len(self.names) + np.arange(len(new))
+        return (*self.names, *map(other.names.__getitem__, new.tolist())), places
+
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        return dict(zip(self.names, range(len(self.names)), strict=True))
+
     @cached_property
     def counts(self) -> Ints:
         """How many rows hold each name."""
@@ -82,7 +105,9 @@ class Categories:
             return self
         recode = np.full(len(self.names) + 1, -1, np.int32)
         recode[used] = np.arange(len(used))
-        return Categories(recode.take(self.codes), tuple(self.names[i] for i in used.tolist()))
+        return Categories(
+            recode.take(self.codes), tuple(map(self.names.__getitem__, used.tolist()))
+        )
 
 
 Column: TypeAlias = Numbers | Categories
@@ -92,13 +117,12 @@ def concat_columns(parts: Sequence[Column]) -> Column:
     """Join columns end to end. The result is numeric only if every part is."""
     if all(isinstance(part, Numbers) for part in parts):
         return Numbers(np.concatenate([part.as_numbers().values for part in parts]))
-    index: dict[str, int] = {}
-    codes = []
-    for part in parts:
-        column = part.as_categories().compact()
+    first, *others = (part.as_categories().compact() for part in parts)
+    index, codes = first._index.copy(), [first.codes]
+    for column in others:
         recode = [index.setdefault(name, len(index)) for name in column.names]
         codes.append(np.array([*recode, -1], np.int32).take(column.codes))
-    return Categories(np.concatenate(codes), tuple(index))
+    return Categories(np.concatenate(codes, dtype=np.int32), tuple(index))
 
 
 @dataclass(frozen=True, eq=False)

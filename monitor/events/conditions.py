@@ -39,6 +39,11 @@ class Condition:
             return column.as_numbers().values <= self.threshold
         if isinstance(column, Numbers):
             listed = np.isin(column.values, [number_of(name) for name in self.categories])
+        elif len(self.categories) == 1:  # the usual case, ten times as fast as a table
+            try:
+                listed = column.codes == column.names.index(self.categories[0])
+            except ValueError:
+                listed = np.zeros(len(column.codes), bool)
         else:
             wanted = set(self.categories)
             listed = np.array([*map(wanted.__contains__, column.names), False]).take(column.codes)

@@ -26,7 +26,7 @@ from monitor.subgroups.cuts import (
     within,
 )
 from monitor.subgroups.gtest import evidence
-from monitor.subgroups.pairs import Pairs, pivots
+from monitor.subgroups.pairs import Pairs
 
 _SPLIT_EVIDENCE = 3.5
 """The nats that a split needs once its search is paid for: a chance of 3%. Scores can bear a looser
@@ -112,7 +112,7 @@ class WeakLearner:
 
         plain = any(test.strength > 2 * cost + _PLAIN_EVIDENCE for test, cost in options)
         if min(m, n) >= _FEWEST_FOR_PAIRS and not plain:
-            pairs = Pairs(state, pivots(state, leads, _PIVOTS))
+            pairs = Pairs(state, leads, _PIVOTS)
             counts.append((pairs.baseline, pairs.current))
             choices = math.log(max(math.comb(len(state.fields), 2), 1))
             best = pairs.best(merit, 1, above=_PROMISING_PAIR + choices)

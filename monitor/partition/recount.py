@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,8 +14,9 @@ from monitor.partition.partition import Partition, in_order
 from monitor.partition.program import Split
 from monitor.partition.settings import PartitionSettings
 from monitor.partition.weights import surprise, weigh
-from monitor.subgroups.bins import BINS, Binned
-from monitor.subgroups.cuts import best_cuts, candidate_cuts
+from monitor.subgroups.bins import Binned
+from monitor.subgroups.coded import BINS
+from monitor.subgroups.cuts import Histograms, best_cuts, candidate_cuts
 from monitor.subgroups.gtest import evidence
 
 _REAL = 7.0
@@ -63,18 +63,18 @@ class Recount:
         p, r = self._counts()
         shares = [2 * other / np.maximum(p + r, 1) for other in (r, p)]
         total = float(shares[0] @ p)
-        evened = replace(self._binned)
-        vars(evened)["histograms"] = tuple(  # fills the cached property
-            _histogram(codes, share.take(states))
-            for codes, share, states in zip(
-                (evened.baseline, evened.current), shares, self._states, strict=True
+        baseline, current = (
+            _histogram(sample.codes, share.take(states))
+            for sample, share, states in zip(
+                self._binned.samples, shares, self._states, strict=True
             )
         )
+        evened = Histograms(self._binned.fields, (baseline, current))
         cuts = best_cuts(
             candidate_cuts(evened, 1.0), lambda p, r: evidence(p, r, total, total), _MOST_CUTS
         )
         needed = _REAL + math.log(max(len(evened.fields), 1))
-        return [cut.conditions(evened) for net, cut in cuts if net > needed]
+        return [cut.conditions(self._binned) for net, cut in cuts if net > needed]
 
     def split_off(self, subgroups: Sequence[Conditions]) -> bool:
         """Give a state of its own to each subgroup, or its complement, where that really gains.

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
-from monitor.events.columns import Categories, Events, Numbers
+from monitor.arrays import Floats, Ints, Mask
+from monitor.events.columns import Categories, Column, Events, Numbers
+from monitor.subgroups.coded import Coded
 from monitor.subgroups.edges import choose_edges, edges_below
 from monitor.subgroups.gtest import evidence
 
-BINS = 256
 MISSING = 0
 """The bin of missing values, in every field."""
 OTHER = 1
@@ -33,8 +34,13 @@ class NumericBins:
     def __len__(self) -> int:
         return len(self.edges) + 2
 
+    def codes(self, column: Column) -> Ints:
+        numbers = column.as_numbers()
+        below = edges_below(numbers.values, self.edges)
+        return np.asarray((below + np.uint8(1)) * ~numbers.missing())
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True)
 class CategoryBins:
     """Bin i + 2 holds names[i]."""
 
@@ -46,96 +52,89 @@ class CategoryBins:
     def __len__(self) -> int:
         return len(self.names) + 2
 
+    def codes(self, column: Column) -> Ints:
+        categories = column.as_categories()
+        recode = np.full(len(categories.names) + 1, OTHER, np.uint8)
+        recode[categories.codes_of(self.names)] = np.arange(2, len(self))
+        recode[-1] = MISSING
+        return recode.take(categories.codes)
+
+
+Bins: TypeAlias = NumericBins | CategoryBins
+
 
 @dataclass(frozen=True, eq=False)
 class Binned:
-    """The baseline and the current events. Codes are uint8 of shape (fields, events)."""
+    """The baseline and the current events, in the same bins."""
 
-    fields: tuple[NumericBins | CategoryBins, ...]
-    baseline: Ints
-    current: Ints
+    fields: tuple[Bins, ...]
+    samples: tuple[Coded, Coded]
+
+    @property
+    def baseline(self) -> Ints:
+        return self.samples[0].codes
+
+    @property
+    def current(self) -> Ints:
+        return self.samples[1].codes
 
     @property
     def sizes(self) -> tuple[int, int]:
-        return self.baseline.shape[1], self.current.shape[1]
+        return len(self.samples[0]), len(self.samples[1])
+
+    @cached_property
+    def histograms(self) -> tuple[Ints, Ints]:
+        return self.samples[0].histogram, self.samples[1].histogram
 
     def take(self, baseline_rows: Ints, current_rows: Ints) -> Binned:
-        if (len(baseline_rows), len(current_rows)) == self.sizes:
-            return self
-        return Binned(
-            self.fields, self.baseline.take(baseline_rows, 1), self.current.take(current_rows, 1)
-        )
+        baseline, current = self.samples
+        return Binned(self.fields, (baseline.take(baseline_rows), current.take(current_rows)))
+
+    def only(self, in_baseline: Mask, in_current: Mask) -> Binned:
+        """`take` for subsets that are likely to be asked for again."""
+        baseline, current = self.samples
+        return Binned(self.fields, (baseline.only(in_baseline), current.only(in_current)))
 
     def without(self, fields: Collection[str]) -> Binned:
         kept = [i for i, bins in enumerate(self.fields) if bins.field not in fields]
         if len(kept) == len(self.fields):
             return self
-        return Binned(tuple(self.fields[i] for i in kept), self.baseline[kept], self.current[kept])
-
-    @cached_property
-    def histograms(self) -> tuple[Ints, Ints]:
-        """Baseline and current counts, each of shape (fields, BINS)."""
-        return _histogram(self.baseline), _histogram(self.current)
-
-    def joined(self, other: Binned) -> Binned:
-        """The same events with the fields of both."""
-        joined = Binned(
-            self.fields + other.fields,
-            np.vstack([self.baseline, other.baseline]),
-            np.vstack([self.current, other.current]),
-        )
-        counts = zip(self.histograms, other.histograms, strict=True)
-        vars(joined)["histograms"] = tuple(map(np.vstack, counts))  # fills the cached property
-        return joined
-
-
-def _histogram(codes: Ints) -> Ints:
-    if codes.size > 100_000:  # a field at a time stays in the cache
-        return np.array([np.bincount(row, minlength=BINS) for row in codes])
-    offsets = BINS * np.arange(len(codes))[:, None]
-    return np.bincount((codes + offsets).ravel(), minlength=BINS * len(codes)).reshape(-1, BINS)
+        samples = Coded(self.baseline[kept]), Coded(self.current[kept])
+        return Binned(tuple(self.fields[i] for i in kept), samples)
 
 
 def bin_events(baseline: Events, current: Events) -> Binned:
     """Bin the baseline's fields, each by the type of its column there."""
-    fields: list[NumericBins | CategoryBins] = []
-    p = np.empty((len(baseline.columns), len(baseline)), np.uint8)
-    r = np.empty((len(baseline.columns), len(current)), np.uint8)
-    for i, (field, column) in enumerate(baseline.columns.items()):
-        if isinstance(column, Numbers):
-            numbers = current[field].as_numbers()
-            edges = choose_edges(column.values, numbers.values)
-            fields.append(NumericBins(field, edges))
-            p[i], r[i] = _numeric_codes(column, edges), _numeric_codes(numbers, edges)
-        else:
-            categories = current[field].as_categories()
-            bins = _category_bins(field, column, categories)
-            fields.append(bins)
-            p[i], r[i] = _category_codes(column, bins), _category_codes(categories, bins)
-    return Binned(tuple(fields), p, r)
+    fields = tuple(
+        NumericBins(field, choose_edges(column.values, current[field].as_numbers().values))
+        if isinstance(column, Numbers)
+        else choose_categories(field, column, current[field].as_categories())
+        for field, column in baseline.columns.items()
+    )
+    return Binned(fields, (coded(baseline, fields), coded(current, fields)))
 
 
-def _numeric_codes(column: Numbers, edges: Floats) -> Ints:
-    return np.asarray((edges_below(column.values, edges) + np.uint8(1)) * ~column.missing())
+def coded(events: Events, fields: Sequence[Bins]) -> Coded:
+    codes = np.empty((len(fields), len(events)), np.uint8)
+    for row, bins in zip(codes, fields, strict=True):
+        row[:] = bins.codes(events[bins.field])
+    return Coded(codes)
 
 
-def _category_bins(field: str, baseline: Categories, current: Categories) -> CategoryBins:
-    counts = {
-        name: [p, 0] for name, p in zip(baseline.names, baseline.counts.tolist(), strict=True)
-    }
-    for name, r in zip(current.names, current.counts.tolist(), strict=True):
-        counts.setdefault(name, [0, 0])[1] = r
-    names = sorted(name for name, (p, r) in counts.items() if p + r >= _FEWEST_EVENTS)
-    if len(names) <= _COMMONEST + _MOST_CHANGED:
-        return CategoryBins(field, tuple(names), len(names))
-    in_baseline, in_current = np.array([counts[name] for name in names]).T
-    change = evidence(in_baseline, in_current, len(baseline.codes), len(current.codes))
-    change[np.argsort(-(in_baseline + in_current), kind="stable")[:_COMMONEST]] = np.inf
-    kept = np.sort(np.argsort(-change, kind="stable")[: _COMMONEST + _MOST_CHANGED])
-    return CategoryBins(field, tuple(names[i] for i in kept), len(names))
+def choose_categories(field: str, baseline: Categories, current: Categories) -> CategoryBins:
+    """Every value with a few events or, of too many, the commonest and the most changed."""
+    names, places = baseline.joint_names(current)
+    p, r = np.zeros((2, len(names)), int)
+    p[: len(baseline.names)], r[places] = baseline.counts, current.counts
+    kept = enough = np.flatnonzero(p + r >= _FEWEST_EVENTS)
+    if len(enough) > _COMMONEST + _MOST_CHANGED:
+        p, r = p[enough], r[enough]
+        change = evidence(p, r, len(baseline.codes), len(current.codes))
+        change[_highest(p + r, _COMMONEST)] = np.inf
+        kept = enough[_highest(change, _COMMONEST + _MOST_CHANGED)]
+    return CategoryBins(field, tuple(sorted(names[i] for i in kept.tolist())), len(enough))
 
 
-def _category_codes(column: Categories, bins: CategoryBins) -> Ints:
-    index = {name: i + 2 for i, name in enumerate(bins.names)}
-    recode = np.array([*(index.get(name, OTHER) for name in column.names), MISSING], np.uint8)
-    return recode.take(column.codes)
+def _highest(values: Floats | Ints, most: int) -> Mask:
+    """Those that tie for the last place are all left out, as the order of names means nothing."""
+    return np.asarray(values > np.partition(values, -most - 1)[-most - 1])

@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import and_
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from monitor.arrays import Floats, Ints, Mask
 from monitor.events.conditions import Condition, Conditions
-from monitor.subgroups.bins import BINS, MISSING, OTHER, Binned, CategoryBins, NumericBins
+from monitor.subgroups.bins import MISSING, OTHER, Binned, Bins, CategoryBins, NumericBins
+from monitor.subgroups.coded import BINS, Coded, remembered
 from monitor.subgroups.gtest import evidence_of_rates
 
 _THRESHOLDS = 50
@@ -70,6 +73,14 @@ Cuts: TypeAlias = tuple[Cut, ...]
 """A conjunction, with at most one cut for each field."""
 
 
+@dataclass(frozen=True, eq=False)
+class Histograms:
+    """All that the choice of a cut needs of a `Binned`."""
+
+    fields: tuple[Bins, ...]
+    histograms: tuple[Ints, Ints]
+
+
 def all_hold(cuts: Iterable[Cut], codes: Ints) -> Mask:
     mask = np.ones(codes.shape[1], bool)
     for cut in cuts:
@@ -77,12 +88,34 @@ def all_hold(cuts: Iterable[Cut], codes: Ints) -> Mask:
     return mask
 
 
-def within(cuts: Cuts, binned: Binned) -> Binned:
-    """The events that meet every cut."""
+@remembered
+def bits_of(sample: Coded, cut: Cut) -> Ints:
+    """Which events meet the cut, as 64-bit words."""
+    packed = np.zeros(-(-len(sample) // 64) * 8, np.uint8)
+    packed[: -(-len(sample) // 8)] = np.packbits(cut.holds(sample.codes))
+    return packed.view(np.uint64)
+
+
+@remembered
+def count_of(sample: Coded, cuts: Cuts) -> int:
+    """How many events meet every cut."""
     if not cuts:
-        return binned
-    masks = all_hold(cuts, binned.baseline), all_hold(cuts, binned.current)
-    return binned.take(*map(np.flatnonzero, masks))
+        return len(sample)
+    return int(np.bitwise_count(reduce(and_, (bits_of(sample, cut) for cut in cuts))).sum())
+
+
+@remembered
+def _histogram_within(sample: Coded, cuts: Cuts) -> Ints:
+    inside = all_hold(cuts, sample.codes)
+    if np.count_nonzero(inside) > len(sample) // 2:
+        return np.asarray(sample.histogram - sample.take(np.flatnonzero(~inside)).histogram)
+    return sample.take(np.flatnonzero(inside)).histogram
+
+
+def within(cuts: Cuts, binned: Binned) -> Histograms:
+    """The counts of the events that meet every cut."""
+    baseline, current = (_histogram_within(sample, cuts) for sample in binned.samples)
+    return Histograms(binned.fields, (baseline, current))
 
 
 def conditions_of(cuts: Cuts, binned: Binned) -> Conditions:
@@ -119,7 +152,9 @@ class Candidates:
         return Cut(self.fields[row], self.bins(row, column), float(self.cost[row, column]))
 
 
-def candidate_cuts(binned: Binned, scale: float, short_lists: bool = False) -> list[Candidates]:
+def candidate_cuts(
+    binned: Binned | Histograms, scale: float, short_lists: bool = False
+) -> list[Candidates]:
     """Every threshold and single value, and the intervals and sets that could be the best.
 
     `scale` is how many current events one baseline event predicts. With `short_lists`, a set holds
@@ -135,7 +170,7 @@ def candidate_cuts(binned: Binned, scale: float, short_lists: bool = False) -> l
     return [*candidates, _missing_cuts(binned)] if binned.fields else []
 
 
-def _missing_cuts(binned: Binned) -> Candidates:
+def _missing_cuts(binned: Binned | Histograms) -> Candidates:
     p, r = (np.column_stack([h[:, MISSING], h[:, 1:].sum(axis=1)]) for h in binned.histograms)
     # A little dearer than a category: `cancelled=true` says more than `delay is missing`.
     cost = np.where((p + r > 0).all(axis=1, keepdims=True), np.full(p.shape, 2.5), np.inf)
@@ -149,7 +184,7 @@ def _missing_cuts(binned: Binned) -> Candidates:
     )
 
 
-def _numeric_cuts(binned: Binned, fields: list[int], scale: float) -> list[Candidates]:
+def _numeric_cuts(binned: Binned | Histograms, fields: list[int], scale: float) -> list[Candidates]:
     sizes = np.array([len(binned.fields[i]) for i in fields])
     # Entry j counts bins 1 to j.
     p, r = (h[fields, : sizes.max()].cumsum(axis=1) - h[fields, :1] for h in binned.histograms)
@@ -180,7 +215,7 @@ def _numeric_cuts(binned: Binned, fields: list[int], scale: float) -> list[Candi
 
 
 def _category_cuts(
-    binned: Binned, fields: list[int], scale: float, short_lists: bool
+    binned: Binned | Histograms, fields: list[int], scale: float, short_lists: bool
 ) -> list[Candidates]:
     kinds = [bins for i in fields if isinstance(bins := binned.fields[i], CategoryBins)]
     p, r = (h[fields, OTHER : max(map(len, kinds))] for h in binned.histograms)

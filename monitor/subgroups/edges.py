@@ -3,10 +3,17 @@
 import numpy as np
 
 from monitor.arrays import Floats, Ints
+from monitor.subgroups.gtest import evidence
 
 _TAIL = 0.04 * 0.7 ** np.arange(14)
 _LEVELS = np.unique(np.concatenate([np.linspace(0, 1, 97), _TAIL, 1 - _TAIL]))
 """Quantiles taken from each sample: even, and finer in the tails, where incidents are."""
+_FINE_TAIL = 0.08 * 0.82 ** np.arange(28)
+_FINE_LEVELS = np.unique(np.concatenate([np.linspace(0, 1, 145), _FINE_TAIL, 1 - _FINE_TAIL]))
+"""The same for a baseline that has the bins to itself."""
+_CROWDED_RATIO, _CROWDED_EVIDENCE = 6.0, 7.0
+"""Up to this ratio, it matters little where in a bin a surge lies. The nats are well short of
+what a finding needs."""
 _QUANTILE_SAMPLE = 2_500
 _GOLDEN = np.arange(_QUANTILE_SAMPLE) * (5**0.5 - 1) / 2 % 1
 """Evenly spread places that, unlike a stride, fall in step with no pattern in the events."""
@@ -29,12 +36,55 @@ def sorted_sample(values: Floats) -> Floats:
 
 def choose_edges(*samples: Floats) -> Floats:
     """At most 253 round numbers that part the quantiles of both samples."""
-    picks = [np.empty(0)]
-    for sample in samples:
-        if len(rising := sorted_sample(sample)):
-            rising[[0, -1]] = np.fmin.reduce(sample), np.fmax.reduce(sample)
-            picks.append(rising[np.rint(_LEVELS * (len(rising) - 1)).astype(int)])
-    values = np.unique(np.concatenate(picks))
+    return edges_of(*map(Spread, samples))
+
+
+class Spread:
+    """How a field's values lie: some of them, `rising`, from the very lowest to the highest."""
+
+    def __init__(self, values: Floats) -> None:
+        self.values, self.rising = values, sorted_sample(values)
+        if len(self.rising):
+            self.rising[[0, -1]] = np.fmin.reduce(values), np.fmax.reduce(values)
+
+    def quantiles(self, levels: Floats) -> Floats:
+        places = np.rint(levels * (len(self.rising) - 1)).astype(int)
+        return np.asarray(self.rising[places]) if len(self.rising) else self.rising
+
+    def counts(self, picks: Floats) -> Ints:
+        """Of the `rising` values: those at each pick, and those up to it from the one before."""
+        below, upto = self.rising.searchsorted(picks), self.rising.searchsorted(picks, "right")
+        return np.concatenate([upto - below, upto[1:] - upto[:-1]])
+
+
+def edges_of(*samples: Spread) -> Floats:
+    return _edges_between(np.unique(np.concatenate([s.quantiles(_LEVELS) for s in samples])))
+
+
+def fine_edges(baseline: Spread) -> Floats:
+    """Edges from one sample alone. If it has few distinct values, each gets a bin."""
+    distinct = np.unique(baseline.rising)
+    if len(distinct) > len(_FINE_LEVELS):
+        distinct = np.unique(baseline.quantiles(_FINE_LEVELS))
+    return _edges_between(distinct)
+
+
+def outgrows(current: Spread, baseline: Spread) -> bool:
+    """Whether the current values crowd where the baseline has too few to have put edges."""
+    m, n = len(baseline.rising), len(current.rising)
+    if not m or not n:
+        return bool(n)
+    low, high = baseline.rising[[0, -1]]
+    beyond = np.count_nonzero((current.values < low) | (current.values > high))
+    if evidence(0, int(beyond), len(baseline.values), len(current.values)) > _CROWDED_EVIDENCE:
+        return True
+    picks = current.quantiles(_LEVELS)
+    p, r = baseline.counts(picks), current.counts(picks)
+    crowded = r > _CROWDED_RATIO * n / m * p
+    return bool((evidence(p[crowded], r[crowded], m, n) > _CROWDED_EVIDENCE).any())
+
+
+def _edges_between(values: Floats) -> Floats:
     if len(values) < 2:
         return np.empty(0)
     half_gaps = np.diff(values / 2)  # halves, since a whole gap may overflow

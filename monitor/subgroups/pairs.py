@@ -1,23 +1,24 @@
 """Screen conjunctions of two cuts, for changes that leave each field alone (XOR)."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import chain, zip_longest
 
 import numpy as np
 
 from monitor.arrays import Ints
-from monitor.subgroups.bins import MISSING, OTHER, Binned, CategoryBins
-from monitor.subgroups.cuts import THRESHOLD_COST, Cut, Cuts, Merit, category_cost
+from monitor.subgroups.bins import MISSING, OTHER, Binned, Bins, CategoryBins
+from monitor.subgroups.coded import Coded, remembered
+from monitor.subgroups.cuts import THRESHOLD_COST, Cut, Cuts, Merit, bits_of, category_cost
 
 _QUANTILES = np.array([0.5, 0.25, 0.75, 0.1, 0.9])
 _WORDS_AT_ONCE = 1 << 16
 
 
-def pivots(binned: Binned, leads: Iterable[Cut], count: int) -> list[Cut]:
-    """About `count` coarse cuts: the `leads`, then each field's broadest ones in turn."""
+@remembered
+def pivots(sample: Coded, fields: tuple[Bins, ...], count: int) -> tuple[Cut, ...]:
+    """About `count` coarse cuts: each field's broadest ones in turn."""
     by_field = []
-    pooled = np.add(*binned.histograms)
-    for i, (bins, counts) in enumerate(zip(binned.fields, pooled, strict=True)):
+    for i, (bins, counts) in enumerate(zip(fields, sample.histogram, strict=True)):
         total = counts.sum()
         if isinstance(bins, CategoryBins):
             commonest = np.argsort(-counts[OTHER + 1 : len(bins)], kind="stable") + OTHER + 1
@@ -37,46 +38,65 @@ def pivots(binned: Binned, leads: Iterable[Cut], count: int) -> list[Cut]:
             cuts.insert(1, Cut(i, range(1), THRESHOLD_COST))
         by_field.append(cuts)
     in_turn = (cut for cut in chain(*zip_longest(*by_field)) if cut is not None)
-    leads = list(leads)
-    return list(dict.fromkeys([*leads, *in_turn]))[: max(count, len(leads) + len(by_field))]
+    return tuple(in_turn)[: max(count, len(by_field))]
 
 
-def _bits(cuts: Sequence[Cut], codes: Ints) -> Ints:
-    """Which events meet each cut, as a row of 64-bit words."""
-    packed = np.zeros((len(cuts), -(-codes.shape[1] // 64) * 8), np.uint8)
-    for row, cut in zip(packed[:, : -(-codes.shape[1] // 8)], cuts, strict=True):
-        row[:] = np.packbits(cut.holds(codes))
-    return packed.view(np.uint64)
+def _bits(sample: Coded, cuts: Sequence[Cut]) -> Ints:
+    words = -(-len(sample) // 64)
+    return np.array([bits_of(sample, cut) for cut in cuts], np.uint64).reshape(len(cuts), words)
 
 
-def pair_counts(cuts: Sequence[Cut], codes: Ints) -> Ints:
-    """Entry (i, j), for i <= j, counts the events that meet both cut i and cut j."""
-    bits = _bits(cuts, codes)
-    counts = np.zeros((len(cuts), len(cuts)), np.int64)
-    rows = max(1, _WORDS_AT_ONCE // max(bits.size, 1))
-    for i in range(0, len(cuts), rows):
-        both = bits[i : i + rows, None] & bits[None, i:]
-        counts[i : i + rows, i:] = np.bitwise_count(both).sum(axis=2, dtype=np.uint32)
+def _overlaps(first: Ints, second: Ints) -> Ints:
+    """Of rows of bits. `second` ends with the rows of `first`, and those pairs count only once."""
+    counts = np.zeros((len(first), len(second)), np.int64)
+    rows = max(1, _WORDS_AT_ONCE // max(second.size, 1))
+    for i in range(0, len(first), rows):
+        end = len(second) - len(first) + i + rows
+        both = first[i : i + rows, None] & second[None, :end]
+        counts[i : i + rows, :end] = np.bitwise_count(both).sum(axis=2, dtype=np.uint32)
+    return counts
+
+
+@remembered
+def _among_pivots(sample: Coded, cuts: tuple[Cut, ...]) -> tuple[Ints, Ints]:
+    bits = _bits(sample, cuts)
+    return bits, _overlaps(bits, bits)
+
+
+def pair_counts(sample: Coded, lasting: tuple[Cut, ...], leads: Sequence[Cut]) -> Ints:
+    """Entry (i, j), for i >= j, counts the events that meet both cut i and cut j.
+
+    The `lasting` cuts come first, and their counts are remembered.
+    """
+    bits, known = _among_pivots(sample, lasting)
+    counts = np.zeros((len(lasting) + len(leads),) * 2, np.int64)
+    counts[: len(lasting), : len(lasting)] = known
+    new = _bits(sample, leads)
+    counts[len(lasting) :] = _overlaps(new, np.concatenate([bits, new]))
     return counts
 
 
 class Pairs:
-    """The four cells of every pair of pivots in different fields, counted in both samples."""
+    """The four cells of every pair of cuts in different fields, counted in both samples.
 
-    def __init__(self, binned: Binned, cuts: Sequence[Cut]) -> None:
-        self._binned, self._cuts = binned, cuts
-        fields = np.array([cut.field for cut in cuts])
-        self._first, self._second = np.nonzero(np.triu(fields[:, None] != fields))
-        self.baseline, self.current = self._cells(binned.baseline), self._cells(binned.current)
+    There are about `count` cuts: the `leads`, and pivots that depend on the baseline alone.
+    """
 
-    def _cells(self, codes: Ints) -> Ints:
-        if not len(self._first):
-            return np.zeros(0, np.int64)
-        counts = pair_counts(self._cuts, codes)
+    def __init__(self, binned: Binned, leads: Sequence[Cut], count: int) -> None:
+        lasting = pivots(binned.samples[0], binned.fields, count - len(leads))
+        leads = [cut for cut in leads if cut not in lasting]
+        self._binned, self._cuts = binned, (*lasting, *leads)
+        fields = np.array([cut.field for cut in self._cuts], int)
+        self._first, self._second = np.nonzero(np.tril(fields[:, None] != fields))
+        self.baseline, self.current = (
+            self._cells(pair_counts(sample, lasting, leads), len(sample))
+            for sample in binned.samples
+        )
+
+    def _cells(self, counts: Ints, size: int) -> Ints:
         both = counts[self._first, self._second]
         first, second = counts.diagonal()[self._first], counts.diagonal()[self._second]
-        neither = codes.shape[1] - first - second + both
-        return np.concatenate([both, second - both, first - both, neither])
+        return np.concatenate([both, second - both, first - both, size - first - second + both])
 
     def best(self, merit: Merit, count: int, above: float) -> list[Cuts]:
         """The cells of most merit, best first, of those whose merit is `above` a floor."""

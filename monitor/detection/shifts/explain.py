@@ -6,8 +6,6 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from monitor.detection.finding import Direction, Finding, Shift
 from monitor.detection.shifts.hypotheses import Hypotheses
 from monitor.detection.shifts.redundancy import SAME_EVENTS, likeness, moved_into_surges, same_cause
@@ -43,9 +41,7 @@ class Explanation:
             rule = self._rule_for_rest()
             if rule is None or not binned.fields or rounds - len(self.findings) >= _MOST_SET_ASIDE:
                 return
-            rest = binned.take(
-                np.flatnonzero(self._left.baseline), np.flatnonzero(self._left.window)
-            )
+            rest = binned.only(self._left.baseline, self._left.window)
             hypotheses = Hypotheses(rest, rule, self._needed, self._samples.overdispersion)
             if (shift := find_shift(hypotheses)) is None:
                 return

@@ -18,6 +18,7 @@ from monitor.detection.shifts.bursts import typical_pearson
 from monitor.detection.witnesses import Marked, in_proportion
 from monitor.events.columns import Events
 from monitor.events.conditions import Conditions, select
+from monitor.subgroups.binner import Binner
 
 _NOISE_ALLOWANCE = 2.0
 """Variation within this many standard errors of none counts as none, which keeps the test's full
@@ -92,6 +93,10 @@ class History:
     def calm(self) -> Marked:
         return self.marked.take(self.calm_rows) if self._held else self.marked
 
+    @cached_property
+    def binner(self) -> Binner:
+        return Binner(self.calm.events)
+
     def shares(self, conditions: Conditions) -> Floats:
         """The subgroup's share of each block."""
         tally = self._tally(conditions, 1)
@@ -160,7 +165,7 @@ class History:
 
     def _counts(self, bits: Ints, bounds: Ints) -> Ints:
         mask = np.unpackbits(bits.view(np.uint8), count=len(self._witnesses)).view(bool)
-        return np.diff(np.searchsorted(np.flatnonzero(mask), bounds))
+        return np.add.reduceat(mask, bounds[:-1], dtype=np.int32).astype(int)
 
     def _cut(self, parts: int) -> tuple[Ints, Ints]:
         """The bounds of the blocks' parts, and the block of each. None is empty."""

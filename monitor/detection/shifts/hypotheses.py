@@ -18,11 +18,11 @@ from monitor.subgroups.cuts import (
     Cut,
     Cuts,
     Merit,
-    all_hold,
     best_cuts,
     candidate_cuts,
     category_cost,
     conditions_of,
+    count_of,
     search_cost,
     within,
 )
@@ -76,8 +76,8 @@ class Hypotheses:
         return self._hypotheses[cuts]
 
     def count(self, cuts: Cuts) -> tuple[int, int]:
-        p, r = all_hold(cuts, self.binned.baseline), all_hold(cuts, self.binned.current)
-        return int(np.count_nonzero(p)), int(np.count_nonzero(r))
+        baseline, current = self.binned.samples
+        return count_of(baseline, cuts), count_of(current, cuts)
 
     def candidates(self, given: Cuts = ()) -> list[Candidates]:
         if given not in self._candidates:

@@ -5,7 +5,7 @@ import numpy as np
 from monitor.arrays import Floats, Ints
 from monitor.detection.shifts.hypotheses import BEAM, Hypotheses, Hypothesis
 from monitor.subgroups.cuts import Merit, best_cuts
-from monitor.subgroups.pairs import Pairs, pivots
+from monitor.subgroups.pairs import Pairs
 
 _PIVOTS = 64
 _PROMISING_SINGLE, _PROMISING_PAIR = 2.0, 10.5
@@ -18,9 +18,7 @@ def find_shift(hypotheses: Hypotheses) -> Hypothesis | None:
     if found := _among_singles(hypotheses, rule.shift_merit):
         return found
     singles = best_cuts(hypotheses.candidates(), rule.evidence, 2 * BEAM)
-    pairs = Pairs(
-        hypotheses.binned, pivots(hypotheses.binned, (cut for _, cut in singles), _PIVOTS)
-    )
+    pairs = Pairs(hypotheses.binned, [cut for _, cut in singles], _PIVOTS)
     beam = [hypotheses.of((cut,)) for net, cut in singles[:BEAM] if net > _PROMISING_SINGLE]
     beam += map(hypotheses.of, pairs.best(rule.evidence, BEAM, above=_PROMISING_PAIR))
     found = _among_longer(hypotheses, pairs, beam, rule.shift_merit)
@@ -43,6 +41,13 @@ def find_shift(hypotheses: Hypotheses) -> Hypothesis | None:
     return _among_singles(hypotheses, discounted) or _among_longer(
         hypotheses, pairs, beam, discounted
     )
+
+
+def _is_promising(hypotheses: Hypotheses, hypothesis: Hypothesis) -> bool:
+    """A subgroup that moved no more than it often does is no hint of a shift within it."""
+    is_single = len(hypothesis.cuts) == 1
+    hurdle = hypothesis.cost + _PROMISING_SINGLE if is_single else _PROMISING_PAIR
+    return hypotheses.clears(hypothesis, hurdle)
 
 
 def _among_singles(hypotheses: Hypotheses, merit: Merit) -> Hypothesis | None:
@@ -70,6 +75,8 @@ def _among_longer(
         frozenset(cut.field for cut in hypothesis.cuts): hypothesis for hypothesis in reversed(beam)
     }
     for hypothesis in (hypothesis for hypothesis in beam if hypothesis in distinct.values()):
+        if not _is_promising(hypotheses, hypothesis):
+            continue
         tried = hypotheses.extensions(hypothesis.cuts, merit, 2)
         for longer in hypotheses.extensions(hypothesis.cuts, hypotheses.rule.evidence, 1):
             if hypotheses.clears(longer, longer.cost):

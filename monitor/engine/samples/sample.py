@@ -10,7 +10,7 @@ import numpy as np
 from monitor.arrays import Floats, Ints, Rows, Snapshot
 from monitor.detection.witnesses import Marked, mark
 from monitor.engine.samples.origins import Origins
-from monitor.events.columns import Categories, Events
+from monitor.events.columns import Categories, Events, take
 from monitor.events.schema import FieldUse, conform
 from monitor.fields.roles import Roles
 from monitor.settings import Span
@@ -56,10 +56,9 @@ class Sample:
                 return self
             rows = np.flatnonzero(rows)
         origins = self.origins and self.origins.take(rows)
-        marks = None if self.marks is None else self.marks[rows]
-        return Sample(
-            self.events.take(rows), self.seq[rows], self.time[rows], self.key[rows], origins, marks
-        )
+        marks = None if self.marks is None else take(self.marks, rows)
+        seq, time, key = take(self.seq, rows), take(self.time, rows), take(self.key, rows)
+        return Sample(self.events.take(rows), seq, time, key, origins, marks)
 
     def with_marks(self, roles: Roles, step: Span | None = None) -> Sample:
         """Marked for these roles. `step` is given where the events are those of several steps."""

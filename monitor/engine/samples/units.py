@@ -12,9 +12,8 @@ from monitor.detection.shifts.history import History
 from monitor.detection.shifts.rule import Rule
 from monitor.detection.shifts.two_samples import TwoSamples
 from monitor.detection.witnesses import Marked
-from monitor.events.columns import Events
 from monitor.partition.sandwich import UNSEEN
-from monitor.subgroups.bins import Binned, bin_events
+from monitor.subgroups.bins import Binned
 
 
 class Units:
@@ -29,9 +28,7 @@ class Units:
         self.history, self.window, self.fresh = history, window, fresh
         self.all = TwoSamples(history, history.calm, window)
         """Every event, for the scores and for the counts that people read."""
-        hidden = {*aside, *window.roles.unsearched}
-        columns = {f: c for f, c in self.all.baseline.columns.items() if f not in hidden}
-        self.binned = bin_events(Events(columns, len(history.calm)), window.events)
+        self.binned = history.binner.bin(window.events, {*aside, *window.roles.unsearched})
 
     def witnesses(self, steps: int = 1) -> tuple[TwoSamples, Binned]:
         """The events that count as evidence: of the window, or the last of its so many `steps`."""
@@ -39,9 +36,8 @@ class Units:
         baseline = self.history.calm_witnesses
         if baseline is self.history.calm and counted.all() and steps == 1:
             return self.all, self.binned
-        rows = np.flatnonzero(self.history.calm.within_cap), np.flatnonzero(counted)
         samples = TwoSamples(self.history, baseline, self.window.take(counted), steps)
-        return samples, self.binned.take(*rows)
+        return samples, self.binned.only(self.history.calm.within_cap, counted)
 
     def in_stream_counts(self, finding: Finding, count: int, latest: bool = False) -> Finding:
         """The finding with every event counted, in a window of `count` or in its `latest` step."""
