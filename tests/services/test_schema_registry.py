@@ -23,6 +23,7 @@ from confluent_kafka.serialization import MessageField, SerializationContext
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
 from monitor.errors import UserError
+from monitor.events.limits import BadEvent
 from monitor.events.settings import FieldSettings
 from monitor.formats.decoding import Decoder
 from monitor.kafka.client import Fetched
@@ -230,6 +231,14 @@ def test_a_wrong_url_and_a_schema_that_may_yet_arrive_reject_nothing(registry):
         decoded(messages, registry, url=f"{registry.url}/wrong")
     with pytest.raises(RegistryAway, match="lacks schema 99"):
         decoded([b"\0\0\0\0\x63abc"], registry, age=1)
+
+
+def test_a_trickle_of_junk_is_not_waited_for_again_and_again(registry, monkeypatch):
+    known, began = Schemas(RegistrySettings(url=registry.url)), time.time()
+    for schema_id, (later, fault) in enumerate([(0, RegistryAway), (11, BadEvent)], 1):
+        monkeypatch.setattr(time, "time", lambda later=later: began + later)
+        with pytest.raises(fault):
+            known.to_json(b"\0\0\0\0%c junk" % schema_id, 1000 * time.time())
 
 
 def test_the_registry_may_want_tls_and_a_login(tmp_path):

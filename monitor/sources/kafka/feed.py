@@ -19,8 +19,6 @@ REPEAT_EVERY = 60.0
 """Seconds between reminders of a problem that lasts."""
 REST_AFTER = 5.0
 """Seconds of silence after which nothing is fetched until a survey shows news."""
-LONGEST_RETRY = 10.0
-"""Seconds after which messages that were put back, and have not come again, are another's."""
 
 
 class ProblemLog:
@@ -55,7 +53,8 @@ class Feed:
         """Of the topics that the positions are in."""
         self._saved = dict(saved or {})
         self._waiting_for: str | None = None
-        self._put_back = -math.inf
+        self._put_back: Positions = {}
+        self._retry_at = -math.inf
         self._reader = Reader(group.settings)
         self._problems = ProblemLog()
         self._heard = time.monotonic()
@@ -97,7 +96,7 @@ class Feed:
 
     def fetch(self, timeout: float, paused: Collection[TopicPartition] = ()) -> list[Fetched]:
         self._problems.update(self._problem())
-        if self._is_resting() or time.monotonic() - self._put_back < RETRY_INTERVAL:
+        if self._is_resting() or time.monotonic() < self._retry_at:
             time.sleep(timeout)
             return []
         if fetched := self._reader.fetch(timeout, paused):
@@ -116,11 +115,14 @@ class Feed:
         try:
             decoded = list(zip(fetched, decode(fetched), strict=True))
         except RegistryAway as away:
-            self.positions.update(before)
-            self._waiting_for, self._put_back = str(away), time.monotonic()
+            self._put_back = {
+                each.topic_partition: before[each.topic_partition] for each in fetched
+            }
+            self.positions.update(self._put_back)
+            self._waiting_for, self._retry_at = str(away), time.monotonic() + RETRY_INTERVAL
             return []
-        if time.monotonic() - self._put_back > (0 if fetched else LONGEST_RETRY):
-            self._waiting_for = None
+        if self._put_back.items().isdisjoint(self.positions.items()):
+            self._waiting_for, self._put_back = None, {}
         return decoded
 
     def commit(self, positions: Positions) -> None:

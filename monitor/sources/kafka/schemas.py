@@ -19,6 +19,8 @@ MAGIC, HEADER = b"\0", 5
 SCHEMAS_KEPT = 256
 PROPAGATION = 10.0
 """Seconds that a new schema may take to reach every node of the registry."""
+WAIT_EVERY = 60.0
+"""Seconds between such waits, or a trickle of junk with ever new IDs would hold all up for good."""
 
 _ToJson: TypeAlias = Callable[[bytes], bytes]
 _EXTRAS = {
@@ -38,6 +40,7 @@ class Schemas:
     def __init__(self, settings: RegistrySettings | None) -> None:
         self._registry = Registry(settings) if settings else None
         self._converter = lru_cache(SCHEMAS_KEPT)(self._load)
+        self._wait_began = -math.inf
         self._unknown: dict[int, tuple[float, str]] = {}
 
     def to_json(self, message: bytes, stamp: float) -> bytes:
@@ -58,13 +61,12 @@ class Schemas:
     def _known(self, schema_id: int, stamp: float) -> _ToJson:
         """A refusal is remembered for a while, or each such message would cost a call."""
         now = time.time()
-        fresh = abs(now - stamp / 1000) < PROPAGATION
         refused_at, why = self._unknown.get(schema_id, (-math.inf, ""))
         if now - refused_at > PROPAGATION:
             try:
                 return self._converter(schema_id)
             except UnknownSchema as refusal:
-                if fresh:
+                if self._is_worth_a_wait(stamp / 1000, now):
                     raise RegistryAway(f"The Schema Registry lacks schema {schema_id}.") from None
                 if len(self._unknown) >= SCHEMAS_KEPT:
                     self._unknown.clear()
@@ -74,6 +76,13 @@ class Schemas:
             f"the message names schema {schema_id}, but {why}; check that "
             "source.schema_registry is the one that its producer uses",
         )
+
+    def _is_worth_a_wait(self, sent: float, now: float) -> bool:
+        if abs(now - sent) >= PROPAGATION:
+            return False
+        if now - self._wait_began > WAIT_EVERY:
+            self._wait_began = now
+        return now - self._wait_began < PROPAGATION
 
     def _load(self, schema_id: int) -> _ToJson:
         assert self._registry
