@@ -1,7 +1,7 @@
 # From the root of the repository: docker build -f deploy/Dockerfile -t multical-monitor .
 
 FROM python:3.12-slim AS build
-ARG EXTRAS=confluent
+ARG EXTRAS=avro,confluent,protobuf
 WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY monitor monitor
