@@ -14,7 +14,7 @@ _TINY = 1e-12
 _BURST_EVIDENCE = 7.0
 """In nats: what chance does to one block in a thousand."""
 _LONGEST_BURST = 0.3
-"""As a share of the blocks. Anything longer is how things are."""
+"""As a share of the blocks. Anything longer is how things are, but any burst may straddle two."""
 
 
 def excess_evidence(observed: ArrayLike, expected: ArrayLike, phi: ArrayLike = 0.0) -> Floats:
@@ -33,8 +33,9 @@ def bursts(observed: Floats, expected: Floats, most: int, ratio: float) -> Mask:
 
     They are past incidents. What happens more often than that is left in, as part of the usual.
     """
-    high = np.zeros(observed.shape, bool)
-    for _ in range(3):  # a burst hides itself by raising the usual rate
+    # A burst hides itself by raising the usual rate, so begin from the blocks below the mean.
+    high = observed > expected * _ratio(observed, expected)
+    for _ in range(4):
         usual = expected * _ratio(observed * ~high, expected * ~high)
         strength = excess_evidence(observed, usual)
         high = (observed > ratio * usual) & (strength > _BURST_EVIDENCE)
@@ -45,7 +46,10 @@ def bursts(observed: Floats, expected: Floats, most: int, ratio: float) -> Mask:
         for _ in range(most):
             worst = np.where(high & ~found, strength, 0).argmax(axis=1)[:, None]
             wider = found | (high & (run == np.take_along_axis(run, worst, 1)))
-            short = wider.sum(axis=1) <= _LONGEST_BURST * np.count_nonzero(expected, axis=1)
+            blocks = np.count_nonzero(expected, axis=1)
+            short = wider.sum(axis=1) <= np.maximum(
+                _LONGEST_BURST * blocks, np.minimum(blocks / 2, 2)
+            )
             alone = found | (high & (np.arange(len(high.T)) == worst))
             found = np.where(short[:, None], wider, alone if len(high.T) > 2 else found)
     return found

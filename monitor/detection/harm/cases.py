@@ -10,6 +10,9 @@ import numpy as np
 from monitor.arrays import Floats, Mask, Rows
 from monitor.detection.witnesses import Marked
 
+_LARGEST_SIZE = 5.0
+"""Some 150 times as far as the limit. A timeout beyond that says no more."""
+
 
 @dataclass(frozen=True, eq=False)
 class Cases:
@@ -25,14 +28,15 @@ class Cases:
     chance: Floats
     values: Floats | None = None
     typical: Floats | None = None
-    """For a number: its values, and the median of each event's own kind."""
+    limit: Floats | None = None
+    """For a number: its values, and the median and the first limit of each event's own kind."""
 
     def take(self, rows: Rows) -> Cases:
         if not isinstance(rows, slice) and rows.dtype == bool:
             rows = np.flatnonzero(rows)
-        values, typical = (None if a is None else a[rows] for a in (self.values, self.typical))
+        numbers = (None if a is None else a[rows] for a in (self.values, self.typical, self.limit))
         bad, chance = self.bad[:, rows], self.chance[:, rows]
-        return Cases(self.marked.take(rows), self.weights[rows], bad, chance, values, typical)
+        return Cases(self.marked.take(rows), self.weights[rows], bad, chance, *numbers)
 
     def without(self, rows: Mask) -> Cases:
         """The same events, of which these no longer count."""
@@ -45,6 +49,16 @@ class Cases:
     @cached_property
     def expected(self) -> Floats:
         return self.weights * self.chance / self._design_effect
+
+    @property
+    def sizes(self) -> Floats:
+        """How far beyond its limit each value is, from 1 up, on a log scale. 0 for a good event."""
+        assert self.values is not None and self.typical is not None and self.limit is not None
+        spread = np.maximum(self.limit - self.typical, 1e-9)
+        times = np.where(self.bad[0], (self.values - self.typical) / spread, 1)
+        return np.asarray(
+            self.bad[0] * (1 + np.minimum(np.log(np.maximum(times, 1)), _LARGEST_SIZE))
+        )
 
     @cached_property
     def _design_effect(self) -> Floats:

@@ -74,7 +74,7 @@ class Expectation:
         limits = np.where(
             rows, limits * level / usual if level * usual > 0 else limits + level - usual, limits
         )
-        return replace(cases, bad=cases.values > limits[1:], typical=limits[0])
+        return replace(cases, bad=cases.values > limits[1:], typical=limits[0], limit=limits[1])
 
     def snapshot(self) -> Snapshot:
         return vars(self) | {
@@ -147,7 +147,7 @@ def _graded(outcome: Outcome, limits: Limits | None, marked: Marked) -> Cases:
         return Cases(marked, weights, select(outcome.when, marked.events)[None], np.empty(0))
     values, known = _signed(outcome, marked.events), limits.of(marked.events)
     weights = weights * ~np.isnan(values + known[0])
-    return Cases(marked, weights, values > known[1:], np.empty(0), values, known[0])
+    return Cases(marked, weights, values > known[1:], np.empty(0), values, known[0], known[1])
 
 
 def _signed(outcome: Outcome, events: Events) -> Floats:

@@ -24,9 +24,12 @@ _TOLERANCE = 1.1
 _PRIOR_EVENTS, _DEVIATIONS = 2.0, 1.5
 """A subgroup's level starts from its expectation, as if that had been borne out by so many bad
 events, and is taken so many standard errors above its estimate."""
-_LEAST_PHI_OF_RATE, _LEAST_PHI_OF_NUMBER = 0.01, 0.05
-"""Nothing real holds steadier than this from window to window, though a thin sample hides it. A
-rate moves by a tenth. A number moves by some 6%, and the share beyond its limit by a fifth."""
+_LEAST_PHI_OF_RATE, _LEAST_PHI_OF_NUMBER = 0.01, 0.04
+"""Nothing real holds steadier than this in the long run, though a thin sample hides it. A rate
+moves by a tenth. A number moves by some 6%, and so the share beyond its limit by a fifth."""
+_LEAST_PHI_OF_ONE_LOOK = 0.08
+"""For a number: a cold cache or a pause slows one window by a quarter, and then passes. Chosen on
+real spans."""
 _BURST = 1.3
 """A past block may be an incident from this multiple of the usual rate."""
 _DOUBT = 3.0
@@ -157,4 +160,6 @@ def _norms(
     observed, expected = by_block.sum(axis=2) + _PRIOR_EVENTS
     error = np.sqrt(1 / observed + window / past.blocks)
     level = observed / expected * np.maximum(_TOLERANCE, 1 + _DEVIATIONS * error)
+    if cases.values is not None:
+        brief, window = np.maximum([brief, window], _LEAST_PHI_OF_ONE_LOOK)
     return np.column_stack([level, brief, window, lasting])

@@ -17,8 +17,12 @@ from monitor.subgroups.cuts import THRESHOLD_COST
 from monitor.subgroups.edges import roundest_between
 
 MOST_FIELDS = 3
+MOST_SIBLINGS = 4
+"""Values in a list."""
 _BEAM = 4
 _QUANTILES = np.array([0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97])
+_STANDS_ALONE = 8.0
+"""In nats past its cost: about what a harm needs at the default false-alarm rate."""
 _MISSING_COST = 2.5
 """In nats. A value says more than its absence, so where both fit, the value wins."""
 
@@ -46,15 +50,15 @@ class _Field:
 
     def __init__(self, name: str, column: Column, norms: Norms) -> None:
         self.name = name
-        self._names: list[str] = []
+        self.names: list[str] = []
         self._edges: Floats = np.empty(0)
         if isinstance(column, Categories):
             column = column.compact()
-            self._names = sorted(column.names)  # their order would depend on the batching
-            places = {value: i + 1 for i, value in enumerate(self._names)}
+            self.names = sorted(column.names)  # their order would depend on the batching
+            places = {value: i + 1 for i, value in enumerate(self.names)}
             self.codes: Ints = np.array([*map(places.get, column.names), 0]).take(column.codes)
-            choices = np.full(len(self._names), math.log(len(self._names) + 1))
-            self.norms = norms.of(name, ["", *self._names])
+            choices = np.full(len(self.names), math.log(len(self.names) + 1))
+            self.norms = norms.of(name, ["", *self.names])
         else:
             self._edges = _edges(column.values[~column.missing()])
             self.codes = (np.searchsorted(self._edges, column.values) + 1) * ~column.missing()
@@ -64,9 +68,9 @@ class _Field:
 
     def sums(self, statistics: Floats, rows: Ints | slice) -> Floats:
         """Shape (statistics, conditions)."""
-        size, codes = 1 + (len(self._names) or len(self._edges) + 1), self.codes[rows]
+        size, codes = 1 + (len(self.names) or len(self._edges) + 1), self.codes[rows]
         sums = np.array([np.bincount(codes, each, size) for each in statistics], float)
-        if self._names:
+        if self.names:
             return sums
         below = sums[:, 1:].cumsum(axis=1)
         return np.hstack([sums[:, :1], below[:, :-1], below[:, -1:] - below[:, :-1]])
@@ -74,8 +78,8 @@ class _Field:
     def condition(self, i: int) -> Condition:
         if not i:
             return Condition(self.name, "missing")
-        if self._names:
-            return Condition(self.name, "in", (self._names[i - 1],))
+        if self.names:
+            return Condition(self.name, "in", (self.names[i - 1],))
         above, edge = divmod(i - 1, len(self._edges))
         return Condition(self.name, "gt" if above else "le", threshold=float(self._edges[edge]))
 
@@ -101,8 +105,11 @@ class Places:
             mask &= self._masks[condition]
         return mask
 
-    def search(self, statistics: Floats, merit: Merit) -> list[Place]:
-        """The whole stream and the best places, best first. `statistics` are summed over events."""
+    def search(self, statistics: Floats, merit: Merit, lists: bool = False) -> list[Place]:
+        """The whole stream and the best places, best first. `statistics` are summed over events.
+
+        With `lists`, a place may also be a few values of one field that each stand alone.
+        """
         sums = statistics.sum(axis=1)
         whole = Place((), sums, self._whole, 0.0, float(merit(sums[:, None], self._whole[None])[0]))
         found: dict[frozenset[Condition], Place] = {frozenset(): whole}
@@ -116,7 +123,25 @@ class Places:
             found |= longer
             beam = sorted(longer.values(), key=lambda place: -place.net)[:_BEAM]
             beam = [place for place in beam if place.net > 0]
+        for field in self._fields if lists else ():
+            found |= {frozenset(p.conditions): p for p in self._lists(field, statistics, merit)}
         return sorted(found.values(), key=lambda place: -place.net)
+
+    def _lists(self, field: _Field, statistics: Floats, merit: Merit) -> Iterator[Place]:
+        sums = field.sums(statistics, slice(None))
+        costs = field.costs + math.log(len(self._fields))
+        net = merit(sums, field.norms) - costs
+        alone = [
+            i for i in np.argsort(-net, kind="stable").tolist() if i and net[i] > _STANDS_ALONE
+        ]
+        for size in range(2, min(len(alone), MOST_SIBLINGS) + 1) if field.names else ():
+            listed, total = alone[:size], sums[:, alone[:size]].sum(axis=1)
+            conditions = (
+                Condition(field.name, "in", tuple(sorted(field.names[i - 1] for i in listed))),
+            )
+            norm = field.norms[listed].max(axis=0)
+            value = float(merit(total[:, None], norm[None])[0])
+            yield Place(conditions, total, norm, float(costs[listed].sum()), value)
 
     def _extensions(self, parent: Place, statistics: Floats, merit: Merit) -> Iterator[Place]:
         """The best two conditions to add from each other field."""

@@ -6,7 +6,7 @@ and only asks which place holds most of it and least else.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,9 +14,10 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.detection.dispersion import excess_evidence
 from monitor.detection.harm.cases import Cases
+from monitor.detection.harm.measure import measure_level
 from monitor.detection.harm.model import OutcomeModel
 from monitor.detection.harm.norms import BRIEF, LEVEL, WINDOW, Past
-from monitor.detection.harm.places import Place, Places, commonest
+from monitor.detection.harm.places import MOST_SIBLINGS, Place, Places, commonest
 from monitor.events.conditions import Conditions
 
 FEWEST_BAD = 5
@@ -24,9 +25,14 @@ FEWEST_BAD = 5
 MOST_HARMS = 4
 _TRIED = 3
 """Of the best places, as each may prove usual by its own past."""
+_USUAL_SIZE = 1.4
+"""Of the values beyond the 90th percentile of a lognormal latency."""
+_CORNER, _SURE, _BREVITY = 0.2, 50.0, 0.9
+"""A worse place within a harm names it if it has this share of the evidence, and so many nats that
+its size is no luck. Each condition must buy a tenth more."""
 _MOSTLY = 0.6
-_MOST_SIBLINGS, _ALIKE = 4, 3.0
-"""Values are listed together if each is a harm by itself, with ratios within this factor."""
+_ALIKE, _ALIKE_NUMBERS = 3.0, 1.5
+"""Values are listed together if each is a harm by itself, with excesses within this factor."""
 
 
 class Scan:
@@ -41,13 +47,14 @@ class Scan:
         brief: bool,
     ) -> None:
         self.cases, self._model, self._past, self._needed = cases, model, past, needed
+        self._all = cases
         self._phi = BRIEF if brief else WINDOW
         self.places = Places(cases.marked.events, model.expectation.places, model.norms)
 
     def harms(self, known: Conditions | None = None) -> list[Conditions]:
         """The places that are harmed, the likeliest cause first. `known` needs no more proof."""
         found: list[Conditions] = []
-        for _ in range(MOST_HARMS + _MOST_SIBLINGS):
+        for _ in range(MOST_HARMS + MOST_SIBLINGS):
             detected, known = self._detect() if known is None else known, None
             if detected is None or len(found) == MOST_HARMS:
                 break
@@ -65,16 +72,20 @@ class Scan:
 
     def name(self, detected: Conditions) -> Conditions:
         """The best description of the harm that was detected in this place."""
-        places = self.places.search(self._statistics, _hellinger)
+        cases = self.cases
+        if cases.values is None:
+            places = self.places.search(self._statistics, _hellinger, lists=True)
+        else:
+            statistics = np.array(
+                [cases.observed[0] * cases.sizes, cases.observed[0], cases.expected[0]]
+            )
+            places = self.places.search(statistics, _by_size)
         same = (p for p in places if self._shared(detected, p.conditions) > 1 - _MOSTLY)
-        best = next(same, None)
-        if best is None:
+        if (best := next(same, None)) is None:
             return detected
+        if cases.values is not None:
+            best = _worst_corner(best, list(same))
         return best.conditions or self._release()
-
-    def name_with_siblings(self, known: Conditions) -> Conditions:
-        """`name` for a place that may list values, which the search does not."""
-        return known if any(len(c.categories) > 1 for c in known) else self.name(known)
 
     def without_top_actor(self, conditions: Conditions, grade: int) -> tuple[float, float]:
         """A place's bad events, and the share of its evidence left without the actor with most."""
@@ -135,19 +146,46 @@ class Scan:
         return ()
 
     def _joined(self, first: Conditions, second: Conditions) -> Conditions | None:
-        """One place for two that differ only in one field's value, and are about as bad."""
+        """One place for two, if they are siblings or the second is the rest of the first's parent."""
+        if second and {*second} < {*first} and self.cases.values is None:
+            return second
         if [c.field for c in first] != [c.field for c in second]:
             return None
         apart = [(a, b) for a, b in zip(first, second, strict=True) if a != b]
         if len(apart) != 1 or {c.op for c in apart[0]} != {"in"}:
             return None
-        (one, other), (bad, chance) = apart[0], (self.cases.bad[0], self.cases.chance[0])
-        weights = [self.cases.marked.weights * self.places.members(p) for p in (first, second)]
-        ratios = [each @ bad / (each @ chance) for each in weights]
+        expectation, (one, other) = self._model.expectation, apart[0]
+        excess = [
+            abs(measure_level(self._all.take(self.places.members(place)), expectation).ratio - 1)
+            for place in (first, second)
+        ]
         values = tuple(sorted({*one.categories, *other.categories}))
-        if max(ratios) > _ALIKE * min(ratios) or len(values) > _MOST_SIBLINGS:
+        alike = _ALIKE if self.cases.values is None else _ALIKE_NUMBERS
+        if max(excess) > alike * min(excess) or len(values) > MOST_SIBLINGS:
             return None
         return tuple(replace(c, categories=values) if c == one else c for c in first)
+
+
+def _worst_corner(best: Place, others: Sequence[Place]) -> Place:
+    """Where a number rose most is its cause: a slow service slows its callers, but by less."""
+
+    def size(place: Place) -> float:
+        return float(place.sums[0] / place.sums[2]) * _BREVITY ** len(place.conditions)
+
+    sure = (place for place in others if place.net > max(best.net * _CORNER, _SURE))
+    worst = max(sure, key=size, default=best)
+    return worst if size(worst) > _ALIKE_NUMBERS * size(best) else best
+
+
+def _by_size(sums: Floats, _: Floats) -> Floats:
+    """The score test, with each bad event weighted by its size.
+
+    The added events keep one stray timeout from naming a place.
+    """
+    size, observed, expected = sums
+    return np.asarray(
+        np.maximum(size / _USUAL_SIZE - expected, 0) ** 2 / (observed + expected + FEWEST_BAD)
+    )
 
 
 def _hellinger(sums: Floats, _: Floats) -> Floats:

@@ -22,7 +22,7 @@ _WIDE = 0.5
 """A harm that covers this share of the events is not set aside, as it would hide all others."""
 _WORSE = 2.0
 """Within such a harm, a place must be this many times worse again to be news."""
-_MORE_TRAFFIC = 1.5
+_MORE_TRAFFIC = 2.0
 """From this volume on, a kind that surges has new events, and not those of others."""
 _ONE_ACTOR = 0.2
 """With less than this share of its evidence left without one actor, a chart starts afresh."""
@@ -143,8 +143,11 @@ class Tracker:
         """The first events seldom show a harm's full extent."""
         episode.settling -= 1
         cases = self._unexplained(self.cases(recent.last(episode.steps)), recent, but=episode)
-        place = self._scan(cases, recent, episode.steps).name_with_siblings(episode.conditions)
+        place = self._scan(cases, recent, episode.steps).name(episode.conditions)
         is_release = any(c.field in self.model.replaced for c in episode.conditions)
+        listed = max((len(c.categories) for c in episode.conditions), default=0)
+        if listed > max((len(c.categories) for c in place), default=listed):
+            return  # each value of a list was a harm by itself
         if place != episode.conditions and (place or not is_release):
             episode.conditions = place
             self._gauge(episode, cases)

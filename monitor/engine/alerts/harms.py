@@ -289,7 +289,8 @@ def _one_cause(first: _Member, second: _Member, window: Mapping[str, Cases]) -> 
     if first.outcome == second.outcome:
         fields = [{condition.field for condition in place} for place in places]
         is_number = window[first.outcome].values is not None
-        return bool(all(fields) and (fields[0] & fields[1] or is_number))
+        spills_over = first.episode.steps == second.episode.steps and not fields[1]
+        return spills_over or bool(all(fields) and (fields[0] & fields[1] or is_number))
 
     def lies_within(member: _Member, other: Conditions) -> bool:
         cases, grade = window[member.outcome], member.episode.grade

@@ -22,6 +22,7 @@ from monitor.engine.samples.units import Units
 from monitor.engine.settings import EngineSettings
 from monitor.events.conditions import Condition, Conditions, describe
 from monitor.fields.roles import Roles
+from monitor.subgroups.cuts import SHORT_LIST
 
 MOST_INCIDENTS = 20
 _CALM_STEPS = 3
@@ -33,8 +34,9 @@ _CLEARLY = 3.0
 """In standard errors."""
 _SECOND_LOOK = math.log(3)
 """In nats. The look at the latest step gets a third of the false alarms that the window gets."""
-_NOTEWORTHY = 0.1
-"""The share of the window's events that must have new values, for a replacement to be told."""
+_NOTEWORTHY = (0.01, 0.5)
+"""The share of events with new values from which that is told: for a field of a few values, as a
+canary's version, and for one of many, where an autoscaler adds a pod every few hours."""
 
 
 @dataclass
@@ -207,7 +209,7 @@ class ShiftDetector(Detector):
         if told and (not under_way or not units.all.members(told.shift.conditions).window.any()):
             self.accept(_labels(told.shift))
             told = None
-        large = [each for each in under_way if each.share >= _NOTEWORTHY]
+        large = [each for each in under_way if each.share >= _NOTEWORTHY[each.values > SHORT_LIST]]
         if not told and large:
             conditions = (Condition(large[0].field, "in", (large[0].value,)),)
             shift = Shift(describe(conditions), "surge", conditions)
