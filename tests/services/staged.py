@@ -49,9 +49,9 @@ class UserRequests(Requests):
     """With a user and a status, as `HARM` expects. A surge makes the rare region fail instead."""
 
     def flood(self, count: int) -> list[bytes]:
-        """Events of which one user sends half, while all others come from one device."""
+        """More of the failures. One user sends half, and the rest are from the web."""
         events = [
-            self._event(False) | ({"user": "bot"} if n % 2 else {"device": "web"})
+            self._event(True) | ({"user": "bot"} if n % 2 else {"device": "web"})
             for n in range(count)
         ]
         return [json.dumps(event).encode() for event in events]

@@ -372,7 +372,7 @@ def test_a_replay_that_ends_in_the_warm_up_says_what_to_change(page, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("surge", "headline"), [(True, "1 subgroup shifted"), (False, "No subgroup shifted")]
+    ("surge", "headline"), [(True, "No harm, 1 subgroup shifted"), (False, "No harm")]
 )
 def test_the_report_of_a_comparison(page, tmp_path, surge, headline):
     requests, report = Requests(rare=AWKWARD), tmp_path / "report.html"
