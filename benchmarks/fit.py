@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from benchmarks.peers import cpu_seconds
 from benchmarks.ranking import fit_classifier
-from benchmarks.speed import cpu_seconds
 from monitor import fit_partition
 from monitor.arrays import Floats
 from monitor.engine.engine import Engine
