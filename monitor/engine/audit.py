@@ -53,7 +53,7 @@ def audit_subgroups(
     states = []
     for events, wanted in (
         (samples.baseline, np.any([each.baseline for each in members.values()], axis=0)),
-        (samples.window, fresh),
+        (samples.window, fresh & np.any([each.window for each in members.values()], axis=0)),
     ):
         states.append(np.zeros(len(events), np.int32))
         if len(partition) > 1:

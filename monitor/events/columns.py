@@ -37,7 +37,8 @@ class Numbers:
         return self
 
     def as_categories(self) -> Categories:
-        distinct, codes = np.unique(self.values, return_inverse=True)
+        distinct = np.unique(self.values)
+        codes = distinct.searchsorted(self.values)
         return Categories.encode(map(category_of, distinct.tolist())).take(codes)
 
 
@@ -62,7 +63,10 @@ class Categories:
         return self.codes < 0
 
     def take(self, rows: Rows) -> Categories:
-        return Categories(take(self.codes, rows), self.names)
+        part = Categories(take(self.codes, rows), self.names)
+        if "_index" in vars(self):
+            vars(part)["_index"] = self._index
+        return part
 
     def as_numbers(self) -> Numbers:
         return Numbers(np.array([*numbers_of(self.names), np.nan]).take(self.codes))
@@ -105,9 +109,10 @@ class Categories:
             return self
         recode = np.full(len(self.names) + 1, -1, np.int32)
         recode[used] = np.arange(len(used))
-        return Categories(
-            recode.take(self.codes), tuple(map(self.names.__getitem__, used.tolist()))
-        )
+        names = tuple([self.names[i] for i in used.tolist()])
+        compacted = Categories(recode.take(self.codes), names)
+        vars(compacted)["counts"] = self.counts[used]
+        return compacted
 
 
 Column: TypeAlias = Numbers | Categories
@@ -119,10 +124,16 @@ def concat_columns(parts: Sequence[Column]) -> Column:
         return Numbers(np.concatenate([part.as_numbers().values for part in parts]))
     first, *others = (part.as_categories().compact() for part in parts)
     index, codes = first._index.copy(), [first.codes]
+    counts = np.zeros(sum(len(column.names) for column in (first, *others)), int)
+    counts[: len(index)] = first.counts
     for column in others:
-        recode = [index.setdefault(name, len(index)) for name in column.names]
-        codes.append(np.array([*recode, -1], np.int32).take(column.codes))
-    return Categories(np.concatenate(codes, dtype=np.int32), tuple(index))
+        places = [index.setdefault(name, len(index)) for name in column.names]
+        recode = np.array([*places, -1], np.int32)
+        codes.append(recode.take(column.codes))
+        counts[recode[:-1]] += column.counts
+    joined = Categories(np.concatenate(codes, dtype=np.int32), tuple(index))
+    vars(joined).update(_index=index, counts=counts[: len(index)])  # fills the cached properties
+    return joined
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from operator import and_
 from typing import Literal, TypeAlias
 
@@ -88,12 +88,16 @@ def all_hold(cuts: Iterable[Cut], codes: Ints) -> Mask:
     return mask
 
 
+def as_words(masks: Mask) -> Ints:
+    """With 64 events to a word, along the last axis."""
+    packed = np.packbits(masks, axis=-1)
+    padding = np.zeros((*packed.shape[:-1], -packed.shape[-1] % 8), np.uint8)
+    return np.concatenate([packed, padding], axis=-1).view(np.uint64)
+
+
 @remembered
 def bits_of(sample: Coded, cut: Cut) -> Ints:
-    """Which events meet the cut, as 64-bit words."""
-    packed = np.zeros(-(-len(sample) // 64) * 8, np.uint8)
-    packed[: -(-len(sample) // 8)] = np.packbits(cut.holds(sample.codes))
-    return packed.view(np.uint64)
+    return as_words(cut.holds(sample.codes))
 
 
 @remembered
@@ -171,9 +175,9 @@ def candidate_cuts(
 
 
 def _missing_cuts(binned: Binned | Histograms) -> Candidates:
-    p, r = (np.column_stack([h[:, MISSING], h[:, 1:].sum(axis=1)]) for h in binned.histograms)
+    p, r = (np.add.reduceat(h, (MISSING, MISSING + 1), axis=1) for h in binned.histograms)
     # A little dearer than a category: `cancelled=true` says more than `delay is missing`.
-    cost = np.where((p + r > 0).all(axis=1, keepdims=True), np.full(p.shape, 2.5), np.inf)
+    cost = np.where((p + r > 0).all(axis=1, keepdims=True), (2.5, 2.5), np.inf)
     return Candidates(
         "missing",
         range(len(p)),
@@ -188,7 +192,10 @@ def _numeric_cuts(binned: Binned | Histograms, fields: list[int], scale: float) 
     sizes = np.array([len(binned.fields[i]) for i in fields])
     # Entry j counts bins 1 to j.
     p, r = (h[fields, : sizes.max()].cumsum(axis=1) - h[fields, :1] for h in binned.histograms)
-    useful = (np.diff(p + r, axis=1, prepend=0) > 0) & (p + r < (p + r)[:, -1:])
+    both = p + r
+    useful = both < both[:, -1:]
+    useful[:, 1:] &= both[:, 1:] > both[:, :-1]
+    useful[:, 0] = False
     choices = np.minimum(2 * useful.sum(axis=1, keepdims=True), _THRESHOLDS) + 2
     cost = np.where(useful, np.log(choices), np.inf)
     below = Candidates("below", fields, p, r, cost, lambda _, j: range(1, j + 1))
@@ -198,11 +205,10 @@ def _numeric_cuts(binned: Binned | Histograms, fields: list[int], scale: float) 
 
     # For a fixed ratio the likelihood adds up over bins, so the best interval is the run with
     # the largest sum. A few ratios stand in for all.
-    running = _SIGNS * (r - _SLOPES * scale * p)
-    lowest = np.minimum.accumulate(running, axis=2)
-    stop = (running - lowest).argmax(axis=2)
-    start = (running == np.take_along_axis(lowest, stop[..., None], 2)).argmax(axis=2).T
-    stop, row = stop.T, np.arange(len(fields))[:, None]
+    running = _SIGNS * r - (_SIGNS * _SLOPES * scale) * p
+    stop = (running - np.minimum.accumulate(running, axis=2)).argmax(axis=2)
+    running[np.arange(p.shape[1]) > stop[..., None]] = np.inf
+    start, stop, row = running.argmin(axis=2).T, stop.T, np.arange(len(fields))[:, None]
     intervals = Candidates(
         "interval",
         fields,
@@ -212,6 +218,14 @@ def _numeric_cuts(binned: Binned | Histograms, fields: list[int], scale: float) 
         lambda i, j: range(start[i, j] + 1, stop[i, j] + 1),
     )
     return [above, below, intervals]
+
+
+@lru_cache(16)
+def _set_costs(distinct: tuple[int, ...], longest: int) -> Floats:
+    """`category_cost` for fields of so many values, and sets of every size."""
+    size, choices = np.arange(1, longest + 1), np.array(distinct)[:, None] + 2
+    ways = np.log(np.maximum(choices - size + 1, 1) / size).cumsum(axis=1)
+    return np.asarray(ways + np.log(size * (size + 1)))
 
 
 def _category_cuts(
@@ -225,13 +239,11 @@ def _category_cuts(
     if short_lists:  # they can only be told by all the names that they lack
         usable[:, 0] &= np.array([len(bins.names) <= SHORT_LIST for bins in kinds])
     size = np.arange(1, p.shape[1] + 1)
-    choices = np.array([[bins.distinct + 2] for bins in kinds])
-    ways = np.log(np.maximum(choices - size + 1, 1) / size).cumsum(axis=1)
-    set_cost = ways + np.log(size * (size + 1))  # category_cost, for every size at once
+    set_cost = _set_costs(tuple(bins.distinct for bins in kinds), len(size))
     single_cost = np.where(usable, set_cost[:, :1], np.inf)
     candidates = [Candidates("value", fields, p, r, single_cost, lambda _, j: (j + OTHER,))]
 
-    usable[:, 0] = False
+    usable[:, 0], row = False, np.arange(len(fields))[:, None]
     surprise = (r - scale * p) / np.sqrt(p + r + 1)
     moved = evidence_of_rates(p, r, scale) > single_cost if short_lists else usable
     for sign in (1, -1):
@@ -239,14 +251,15 @@ def _category_cuts(
         most = np.minimum(listed.sum(axis=1, keepdims=True), LONGEST_LIST if short_lists else BINS)
         if short_lists and most.max() < 2:
             continue
-        cost = np.where(size <= most, set_cost, np.inf)
-        order = np.argsort(np.where(listed, -sign * surprise, np.inf), axis=1, kind="stable")
+        sizes = slice(max(1, most.max()))
+        cost = np.where(size[sizes] <= most, set_cost[:, sizes], np.inf)
+        order = np.where(listed, -sign * surprise, np.inf).argsort(axis=1, kind="stable")[:, sizes]
 
         def members(i: int, j: int, order: Ints = order) -> tuple[int, ...]:
             return tuple(sorted((order[i, : j + 1] + OTHER).tolist()))
 
-        sums = (np.take_along_axis(counts, order, 1).cumsum(axis=1) for counts in (p, r))
-        candidates.append(Candidates("set", fields, next(sums), next(sums), cost, members))
+        in_baseline, in_current = (counts[row, order].cumsum(axis=1) for counts in (p, r))
+        candidates.append(Candidates("set", fields, in_baseline, in_current, cost, members))
     return candidates
 
 

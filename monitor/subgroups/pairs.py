@@ -8,10 +8,18 @@ import numpy as np
 from monitor.arrays import Ints
 from monitor.subgroups.bins import MISSING, OTHER, Binned, Bins, CategoryBins
 from monitor.subgroups.coded import Coded, remembered
-from monitor.subgroups.cuts import THRESHOLD_COST, Cut, Cuts, Merit, bits_of, category_cost
+from monitor.subgroups.cuts import (
+    THRESHOLD_COST,
+    Cut,
+    Cuts,
+    Merit,
+    as_words,
+    bits_of,
+    category_cost,
+)
 
 _QUANTILES = np.array([0.5, 0.25, 0.75, 0.1, 0.9])
-_WORDS_AT_ONCE = 1 << 16
+_WORDS_AT_ONCE = 1 << 15
 
 
 @remembered
@@ -41,11 +49,6 @@ def pivots(sample: Coded, fields: tuple[Bins, ...], count: int) -> tuple[Cut, ..
     return tuple(in_turn)[: max(count, len(by_field))]
 
 
-def _bits(sample: Coded, cuts: Sequence[Cut]) -> Ints:
-    words = -(-len(sample) // 64)
-    return np.array([bits_of(sample, cut) for cut in cuts], np.uint64).reshape(len(cuts), words)
-
-
 def _overlaps(first: Ints, second: Ints) -> Ints:
     """Of rows of bits. `second` ends with the rows of `first`, and those pairs count only once."""
     counts = np.zeros((len(first), len(second)), np.int64)
@@ -59,7 +62,11 @@ def _overlaps(first: Ints, second: Ints) -> Ints:
 
 @remembered
 def _among_pivots(sample: Coded, cuts: tuple[Cut, ...]) -> tuple[Ints, Ints]:
-    bits = _bits(sample, cuts)
+    """A pivot is one run of bins, so a single comparison tests them all."""
+    runs = np.array([(cut.bins[0], len(cut.bins) - 1) for cut in cuts], np.uint8).reshape(-1, 2)
+    codes = sample.codes.take(np.array([cut.field for cut in cuts], int), axis=0)
+    codes -= runs[:, :1]  # codes below the start wrap around to high values
+    bits = as_words(codes <= runs[:, 1:])
     return bits, _overlaps(bits, bits)
 
 
@@ -71,8 +78,8 @@ def pair_counts(sample: Coded, lasting: tuple[Cut, ...], leads: Sequence[Cut]) -
     bits, known = _among_pivots(sample, lasting)
     counts = np.zeros((len(lasting) + len(leads),) * 2, np.int64)
     counts[: len(lasting), : len(lasting)] = known
-    new = _bits(sample, leads)
-    counts[len(lasting) :] = _overlaps(new, np.concatenate([bits, new]))
+    every = np.vstack([bits, *(bits_of(sample, cut) for cut in leads)])
+    counts[len(lasting) :] = _overlaps(every[len(lasting) :], every)
     return counts
 
 

@@ -61,7 +61,10 @@ class Hypotheses:
         rule: Rule,
         needed: float,
         overdispersion: Callable[[Conditions], float],
+        least_noise: float = 1.0,
     ) -> None:
+        self.least_noise = least_noise
+        """About the least that `overdispersion` gives. It is known without a look at history."""
         self.binned, self.rule, self._overdispersion = binned, rule, overdispersion
         self.needed = needed + math.log(MOST_FIELDS)
         self._candidates: dict[Cuts, list[Candidates]] = {}
@@ -69,11 +72,12 @@ class Hypotheses:
 
     def of(self, cuts: Cuts) -> Hypothesis:
         cuts = tuple(sorted(cuts, key=lambda cut: cut.field))
-        if cuts not in self._hypotheses:
+        if (known := self._hypotheses.get(cuts)) is None:
             p, r = self.count(cuts)
             cost = search_cost(cuts, len(self.binned.fields))
-            self._hypotheses[cuts] = Hypothesis(cuts, p, r, float(self.rule.evidence(p, r)), cost)
-        return self._hypotheses[cuts]
+            known = Hypothesis(cuts, p, r, float(self.rule.evidence(p, r)), cost)
+            self._hypotheses[cuts] = known
+        return known
 
     def count(self, cuts: Cuts) -> tuple[int, int]:
         baseline, current = self.binned.samples
@@ -147,12 +151,14 @@ class Hypotheses:
                 yield [self.of((*hypothesis.without(cut), single)) for single in singles]
 
     def best_real(self, hypotheses: Iterable[Hypothesis]) -> Hypothesis | None:
-        return next(filter(self.is_real, ranked(hypotheses, self.rule.merit)), None)
+        strong = (each for each in hypotheses if each.evidence > each.cost + self.needed)
+        return next(filter(self.is_real, ranked(strong, self.rule.merit)), None)
 
 
 def ranked(hypotheses: Iterable[Hypothesis], merit: Merit) -> list[Hypothesis]:
     """Those that explain most for their length first. Ties keep their order."""
-    hypotheses = list(dict.fromkeys(hypotheses))
+    if len(hypotheses := list(dict.fromkeys(hypotheses))) < 2:
+        return hypotheses
     p, r = (
         np.array([(hypothesis.p, hypothesis.r) for hypothesis in hypotheses], int).reshape(-1, 2).T
     )

@@ -65,7 +65,8 @@ class Rule:
         p, r = np.asarray(p), np.asarray(r)
         shifts = self.is_shift(p, r)
         merit = np.zeros(p.shape)
-        merit[shifts] = self.merit(p[shifts], r[shifts])
+        if shifts.any():
+            merit[shifts] = self.merit(p[shifts], r[shifts])
         return merit
 
     def ratio(self, p: int, r: int) -> float:

@@ -47,7 +47,8 @@ def _is_promising(hypotheses: Hypotheses, hypothesis: Hypothesis) -> bool:
     """A subgroup that moved no more than it often does is no hint of a shift within it."""
     is_single = len(hypothesis.cuts) == 1
     hurdle = hypothesis.cost + _PROMISING_SINGLE if is_single else _PROMISING_PAIR
-    return hypotheses.clears(hypothesis, hurdle)
+    has_a_chance = hypothesis.evidence > hurdle * hypotheses.least_noise
+    return has_a_chance and hypotheses.clears(hypothesis, hurdle)
 
 
 def _among_singles(hypotheses: Hypotheses, merit: Merit) -> Hypothesis | None:

@@ -19,6 +19,8 @@ from monitor.settings import HOUR, Span
 _MOST_BLOCKS = 100
 _SEASONAL_BLOCK_EVENTS = 150
 """Thinner blocks say little of how a window varies, so past this whole blocks are dropped."""
+_MANY_BLOCKS, _HEADROOM = 60, 0.06
+"""So many blocks are thinned by this share more than they need be, so that the next few fit."""
 _EXPIRED_AT_ONCE = 2
 """After a gap longer than the horizon the old baseline fades, where it would otherwise vanish."""
 
@@ -162,7 +164,10 @@ class Baseline:
         """Drop the forgotten blocks, and thin the largest others until all fit."""
         sizes = np.array([block.kept for block in self.blocks], int)
         starts = (sizes.cumsum() - sizes).tolist()
-        quota = _fair_share(np.delete(sizes, list(forgotten)), self._capacity)
+        staying, room = np.delete(sizes, list(forgotten)), self._capacity
+        if len(staying) > _MANY_BLOCKS and staying.sum() > room:
+            room -= int(room * _HEADROOM)
+        quota = _fair_share(staying, room)
         keep = np.ones(len(sample), bool)
         for i, block in enumerate(self.blocks):
             rows = slice(starts[i], starts[i] + block.kept)

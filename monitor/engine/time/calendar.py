@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -18,20 +19,29 @@ _FIRST_MONDAY = 4 * DAY
 _QUARTER_HOUR = 900
 
 
+@lru_cache(4_096)
+def _offset(zone: ZoneInfo, time: float) -> float:
+    offset = (_EPOCH + timedelta(seconds=time)).astimezone(zone).utcoffset()
+    return offset.total_seconds() if offset else 0.0
+
+
 class Calendar:
     def __init__(self, timezone: str) -> None:
         self._zone = ZoneInfo(timezone)
 
     def wall(self, time: float) -> float:
         """What the local clock reads, in seconds since it read 1970-01-01 00:00."""
-        offset = (_EPOCH + timedelta(seconds=time)).astimezone(self._zone).utcoffset()
-        return time + (offset.total_seconds() if offset else 0.0)
+        return time + _offset(self._zone, time)
 
     def walls(self, times: Floats) -> Floats:
         """`wall` for many times. Clocks change only on a quarter hour."""
-        quarters, index = np.unique(times // _QUARTER_HOUR * _QUARTER_HOUR, return_inverse=True)
-        offsets = np.array([self.wall(quarter) - quarter for quarter in quarters.tolist()])
-        return np.asarray(times + offsets[index])
+        quarters = np.floor(times / _QUARTER_HOUR)
+        starts = np.flatnonzero(np.diff(quarters, prepend=np.nan))  # times mostly come in runs
+        distinct, index = np.unique(quarters[starts], return_inverse=True)
+        offsets = np.array(
+            [_offset(self._zone, each * _QUARTER_HOUR) for each in distinct.tolist()]
+        )
+        return np.asarray(times + offsets[index].repeat(np.diff(starts, append=len(times))))
 
     def instant(self, wall: float) -> float:
         """When the local clock first read `wall`, or would have, had it not skipped it."""

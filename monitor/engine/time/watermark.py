@@ -68,7 +68,10 @@ class Watermark:
 
 def _quorum(flags: Mask, run: int) -> Mask:
     """Entry i says whether enough of the `run` flags before flag i are set."""
-    total = np.append(np.zeros(run + 1, int), flags.cumsum())
+    if not flags.any():
+        return np.zeros(len(flags) + 1, bool)
+    total = np.zeros(run + 1 + len(flags), np.int32)
+    flags.cumsum(dtype=np.int32, out=total[run + 1 :])
     return np.asarray(total[run:] - total[:-run] >= math.ceil(_QUORUM * run))
 
 
