@@ -20,7 +20,7 @@ INPUTS = (
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="monitor",
-        description="Watch a stream of events, and name the subgroup that shifted.",
+        description="Watch a stream of events, and say where things have got worse.",
         epilog=EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
