@@ -94,7 +94,8 @@ class BatchBuilder:
         """`names` get a column, and include all those of earlier chunks."""
         messages = np.arange(chunk.size) if chunk.messages is None else chunk.messages
         self._reject(chunk, messages)
-        kept = np.delete(np.arange(chunk.size), list(chunk.faults))
+        kept = np.arange(chunk.size)
+        kept = np.delete(kept, list(chunk.faults)) if chunk.faults else kept
 
         def accepted(cells: Any) -> Any:
             return [cells[row] for row in kept.tolist()] if chunk.faults else cells

@@ -19,13 +19,20 @@ def clean_columns(lines: list[bytes], layout: Layout) -> list[list[str]] | None:
         cells = _unquoted(lines, layout)
         stride = width
     else:
-        text = text.replace("\r\n", "\n") if "\r" in text else text
+        end = "\r\n" if text.endswith("\r\n") else "\n"
+        marked_length = len(text) + len(lines) * (3 - len(end))  # if every line ends so
         # Each line end becomes a cell, and then shows whether every row has the header's width.
-        cells = text.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
+        text = text.replace(end, f"{delimiter}\n{delimiter}")
+        cells = text.split(delimiter)
         stride = width + 1
-        if cells.pop() or cells[width::stride] != ["\n"] * len(lines) or "\r" in text:
+        if (
+            len(text) != marked_length
+            or cells.pop()
+            or cells[width::stride] != ["\n"] * len(lines)
+            or "\r" in text
+        ):
             return None
-        if " " in text and (f"{delimiter} " in text or "\n " in text or text[0] == " "):
+        if " " in text and (f"{delimiter} " in text or text[0] == " "):
             cells = [cell.lstrip(" ") for cell in cells]
     if len(cells) != stride * len(lines):
         return None

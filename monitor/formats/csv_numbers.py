@@ -19,6 +19,7 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _SPACES = " '\u2019"
 _DRESS = re.compile(r"([-+\u2212(]?)[$€£¥]?\s?(-?\d.*?|[.,]\d+)\s?[$€£¥%]?([-)]?)")
 _WORDS = f"-+\n{string.ascii_letters}{string.digits}".encode()
+_DIGITS_AND_BEYOND = string.digits.encode() + bytes(range(128, 256))
 _PLAIN = {"point": _WORDS + b".", "comma": _WORDS}
 _NUMBER = {
     mark: re.compile(
@@ -48,6 +49,8 @@ def plain_number(cell: str, mark: str) -> str | None:
 def plain_cells(cells: Sequence[str], mark: Mark) -> Sequence[str]:
     """The column with its numbers respelled. Other text stays as it is."""
     text = "\n".join(cells).encode() + b"\n"
+    if len(text.translate(None, _DIGITS_AND_BEYOND)) == len(text):
+        return cells
     if not text.translate(None, _PLAIN[mark]) and (b"-" not in text or b"-\n" not in text):
         return cells
     respelled = {cell: plain_number(cell, mark) or cell for cell in set(cells)}

@@ -101,9 +101,11 @@ class _Rows:
     def _chunk(self, columns: list[list[str]], lines: Ints, unread: dict[int, BadEvent]) -> Chunk:
         table: dict[str, Sequence[Any]] = dict(zip(self.names, columns, strict=False))
         for name, mark in zip(table, self.layout.marks, strict=False):
-            if mark:
-                cells = plain_cells(table[name], mark)
-                table[name] = cells if name == self.id_field else numbers_if_same(cells)
+            cells = table[name]
+            if mark == "point" and name != self.id_field and cells and cells[0][-1:].isdigit():
+                table[name] = numbers_if_same(cells)
+            if mark and table[name] is cells:
+                table[name] = plain_cells(cells, mark)
         return Chunk(table, len(lines), messages=lines, unread=unread)
 
 

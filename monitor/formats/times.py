@@ -82,6 +82,8 @@ class TimeReader:
             texts = [category_of(cell) or "" for cell in cells]
         if "%" in (self.format or ""):
             return self._read_each(texts)
+        if texts and texts[0].endswith("Z") and (iso := self._read_iso(texts)) is not None:
+            return iso
         seconds = minutes.read_many(texts, self._minute)
         if len(left := np.flatnonzero(np.isnan(seconds))):
             rest = texts if len(left) == len(texts) else [texts[row] for row in left.tolist()]

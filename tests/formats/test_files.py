@@ -279,6 +279,8 @@ def test_rows_split_in_bulk_equal_rows_read_one_by_one(rows, end):
     with mock.patch("monitor.formats.csv_text.CHUNK", 2):
         in_bulk = reading()
     with mock.patch.multiple(
-        "monitor.formats.csv_text", clean_columns=lambda *_: None, numbers_if_same=list
+        "monitor.formats.csv_text",
+        clean_columns=lambda *_: None,
+        numbers_if_same=lambda cells: cells,
     ):
         assert in_bulk == reading()
