@@ -95,6 +95,8 @@ class Harm(Level):
     bad_share: float = 0.0
     expected_share: float = 0.0
     """Of the events that are bad, which for a number is beyond the limit of their kind."""
+    is_tail: bool = False
+    """For a number: whether its median hardly moved, so that the harm is in its tail."""
     mostly: Conditions = ()
     """What most of the bad events say of themselves, such as their status or their message."""
     shown_as: str | None = None

@@ -11,11 +11,13 @@ from monitor.detection.witnesses import Marked
 from monitor.events.conditions import Condition, Conditions, describe
 from monitor.events.values import category_of
 
-NOTABLE, FAR_BEYOND = 2.0, 4.0
+NOTABLE, _FAR_BEYOND = 2.0, 4.0
 """Multiples of the usual heaviest actor, for a note and for a page. Of Pareto tails with index 2,
 as sessions have, they leave one window in 80 and one in 300."""
-LARGE_SHARE = 0.2
+_LARGE_SHARE = 0.2
 """Of the window. A smaller flood is no load on the service, however odd it is."""
+_ENOUGH_WINDOWS = 12
+"""A baseline with fewer may not have met a crawler yet, so a flood must be most of the stream."""
 _RECORDS = 0.05
 """The share of past windows whose heaviest actor may have been a flood too."""
 _EVIDENCE = 15.0
@@ -39,6 +41,12 @@ def find_floods(window: Marked, scale: float, usual: float) -> list[Flood]:
         count = float(totals[sender] * scale)
         floods.append(Flood(describe(conditions), conditions, round(count), usual, count / usual))
     return sorted(floods, key=lambda flood: (-flood.observed, flood.subgroup))[:_MOST_FLOODS]
+
+
+def is_far_beyond(flood: Flood, share: float, earlier_windows: int) -> bool:
+    """Whether it is worth a page. It has this `share` of the stream's events."""
+    large = _LARGE_SHARE if earlier_windows >= _ENOUGH_WINDOWS else 0.5
+    return flood.ratio > _FAR_BEYOND and share > large
 
 
 def _conditions(window: Marked, row: int) -> Conditions:

@@ -31,6 +31,10 @@ _FAILURE_WORDS = {
     *("error", "errors", "err", "errored", "exception", "failed", "failure", "fail", "timeout"),
     *("cancelled", "canceled", "declined", "crashed", "stalled", "aborted", "rejected"),
 }
+_TROUBLE_WORDS = _FAILURE_WORDS - {"cancelled", "canceled"} | {
+    *("fatal", "panic", "refused", "unavailable", "unreachable", "timed", "lost", "cannot"),
+    *("unable", "corrupt", "killed", "deadlock", "segfault", "traceback", "oom"),
+}
 _SUCCESS_WORDS = {"ok", "success", "successful", "succeeded", "passed", "healthy"}
 _FAILURE_VALUE = re.compile(
     r"(status.?code.)?(error|err|fail(ed|ure)?|fatal|crit(ical)?|severe|panic|emerg(ency)?|alert"
@@ -126,8 +130,9 @@ def _as_written(condition: Condition) -> tuple[str, Any]:
     return condition.op, condition.record().get("value", True)
 
 
-def names_a_failure(field: str) -> bool:
-    return not _FAILURE_WORDS.isdisjoint(words(field))
+def tells_of_failure(text: str) -> bool:
+    """Of a field's name, or of a message."""
+    return not _TROUBLE_WORDS.isdisjoint(words(text))
 
 
 def declared_outcomes(settings: Mapping[str, OutcomeSettings]) -> tuple[Outcome, ...]:

@@ -13,6 +13,8 @@ from monitor.events.conditions import Condition, Conditions, describe, select
 from monitor.fields.roles import names_a_result
 
 _MOST_SAID = 2
+_TELLING = 0.2
+"""A median that went less than this share of the way to its limit does not tell the story."""
 
 
 def measure_level(cases: Cases, expectation: Expectation, scale: float = 1.0) -> Level:
@@ -30,7 +32,11 @@ def measure_level(cases: Cases, expectation: Expectation, scale: float = 1.0) ->
     sign, counted = -1 if outcome.kind == "falls" else 1, cases.weights[judged]
     values, typical = sign * cases.values[judged], sign * cases.typical[judged]
     median = _median(values, counted)
-    if typical.min() > 0 and (ratio := _median(values / typical, counted)) > 0:
+    if (
+        typical.min() > 0
+        and values.min() >= 0
+        and (ratio := _median(values / typical, counted)) > 0
+    ):
         return Level(outcome.name, outcome.kind, events, median, median / ratio, ratio)
     # Around zero a ratio of medians means nothing, so it is that of the bad events.
     usual = median - _median(values - typical, counted)
@@ -66,7 +72,13 @@ def measure_harm(
         bad_share=float(shares[0]),
         expected_share=float(shares[1]),
     )
-    return replace(harm, mostly=_mostly(cases, expectation)) if outcome.kind == "rate" else harm
+    if cases.values is None or cases.typical is None or cases.limit is None:
+        return replace(harm, mostly=_mostly(cases, expectation))
+    judged = cases.weights > 0
+    moved = (cases.values - cases.typical)[judged] / np.maximum(cases.limit - cases.typical, 1e-9)[
+        judged
+    ]
+    return replace(harm, is_tail=bool(judged.any() and np.median(moved) < _TELLING))
 
 
 def _mostly(cases: Cases, expectation: Expectation) -> Conditions:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,9 @@ _BURST = 1.3
 """A past block may be an incident from this multiple of the usual rate."""
 _DOUBT = 3.0
 """phi from k blocks is raised by 1 + _DOUBT / k, as it may be low by luck."""
+_MOST_RELAPSES = 6
+"""Each harm that is taken out leaves the past calmer, so a restless rate would page ever more
+often. Each therefore adds the measured phi once more, up to this. A steady rate has none to add."""
 _LONG_RUNS, _FEWEST_LONG_RUNS = (4, 16), 6
 """In blocks, and how many of them it takes to tell."""
 _MOST_VALUES = 300
@@ -50,11 +53,11 @@ class Past:
     parts_per_block: int
     most_bursts: int = 1
     """How many of a subgroup's worst runs of blocks count as incidents, and not as usual."""
+    harms: int = 0
+    """How many harms were taken out of it."""
 
     def take(self, rows: Mask) -> Past:
-        return Past(
-            self.marked.take(rows), self.parts[rows], self.parts_per_block, self.most_bursts
-        )
+        return replace(self, marked=self.marked.take(rows), parts=self.parts[rows])
 
     @cached_property
     def blocks(self) -> int:
@@ -145,7 +148,7 @@ def _norms(
             precision = error**-2
             pooled = estimate @ precision / precision.sum() - margin / np.sqrt(precision.sum())
             sure = np.maximum(sure, pooled)
-        return sure
+        return sure * min(1 + past.harms, _MOST_RELAPSES)
 
     margin = 0.0 if is_whole and not of_a_field else _DEVIATIONS
     least = _LEAST_PHI_OF_RATE if cases.values is None else _LEAST_PHI_OF_NUMBER

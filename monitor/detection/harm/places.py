@@ -144,7 +144,7 @@ class Places:
             yield Place(conditions, total, norm, float(costs[listed].sum()), value)
 
     def _extensions(self, parent: Place, statistics: Floats, merit: Merit) -> Iterator[Place]:
-        """The best two conditions to add from each other field."""
+        """The best few conditions to add from each other field."""
         rows = np.flatnonzero(self.members(parent.conditions)) if parent.conditions else slice(None)
         inside, taken = statistics[:, rows], {condition.field for condition in parent.conditions}
         choice = math.log(max(len(self._fields) - len(taken), 1) / (len(taken) + 1))
@@ -152,7 +152,9 @@ class Places:
             sums = field.sums(inside, rows)
             norms = np.maximum(field.norms, parent.norm) if taken else field.norms
             merits, costs = merit(sums, norms), parent.cost + max(choice, 0.5) + field.costs
-            for i in np.argsort(costs - merits, kind="stable")[:2].tolist():
+            for i in np.argsort(costs - merits, kind="stable")[
+                : 2 if taken else 2 * _BEAM
+            ].tolist():
                 if merits[i] > 0:
                     conditions = (*parent.conditions, field.condition(i))
                     ordered = tuple(

@@ -146,7 +146,7 @@ class Scan:
         return ()
 
     def _joined(self, first: Conditions, second: Conditions) -> Conditions | None:
-        """One place for two, if they are siblings or the second is the rest of the first's parent."""
+        """One place for two, if they are siblings, or the second is the first's parent."""
         if second and {*second} < {*first} and self.cases.values is None:
             return second
         if [c.field for c in first] != [c.field for c in second]:

@@ -13,7 +13,7 @@ from monitor.detection.dispersion import excess_evidence
 from monitor.detection.harm.cases import Cases
 from monitor.detection.harm.cusum import Charts, log_likelihood_ratio
 from monitor.detection.harm.model import OutcomeModel
-from monitor.detection.harm.norms import LEVEL, Past
+from monitor.detection.harm.norms import LEVEL, WINDOW, Past
 from monitor.detection.harm.scan import FEWEST_BAD, Scan
 from monitor.detection.witnesses import Marked
 from monitor.events.conditions import Conditions, from_records, select
@@ -45,6 +45,8 @@ class Episode:
     level: float = 1.0
     ratio: float = 1.0
     """Observed over expected: the highest that is no harm, and the latest that was one."""
+    phi: float = 0.0
+    """How much its place swings from window to window."""
     recovery: float = 0.0
     """A CUSUM for the way back."""
     steps_absent: int = 0
@@ -78,6 +80,8 @@ class Tracker:
         self.model = model
         self.charts = Charts()
         self.episodes: list[Episode] = []
+        self.steps_calm = 0
+        """Since an episode last ended. Earlier events would show it again."""
         self.accepted: list[tuple[Conditions, float]] = []
         """Places with the level that a person has accepted there."""
 
@@ -90,6 +94,7 @@ class Tracker:
     def step(self, window: Cases, fresh: Mask, recent: Recent) -> list[Episode]:
         """Take in the `fresh` events of the window. Returns the episodes that begin."""
         latest = window.take(fresh)
+        self.steps_calm += 1
         for episode in self.episodes:
             self._follow(episode, window, latest)
             if episode.settling and not episode.is_over:
@@ -101,16 +106,22 @@ class Tracker:
         if signal.evidence <= hurdle / 2 and lately <= recent.needed / 2:
             return []
 
-        # A chart that is halfway there may be a sharper place seen through one of its conditions.
-        is_alarm = signal.evidence > hurdle
-        steps = signal.steps if is_alarm else min(signal.steps, per_window)
-        steps = steps if signal.evidence > hurdle / 2 else per_window
-        scan = self._scan(self._unexplained(self.cases(recent.last(steps)), recent), recent, steps)
-        if is_alarm:
+        scan, is_alarm = None, False
+        if signal.evidence > hurdle:
+            steps = min(signal.steps, self.steps_calm)
+            scan = self._scan(steps, recent)
             bad, left = scan.without_top_actor(signal.conditions, signal.grade)
             is_alarm = signal.evidence * left > hurdle and (bad >= FEWEST_BAD or steps > per_window)
             if left < _ONE_ACTOR and bad >= FEWEST_BAD:
                 self.charts.reset(signal)
+        if scan is None or not is_alarm:
+            # A chart that is halfway there may be a sharper place, seen by one of its fields.
+            steps = min(
+                signal.steps if signal.evidence > hurdle / 2 else per_window,
+                per_window,
+                self.steps_calm,
+            )
+            scan = self._scan(steps, recent)
         whole = scan.cases
         places = scan.harms(signal.conditions if is_alarm else None)
         if places:
@@ -121,8 +132,13 @@ class Tracker:
         self.episodes += begun
         return begun
 
-    def _scan(self, cases: Cases, recent: Recent, steps: int) -> Scan:
+    def _scan(self, steps: int, recent: Recent, but: Episode | None = None) -> Scan:
+        cases = self._unexplained(self.cases(recent.last(steps)), recent, but)
         return Scan(cases, self.model, recent.past, recent.needed, steps < recent.steps_per_window)
+
+    def end(self, episode: Episode) -> None:
+        self.episodes.remove(episode)
+        self.steps_calm = 0
 
     def _unexplained(self, cases: Cases, recent: Recent, but: Episode | None = None) -> Cases:
         """Without the harms that are known, and allowing for events that changed their kind."""
@@ -142,15 +158,15 @@ class Tracker:
     def _settle(self, episode: Episode, recent: Recent) -> None:
         """The first events seldom show a harm's full extent."""
         episode.settling -= 1
-        cases = self._unexplained(self.cases(recent.last(episode.steps)), recent, but=episode)
-        place = self._scan(cases, recent, episode.steps).name(episode.conditions)
+        scan = self._scan(episode.steps, recent, but=episode)
+        place = scan.name(episode.conditions)
         is_release = any(c.field in self.model.replaced for c in episode.conditions)
         listed = max((len(c.categories) for c in episode.conditions), default=0)
         if listed > max((len(c.categories) for c in place), default=listed):
             return  # each value of a list was a harm by itself
         if place != episode.conditions and (place or not is_release):
             episode.conditions = place
-            self._gauge(episode, cases)
+            self._gauge(episode, scan.cases)
 
     def _gauge(self, episode: Episode, cases: Cases) -> None:
         inside = select(episode.conditions, cases.marked.events)
@@ -159,9 +175,8 @@ class Tracker:
         norms = [
             self.model.norms.of(c.field, c.categories) for c in episode.conditions if c.categories
         ]
-        episode.level = float(
-            np.concatenate(norms or [self.model.norms.whole[None]])[:, LEVEL, grade].max()
-        )
+        norm = np.concatenate(norms or [self.model.norms.whole[None]])[..., grade].max(axis=0)
+        episode.level, episode.phi = float(norm[LEVEL]), float(norm[WINDOW])
         episode.ratio = float(observed[grade] / expected[grade])
 
     def _follow(self, episode: Episode, window: Cases, latest: Cases) -> None:
@@ -183,7 +198,7 @@ class Tracker:
         )
         episode.recovery = min(max(episode.recovery - float(gain), 0.0), 2 * _RECOVERED)
         observed, expected = counts(window)
-        excess = float(excess_evidence(observed, expected * episode.level, _STEADY))
+        excess = float(excess_evidence(observed, expected * episode.level, episode.phi))
         if excess > _RECOVERED and not episode.recovery:
             episode.ratio = math.sqrt(episode.ratio * observed / expected)
         episode.is_over = episode.recovery > _RECOVERED and excess < _NOTHING_UNUSUAL
@@ -197,6 +212,7 @@ class Tracker:
     def snapshot(self) -> Snapshot:
         return {
             "model": self.model.snapshot(),
+            "steps_calm": self.steps_calm,
             "charts": self.charts.snapshot(),
             "episodes": [episode.snapshot() for episode in self.episodes],
             "accepted": [([c.record() for c in where], level) for where, level in self.accepted],
@@ -205,6 +221,7 @@ class Tracker:
     @staticmethod
     def restore(saved: Snapshot) -> Tracker:
         tracker = Tracker(OutcomeModel.restore(saved["model"]))
+        tracker.steps_calm = saved["steps_calm"]
         tracker.charts.restore(saved["charts"])
         tracker.episodes = [*map(Episode.restore, saved["episodes"])]
         tracker.accepted = [(from_records(where), level) for where, level in saved["accepted"]]

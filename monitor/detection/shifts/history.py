@@ -145,11 +145,9 @@ class History:
             counts, sizes = self._counts(self._members(conditions), bounds), np.diff(bounds)
             held = np.zeros(len(sizes), bool)
             for about, blocks in self._held:
-                # It is held where what the alert was about moved it by over a standard error.
-                shared = self._counts(self._members(conditions) & self._members(about), bounds)
                 calm = ~blocks[block]
-                usual = sizes * shared[calm].sum() / max(sizes[calm].sum(), 1)
-                held |= ~calm & ((not about) | ((shared - usual) ** 2 > counts - shared + usual))
+                usual = sizes * counts[calm].sum() / max(sizes[calm].sum(), 1)
+                held |= ~calm & ((not about) | ((counts - usual) ** 2 > _FREAK / 4 * usual))
             self._tallies[conditions, parts] = _Tally(counts, sizes, held & ~held.all())
         return self._tallies[conditions, parts]
 
@@ -186,7 +184,7 @@ class History:
 
 
 class _Tally:
-    """One subgroup's count in each block. It is `held` where an alert was about its events."""
+    """One subgroup's count in each block. It is `held` where it moved while an alert fired."""
 
     def __init__(self, counts: Ints, sizes: Ints, held: Mask) -> None:
         self.counts, self.sizes, self.held = counts, sizes, held

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from monitor.arrays import Snapshot
 from monitor.detection.finding import Flood
-from monitor.detection.floods import FAR_BEYOND, LARGE_SHARE, NOTABLE, find_floods, usual_heaviest
+from monitor.detection.floods import NOTABLE, find_floods, is_far_beyond, usual_heaviest
 from monitor.engine.alerts.detector import Detector, Observation
 from monitor.engine.alerts.firing import FLOOD, NOTE, PAGE, Ending, Signal
 from monitor.engine.alerts.sentences import flood_notes
@@ -71,7 +71,10 @@ class FloodDetector(Detector):
     def _follow(self, incident: _Incident, count: int, usual: float, seen: Observation) -> None:
         flood = replace(incident.flood, observed=count, expected=usual, ratio=count / usual)
         incident.flood, incident.annotations = flood, flood_notes(flood, seen.view.count)
-        is_page = flood.ratio > FAR_BEYOND and count > LARGE_SHARE * seen.view.count
+        sent, weights = select(flood.conditions, seen.window.events), seen.window.weights
+        lately = weights * seen.view.fresh
+        share = max(count / seen.view.count, sent @ lately / max(lately.sum(), 1))
+        is_page = is_far_beyond(flood, share, len(seen.reference))
         if not incident.severities or (is_page and PAGE not in incident.severities):
             incident.severities.append(PAGE if is_page else NOTE)
         if self._settings.has_lasted(

@@ -199,7 +199,8 @@ class HarmDetector(Detector):
             tracker, episode = self._trackers[member.outcome], member.episode
             cases, expectation = window[member.outcome], tracker.model.expectation
             inside = select(episode.conditions, cases.marked.events)
-            if episode.steps < steps or cases.observed[episode.grade] @ inside < _ENOUGH_BAD:
+            is_new = episode.steps < steps or not incident.steps
+            if is_new or cases.observed[episode.grade] @ inside < _ENOUGH_BAD:
                 cases = tracker.cases(last(episode.steps))
                 inside = select(episode.conditions, cases.marked.events)
             member.level = (
@@ -233,7 +234,7 @@ class HarmDetector(Detector):
             self._drop(incident, member, "accepted")
 
     def _drop(self, incident: _Incident, member: _Member, resolution: Resolution) -> None:
-        self._trackers[member.outcome].episodes.remove(member.episode)
+        self._trackers[member.outcome].end(member.episode)
         incident.members.remove(member)
         if not incident.members:
             self._open.remove(incident)

@@ -1,5 +1,6 @@
 """What each alert says: one plain sentence, and the numbers behind it."""
 
+import math
 from collections.abc import Sequence
 
 from monitor.detection.finding import Finding, Flood, Harm, Shift
@@ -11,8 +12,6 @@ from monitor.partition.sandwich import Sandwich
 from monitor.settings import Span
 
 _MOST_TOLD = 3
-_TELLING = 0.1
-"""A median that moved by less than this share does not tell the story. The tail does."""
 
 
 def _number(value: float) -> str:
@@ -36,7 +35,7 @@ def _times(ratio: float, adjective: str) -> str:
 def shift_notes(finding: Finding, is_new: bool, latest: Span | None = None) -> dict[str, str]:
     """With `latest`, the finding's numbers are those of the last step alone."""
     described = describe(finding.conditions)
-    subject = f"Events with {described}"
+    subject = f"Events {'where' if ' is ' in described else 'with'} {described}"
     seen = f"{finding.observed:,} seen" + (f" in the last {latest.in_words()}" if latest else "")
     counts = f"{seen}, {_number(finding.expected)} expected"
     if is_new:
@@ -55,7 +54,7 @@ def shift_notes(finding: Finding, is_new: bool, latest: Span | None = None) -> d
 
 def replacement_notes(finding: Finding, fields: Sequence[str]) -> dict[str, str]:
     others = [field for field in fields if field != finding.conditions[0].field]
-    too = f" So are values of {', '.join(others[:_MOST_TOLD])}." if others else ""
+    too = f" {', '.join(others[:_MOST_TOLD])} changed with it." if others else ""
     summary = (
         f"{describe(finding.conditions)} is new, and is taking the place of earlier values.{too} "
         "That is no incident, and its events are still watched by their other fields."
@@ -98,15 +97,14 @@ def _rate(harm: Harm, roles: Roles) -> str:
 def _number_moved(harm: Harm, roles: Roles) -> str:
     field = next(outcome.field for outcome in roles.outcomes if outcome.name == harm.outcome)
     medians = f"a median of {_amount(harm.observed)}, where {_amount(harm.expected)} was expected"
-    worse = (harm.observed - harm.expected) * (1 if harm.kind == "rises" else -1)
     subject, rises = f"{field}{_where(harm)}", harm.kind == "rises"
-    if harm.bad and (worse < _TELLING * abs(harm.expected) or not worse):
+    if harm.bad and harm.is_tail:
         return (
             f"{subject} is {'above' if rises else 'at most'} about "
             f"{_amount(harm.bad[0].threshold)} in {_percent(harm.bad_share)} of {harm.events:,} "
             f"events, and {_percent(harm.expected_share)} was expected."
         )
-    if min(harm.observed, harm.expected) <= 0:
+    if not math.isclose(harm.ratio * harm.expected, harm.observed):
         return f"{subject} is {'higher' if rises else 'lower'} than usual: {medians}."
     ratio = harm.observed / harm.expected
     size = f"{_number(ratio)} times" if ratio > 1 else f"down to {_percent(ratio)} of"

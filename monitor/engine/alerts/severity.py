@@ -6,8 +6,9 @@ from monitor.detection.finding import Shift
 from monitor.detection.shifts.redundancy import one_story
 from monitor.detection.shifts.two_samples import TwoSamples
 from monitor.engine.settings import EngineSettings
-from monitor.fields.outcomes import names_a_failure
-from monitor.fields.roles import Roles, names_a_result
+from monitor.events.conditions import select
+from monitor.fields.outcomes import tells_of_failure
+from monitor.fields.roles import Roles, names_a_place, names_a_result
 
 _VANISHED = 0.2
 """Of its usual share. Less than this is an outage, and not a quiet hour."""
@@ -32,7 +33,7 @@ def is_page(
     if shift.direction == "drop":
         return any(_has_vanished(shift, samples, roles) for samples in looks)
     return _blinds_an_outcome(shift, looks[-1], roles) or (
-        settings.outcomes == "auto" and _is_a_new_failure(shift, roles)
+        settings.outcomes == "auto" and _is_another_failure(shift, looks[-1], roles)
     )
 
 
@@ -56,7 +57,21 @@ def _blinds_an_outcome(shift: Shift, samples: TwoSamples, roles: Roles) -> bool:
     return lacks and samples.excess(shift.conditions) > len(samples.window) / 2
 
 
-def _is_a_new_failure(shift: Shift, roles: Roles) -> bool:
-    """Inference cannot know of an error field that the warm-up did not have."""
-    fields = {c.field for c in shift.conditions if c.op != "missing"}
-    return fields.isdisjoint(roles.outcome_fields) and any(map(names_a_failure, fields))
+def _is_another_failure(shift: Shift, samples: TwoSamples, roles: Roles) -> bool:
+    """Inference knows only the warm-up's ways to fail, and not an error that is logged as INFO."""
+    names = [
+        c.field
+        for c in shift.conditions
+        if c.op == "present" or (c.op == "in" and not samples.members((c,)).baseline.any())
+    ]
+    values = [
+        v
+        for c in shift.conditions
+        if c.op == "in" and not names_a_place(c.field)
+        for v in c.categories
+    ]
+    inside = samples.members(shift.conditions).window
+    covered = (select(o.when, samples.window)[inside] for o in roles.outcomes if o.kind == "rate")
+    return any(map(tells_of_failure, names + values)) and not any(
+        bad.sum() > len(bad) / 2 for bad in covered
+    )

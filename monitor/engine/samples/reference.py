@@ -121,7 +121,8 @@ class Reference:
     def past(self, outcome: str) -> Past:
         """The whole baseline, less the events in which this outcome was harmed."""
         parts = min(_MOST_PARTS, self._settings.window.steps)
-        past = Past(self._with_season, self._parts(parts), parts, self.most_bursts)
+        onsets = {hold.first_seq for hold in self._holds.about(outcome)}
+        past = Past(self._with_season, self._parts(parts), parts, self.most_bursts, len(onsets))
         keep = np.ones(len(self.version), bool)
         for hold in self._holds.about(outcome):
             if (covered := self._covered(hold)).any():
