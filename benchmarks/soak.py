@@ -1,4 +1,4 @@
-"""Whether memory, checkpoints and series stay flat over 20 million events through the daemon."""
+"""Whether memory, checkpoints and series stay flat in a daemon that meets a million actors."""
 
 import re
 import socket
@@ -14,14 +14,15 @@ import numpy as np
 from benchmarks.streams import draw, json_lines, random_incident, traffic
 from monitor.events.columns import Categories, Events
 
-EVENTS = 20_000_000
+EVENTS = 10_000_000
 CHUNK = 100_000
 READINGS = 10
 CONFIG = """
 source: {{type: stdin}}
-fields: {{categorical: [release, customer], infer: true}}
+outcomes: {{errors: {{when: {{status: 500}}}}, latency: {{rises: latency_ms}}}}
+fields: {{actor: customer, categorical: [release], infer: true}}
 window: {{size: 100000, step: 50000}}
-baseline: {{horizon: 2000000}}
+baseline: {{horizon: 1000000}}
 subgroups: {{each: [region, release]}}
 output: {{scores: {{path: /dev/null}}}}
 server: {{listen: "127.0.0.1:{port}"}}
@@ -30,17 +31,34 @@ log: {{level: warning}}
 """
 
 
+def _word(number: int) -> str:
+    return "".join(
+        ("ka", "lo", "mi", "nu", "pe", "ra", "so", "ti")[int(d)] for d in f"{number:04o}"
+    )
+
+
+def _messages(first: int) -> tuple[str, ...]:
+    """Of 60 templates, each with words of its own."""
+    return tuple(
+        f"{_word(kind)} {_word(kind + 1)} sent {size} rows to {_word(kind + 2)}"
+        for kind in range(3 * first, 3 * (first + 60), 3)
+        for size in range(100)
+    )
+
+
 def chunks() -> Iterator[bytes]:
-    """Releases and customers come and go for ever, and so do incidents."""
+    """Releases, customers and log messages come and go for ever, and so do incidents."""
     rng = np.random.default_rng(0)
     for i in range(EVENTS // CHUNK):
         events = (
             draw(rng, CHUNK, random_incident(rng, 2, False)) if i % 7 == 6 else traffic(rng, CHUNK)
         )
         columns = dict(events.columns)
-        for field, first, count in (("release", i // 3, 4), ("customer", 5_000 * i, 20_000)):
+        for field, first, count in (("release", i // 3, 4), ("customer", 10_000 * i, 20_000)):
             names = tuple(f"{field}-{number:07}" for number in range(first, first + count))
             columns[field] = Categories(rng.integers(count, size=CHUNK), names)
+        messages = _messages(10 * i)
+        columns["message"] = Categories(rng.integers(len(messages), size=CHUNK), messages)
         yield json_lines(Events(columns, CHUNK))
 
 
