@@ -15,6 +15,7 @@ NUMERIC_SHARE = 0.8
 """A column is one of numbers if this share of its cells with a digit in them are numbers."""
 ENOUGH_GROUPED = 10
 
+_LONGEST = 64
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _SPACES = " '\u2019"
 _DRESS = re.compile(r"([-+\u2212(]?)[$€£¥]?\s?(-?\d.*?|[.,]\d+)\s?[$€£¥%]?([-)]?)")
@@ -36,8 +37,10 @@ def plain_number(cell: str, mark: str) -> str | None:
     >>> [plain_number(cell, "comma") for cell in ("1.234,50 €", "(7)", "1.5", "n/a")]
     ['1234.50', '-7', None, None]
     """
+    if cell.isascii() and cell.isdigit() and len(cell) < _LONGEST:
+        return cell
     cell = unicodedata.normalize("NFKC", cell).strip()  # wide digits, and narrow spaces
-    dressed = _DRESS.fullmatch(cell) if len(cell) < 64 else None
+    dressed = _DRESS.fullmatch(cell) if len(cell) < _LONGEST else None
     match = dressed and _NUMBER[mark].fullmatch(dressed[2])
     if not dressed or not match or (dressed[1] == "(") != (dressed[3] == ")"):
         return None

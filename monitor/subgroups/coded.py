@@ -14,7 +14,7 @@ import numpy as np
 from monitor.arrays import Ints, Mask
 
 BINS = 256
-_MOST_ANSWERS, _MOST_SUBSETS = 500, 2
+_MOST_ANSWERS, _MOST_SUBSETS = 300, 2
 """What a sample remembers. A frozen baseline is asked new questions for ever."""
 
 _Question = ParamSpec("_Question")

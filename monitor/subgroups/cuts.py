@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from operator import and_
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.arrays import Floats, Ints, Mask
 from monitor.events.conditions import Condition, Conditions
@@ -78,7 +79,8 @@ class Histograms:
     """All that the choice of a cut needs of a `Binned`."""
 
     fields: tuple[Bins, ...]
-    histograms: tuple[Ints, Ints]
+    histograms: tuple[NDArray[Any], NDArray[Any]]
+    """Counts, or sums of weights."""
 
 
 def all_hold(cuts: Iterable[Cut], codes: Ints) -> Mask:

@@ -15,7 +15,7 @@ _CROWDED_RATIO, _CROWDED_EVIDENCE = 6.0, 7.0
 """Up to this ratio, it matters little where in a bin a surge lies. The nats are well short of
 what a finding needs."""
 _QUANTILE_SAMPLE = 2_500
-_GOLDEN = np.arange(_QUANTILE_SAMPLE) * (5**0.5 - 1) / 2 % 1
+_GOLDEN = np.sort(np.arange(_QUANTILE_SAMPLE) * (5**0.5 - 1) / 2 % 1)
 """Evenly spread places that, unlike a stride, fall in step with no pattern in the events."""
 _NEARLY_CONSTANT = 0.0025
 """A field of fractions whose whole range is below this share of its size is rounding noise."""
@@ -28,8 +28,8 @@ def sorted_sample(values: Floats) -> Floats:
     """Some of the values that are present, rising."""
     if len(values) > _QUANTILE_SAMPLE:
         some = values.take((_GOLDEN * len(values)).astype(int))
-        if np.isnan(some).mean() < 0.5:
-            return np.sort(some[~np.isnan(some)])
+        if len(some := some[~np.isnan(some)]) > _QUANTILE_SAMPLE // 2:
+            return np.sort(some)
     present = values[~np.isnan(values)]
     return np.sort(present) if len(present) <= _QUANTILE_SAMPLE else sorted_sample(present)
 
@@ -81,7 +81,7 @@ def outgrows(current: Spread, baseline: Spread) -> bool:
     picks = current.quantiles(_LEVELS)
     p, r = baseline.counts(picks), current.counts(picks)
     crowded = r > _CROWDED_RATIO * n / m * p
-    return bool((evidence(p[crowded], r[crowded], m, n) > _CROWDED_EVIDENCE).any())
+    return bool(evidence(p[crowded], r[crowded], m, n).max(initial=0) > _CROWDED_EVIDENCE)
 
 
 def _edges_between(values: Floats) -> Floats:

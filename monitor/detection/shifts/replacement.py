@@ -66,6 +66,9 @@ class Turnover:
             hidden = baseline.roles.unsearched | baseline.roles.outcome_fields
             if not isinstance(column, Categories) or field in hidden or names_a_result(field):
                 continue
+            is_named = names_a_release(field) or names_a_machine(field)
+            if not is_named and np.sum(column.take(ends[0]).counts >= _FEWEST) > _MOST_RELEASES:
+                continue
             self._known[field] = _counts(column)
             oldest, newest = (_counts(column.take(rows)) for rows in ends)
             self._oldest[field] = oldest

@@ -22,7 +22,7 @@ from monitor.engine.settings import EngineSettings
 from monitor.engine.time.calendar import Calendar
 from monitor.events.columns import Events, Numbers
 from monitor.events.conditions import Conditions, describe, select
-from monitor.settings import DAY, HOUR, WEEK
+from monitor.settings import HOUR, WEEK
 
 _FEWEST_BLOCKS = 4
 """While blocks are fewer, their parts say more about how the stream varies than they do."""
@@ -60,10 +60,10 @@ class Reference:
         """`with_season` adds the time of day and week, on which an expectation may depend."""
         columns = {field: sample.events[field] for field in self._fields}
         if with_season and (cycle := self._settings.baseline.cycle):
-            walls = self._calendar.walls(np.nan_to_num(sample.time))
-            columns[HOUR_OF_DAY] = Numbers(walls % DAY // HOUR)
+            hours = np.floor(self._calendar.walls(np.nan_to_num(sample.time)) / HOUR).astype(int)
+            columns[HOUR_OF_DAY] = Numbers((hours % 24).astype(float))
             if cycle == WEEK:
-                columns[WEEKDAY] = Numbers((walls // DAY + 3) % 7)  # the epoch was a Thursday
+                columns[WEEKDAY] = Numbers(((hours // 24 + 3) % 7).astype(float))  # from a Thursday
         return replace(sample, events=Events(columns, len(sample))).marked(self.roles)
 
     def history(self, start: float | None, end: float | None) -> History:
@@ -93,9 +93,9 @@ class Reference:
             [[0], *map(np.arange, self._starts[near], self._starts[near] + self._sizes[near])]
         )[1:]
         block = near.repeat(self._sizes[near])
-        turn, phase = np.divmod(
-            self._calendar.walls(np.nan_to_num(self.version.time[rows])) - first, cycle
-        )
+        since = self._calendar.walls(np.nan_to_num(self.version.time[rows])) - first
+        turn = np.floor(since / cycle)
+        phase = since - turn * cycle
         rows, block, turn = (each[phase < length] for each in (rows, block, turn))
         groups = np.unique(block if margin else turn, return_inverse=True)[1]
         order = np.argsort(groups, kind="stable")
