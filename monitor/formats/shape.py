@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Collection, Sequence
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import msgspec
 
@@ -18,6 +18,8 @@ _DEEPEST_LEAF = limits.MOST_DEPTH - 2
 """A leaf may hold two more levels. What fits the shape is thus within the limit on depth."""
 _SURELY_SMALL = 5 * limits.MOST_EVENT_FIELDS
 """A field takes five bytes at the least, so a message this short is within the limits on size."""
+_MOST_WORDS, _MOST_LETTERS = 100, 4_000
+_ROWS_BETWEEN_LEARNING = 10_000
 
 
 class Shape:
@@ -33,7 +35,10 @@ class Shape:
             if spelled_as_is and len(path) <= _DEEPEST_LEAF:
                 reduce(lambda node, key: node.setdefault(key, {}), path, self._tree)
         self._structs: dict[KeyPath, Any] = {}
-        self._decode = msgspec.json.Decoder(self._define(self._tree, ())).decode
+        self._words: dict[KeyPath, set[str] | None] = {}
+        """The values of each field of text that has few. msgspec then makes no string for one."""
+        self._decode = self._decode_any = msgspec.json.Decoder(self._define(self._tree, ())).decode
+        self._since_learning = 0
 
     def parse(self, messages: Sequence[bytes]) -> tuple[dict[KeyPath, list[Any]], list[int]]:
         """The values at each path, and the rows that do not fit, which hold None throughout."""
@@ -42,14 +47,35 @@ class Shape:
             plain = [b"" if len(message) > _SURELY_SMALL else message for message in messages]
         rows: list[Any] = []
         odd = []
+        has_new_words = not self._words
         waiting = iter(plain)
         while len(rows) < len(plain):
             try:
                 rows.extend(map(self._decode, waiting))  # keeps the rows before a failure
             except (ValueError, RecursionError):
-                odd.append(len(rows))
-                rows.append(self._structs[()]())
-        return self._columns(rows, self._tree, ()), odd
+                try:
+                    rows.append(self._decode_any(plain[len(rows)]))
+                    has_new_words = True
+                except (ValueError, RecursionError):
+                    odd.append(len(rows))
+                    rows.append(self._structs[()]())
+        columns = self._columns(rows, self._tree, ())
+        self._since_learning += len(rows)
+        if has_new_words and self._since_learning >= _ROWS_BETWEEN_LEARNING:
+            self._learn_words(columns)
+        return columns, odd
+
+    def _learn_words(self, columns: dict[KeyPath, list[Any]]) -> None:
+        for path, cells in columns.items():
+            words = self._words.get(path, set())
+            if words is not None and {str, type(None)}.issuperset(map(type, cells)):
+                words = words.union(cells) - {None}
+                is_few = len(words) <= _MOST_WORDS and sum(map(len, words)) <= _MOST_LETTERS
+                self._words[path] = words if is_few else None
+            else:
+                self._words[path] = None
+        self._decode = msgspec.json.Decoder(self._define(self._tree, ())).decode
+        self._since_learning = 0
 
     def _define(self, tree: _Tree, path: KeyPath) -> Any:
         fields = [
@@ -67,6 +93,8 @@ class Shape:
         return self._structs[path]
 
     def _leaf(self, *path: str) -> Any:
+        if words := self._words.get(path):
+            return Literal[tuple(sorted(words))] | None
         return _LEAF if ".".join(path) in self._lists else _SCALAR
 
     def _columns(self, rows: list[Any], tree: _Tree, path: KeyPath) -> dict[KeyPath, list[Any]]:

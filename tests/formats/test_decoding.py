@@ -198,6 +198,15 @@ def test_any_objects_read_as_a_naive_walk_reads_them_in_batches_of_any_size(rows
     assert categories(batches) == categories([in_chunks]) == [naive(row) for row in rows * 2]
 
 
+def test_a_field_with_few_values_may_still_take_any_other(monkeypatch):
+    monkeypatch.setattr("monitor.formats.shape._ROWS_BETWEEN_LEARNING", 2)
+    values = ["a", "b", "a", None, "c", "a", "é", 7, "a", True, ["x"], *map(str, range(120))]
+    rows = [{"flat": value, "nested": {"value": value}} for value in values for _ in range(3)]
+    reader = decoder()
+    batches = [reader.decode(encoded(rows[i : i + 8])) for i in range(0, len(rows), 8)]
+    assert categories(batches) == categories([decoder().decode_rows(rows)])
+
+
 def test_rows_keep_their_times_ids_and_places_across_chunks(monkeypatch):
     monkeypatch.setattr("monitor.formats.chunking.CHUNK", 2)
     rows = [

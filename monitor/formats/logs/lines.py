@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from operator import not_
 from typing import Any
 
 from monitor.events.cells import numbers_if_same
@@ -61,23 +60,30 @@ class LineParser:
         if "\n" in "".join(lines) or max(map(len, lines)) > _SURELY_SMALL:
             plain = ("\n" not in line and len(line) <= _SURELY_SMALL for line in lines)
             matches = [found if ok else None for found, ok in zip(matches, plain, strict=True)]
-        if layout is ACCESS:
-            matches = [
-                found if found and found.lastgroup != "extras" else None for found in matches
-            ]
         blank = (None,) * layout.pattern.groups
-        cells = list(zip(*[found.groups() if found else blank for found in matches], strict=True))
-        table = {name: list(cells[i - 1]) for name, i in names.items() if any(cells[i - 1])}
+        # One flat list, as a tuple for each row would keep the garbage collector busy.
+        cells: list[Any] = []
+        odd = []
+        for row, found in enumerate(matches):
+            if found and (layout is not ACCESS or found.lastgroup != "extras"):
+                cells += found.groups()
+            else:
+                cells += blank
+                odd.append(row)
+        columns = ((name, cells[i - 1 :: len(blank)]) for name, i in names.items())
+        table = {name: column for name, column in columns if any(column)}
         if layout is ACCESS and all(table.get("bytes", [None])):
             table["bytes"] = list(numbers_if_same(table["bytes"]))
-        return table, [row for row, found in enumerate(matches) if not found]
+        return table, odd
 
     def starts(self, lines: Sequence[str], timed: bool) -> list[bool]:
         """Which lines start an event. In a log that is `timed`, those with no time do not."""
         if self.stated:
             match = self.stated.pattern.match
             return [not CONTINUATION.match(line) or bool(match(line)) for line in lines]
-        return list(map(has_header, lines) if timed else map(not_, map(CONTINUATION.match, lines)))
+        if timed:
+            return list(map(has_header, lines))
+        return [line[:1].isdigit() or not CONTINUATION.match(line) for line in lines]
 
     def _parse_line(self, line: str) -> tuple[str, dict[str, Any]]:
         if self.stated:
