@@ -4,13 +4,14 @@ from pathlib import Path
 from typing import Literal
 
 from monitor import daemon
-from monitor.config import load_config
+from monitor.config import Config, load_config
 
 DEFAULT_CONFIG = Path("config.yaml")
 
 
 def run(config_path: Path | None, role: Literal["scorer", "fitter"] | None) -> None:
-    config = load_config(config_path or default_config())
+    path = config_path or default_config()
+    config = load_config(path) if path else Config(outcomes="auto")  # the simulated traffic
     if role:
         from monitor.cluster.roles import run_role  # Kafka's client is slow to import
 

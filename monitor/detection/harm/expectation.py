@@ -32,6 +32,8 @@ _MOST_EVENTS, _MOST_BAD = 30_000, 6_000
 """Of a fit. The bad events limit its precision, and five controls for each are as good as all."""
 _MOST_FOR_LIMITS = 60_000
 _EFFORT = Effort(rounds=12, features=False)
+_LEAST_WEIGHT = 0.05
+"""A state with no bad event in a sample is not one that never has any."""
 _HIGHEST_CHANCE = 0.99
 
 
@@ -50,6 +52,7 @@ class Expectation:
     def cases(self, marked: Marked) -> Cases:
         cases = _graded(self.outcome, self.limits, marked)
         weights = np.array([partition.weights(marked.events) for partition in self.partitions])
+        weights = np.maximum(weights, _LEAST_WEIGHT)
         return replace(cases, chance=np.minimum(self.rates[:, None] * weights, _HIGHEST_CHANCE))
 
     def level_of(self, cases: Cases) -> float:

@@ -144,7 +144,12 @@ def _quantiles(rising: Floats, kind: Ints, kinds: int) -> Floats:
     levels = np.array([[0.5], [HIGH], [_VERY_HIGH]])
     places = np.minimum(sizes.cumsum() - sizes + (levels * sizes).astype(int), len(rising) - 1)
     median, high, very_high = rising[np.argsort(kind, kind="stable")][places]
-    high = np.maximum(high, median + _LEAST_CHANGE * np.abs(median))
+    # Around zero, a share of the median is no measure. All kinds' spread is.
+    spread = rising[int(HIGH * len(rising))] - rising[len(rising) // 2]
+    has_scale = (median != 0) & (rising[0] * rising[-1] >= 0)
+    high = np.maximum(
+        high, median + np.where(has_scale, _LEAST_CHANGE * np.abs(median), spread / 2)
+    )
     very_high = np.maximum(very_high, high + 2 * (high - median))
     enough = (sizes >= _FEWEST_OF_A_KIND) | (kinds == 1)
     return np.where(enough, np.array([median, high, very_high]), np.nan)

@@ -30,6 +30,8 @@ _USUAL_SIZE = 1.4
 _CORNER, _SURE, _BREVITY = 0.2, 50.0, 0.9
 """A worse place within a harm names it if it has this share of the evidence, and so many nats that
 its size is no luck. Each condition must buy a tenth more."""
+_PLAINLY = 1.4
+"""A name must show the harm: the charts take a lower ratio for none."""
 _MOSTLY = 0.6
 _ALIKE, _ALIKE_NUMBERS = 3.0, 1.5
 """Values are listed together if each is a harm by itself, with excesses within this factor."""
@@ -80,7 +82,13 @@ class Scan:
                 [cases.observed[0] * cases.sizes, cases.observed[0], cases.expected[0]]
             )
             places = self.places.search(statistics, _by_size)
-        same = (p for p in places if self._shared(detected, p.conditions) > 1 - _MOSTLY)
+        least = min(_PLAINLY, self._ratio(detected))
+        same = (
+            place
+            for place in places
+            if self._shared(detected, place.conditions) > 1 - _MOSTLY
+            and self._ratio(place.conditions) >= least
+        )
         if (best := next(same, None)) is None:
             return detected
         if cases.values is not None:
@@ -126,6 +134,10 @@ class Scan:
         norm = self._model.norm_of(place.conditions, self._past(), place.norm)
         evidence = self._evidence(place.sums[:, None], norm[None])[:, 0]
         return bool(max(evidence * left) - place.cost > self._needed)
+
+    def _ratio(self, conditions: Conditions) -> float:
+        inside = self.places.members(conditions)
+        return float(np.max((self.cases.observed @ inside) / (self.cases.expected @ inside + 0.5)))
 
     def _shared(self, first: Conditions, second: Conditions) -> float:
         """The excess bad events in both places, as a share of those in the one that has fewer."""

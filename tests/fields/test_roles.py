@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+
+from monitor.fields.actors import infer_actor, infer_stand_ins
+from monitor.fields.outcomes import infer_outcomes
+from monitor.fields.roles import likely_count, likely_sample_rate
+from tests.engine.requests import events
+
+RNG = np.random.default_rng(0)
+SIZE = 6_000
+
+
+def values(*common, rare=()):
+    return np.array([*np.resize(np.array(common, object), 99), *(rare or common[:1])], object)[:100]
+
+
+@pytest.mark.parametrize(
+    ("columns", "outcomes"),
+    [
+        ({"http.status_code": values("200", "404")}, {"errors": "http.status_code>=500"}),
+        ({"level": values("info", "warn")}, {"errors": "level=critical|error|fatal"}),
+        ({"level": values("30", rare=["50"])}, {"errors": "level>=50"}),
+        ({"result": values("done", rare=["Timeout"])}, {"errors": "result=Timeout"}),
+        ({"cancelled": values("false", rare=["true"])}, {"cancelled": "cancelled=true"}),
+        ({"ok": values("true")}, {"errors": "ok=false"}),
+        ({"error": values(None, rare=["boom"])}, {"errors": "error is present"}),
+        (
+            {"status": values("200", rare=["503"]), "level": values("INFO", rare=["ERROR"])},
+            {"errors": "status>=500"},
+        ),
+        (
+            {"request_time": np.ones(100), "upstream_time": np.zeros(100)},
+            {"slow": "request_time rises"},
+        ),
+        ({"trip_duration": np.ones(100), "state": values("NY"), "zip_code": values("10016")}, {}),
+        ({"failed": values("true", "true", "false")}, {}),
+    ],
+)
+def test_outcomes_are_told_by_names_and_values(columns, outcomes):
+    assert {each.name: str(each) for each in infer_outcomes(events(columns))} == outcomes
+
+
+def named(pattern, numbers):
+    return np.array([pattern.format(number) for number in numbers], object)
+
+
+def visits():
+    """Each sender's ten events lie within a few hundred others."""
+    sender = np.arange(SIZE) // 10
+    return sender[np.argsort(np.arange(SIZE) + RNG.uniform(0, 300, SIZE))]
+
+
+@pytest.mark.parametrize(
+    ("field", "column", "is_actor"),
+    [
+        ("customer_id", named("{}", RNG.integers(500, size=SIZE)), True),
+        ("src", named("10.0.0.{}", RNG.integers(200, size=SIZE)), True),
+        ("who", named("k{}", visits()), True),
+        ("sku", named("k{}", RNG.integers(500, size=SIZE)), False),
+        ("client", named("app{}", RNG.integers(3, size=SIZE)), False),
+        ("user_agent", named("agent{}", RNG.integers(100, size=SIZE)), False),
+        ("server_ip", named("10.0.0.{}", RNG.integers(200, size=SIZE)), False),
+        ("path", named("/page/{}", visits()), False),
+    ],
+)
+def test_the_actor_is_one_of_many_senders(field, column, is_actor):
+    assert infer_actor(events({field: column})) == (field if is_actor else None)
+
+
+def test_fields_that_stick_to_a_sender_stand_in_for_it():
+    sender = visits()
+    own = {name: named("{}", RNG.integers(12, size=SIZE)) for name in ("a", "b", "c", "d")}
+    sticky = {name: own[name][sender] for name in ("a", "b", "c")}
+    assert infer_stand_ins(events(own)) == ()
+    assert infer_stand_ins(events(own | sticky)) == ("a", "b", "c")
+
+
+def test_a_sample_rate_and_a_count_are_recognised():
+    rows = events({"SampleRate": np.array([1, 20]), "n": np.array([3, 4])})
+    assert (likely_sample_rate(rows), likely_count(rows)) == ("SampleRate", "n")
+    audio = events({"sample_rate": np.array([44_100]), "count": np.array([0.5])})
+    assert (likely_sample_rate(audio), likely_count(audio)) == (None, None)
