@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 from zoneinfo import ZoneInfo
 
 from monitor.engine.fields import listing
+from monitor.engine.records import NO_TIME
 from monitor.replay.playing import Result
 
 HARM = ("OutcomeShift", "HeavyActor")
@@ -99,6 +100,10 @@ def _line(incident: Incident, zone: ZoneInfo) -> str:
 
 
 def _when(incident: Incident, zone: ZoneInfo) -> str:
+    if incident["last_seq"] is None and not incident["end"]:  # no window showed it
+        if incident["startsAt"] == NO_TIME:
+            return "at some point"
+        incident = incident | dict.fromkeys(["start", "end"], incident["startsAt"])
     if not incident["start"] or not incident["end"]:
         return f"events {incident['first_seq'] or 0:,} to {incident['last_seq'] or 0:,}"
     start, end = (datetime.fromisoformat(incident[k]).astimezone(zone) for k in ("start", "end"))

@@ -17,6 +17,7 @@ def alert(name, severity, minute, summary, **more):
         "start": f"2026-03-04T13:{minute}:00Z",
         "end": "2026-03-04T14:00:00Z",
         "first_seq": minute,
+        "last_seq": 99,
         "summary": summary,
         **dict.fromkeys(["strongest", "shown_as", "ending"]),
         "size": minute,
@@ -42,6 +43,11 @@ def test_harm_stands_above_changes_with_notes_folded_and_no_violations():
         *("Harm:", "Errors. Accepted.", "A flood.", "Changes:", "Traffic vanished."),
         "The report also has 1 note that would page nobody.",
     ]
+
+
+def test_an_alert_that_no_window_showed_is_dated_by_its_start():
+    unseen = {"start": None, "end": None, "last_seq": None, "startsAt": "2026-03-04T13:34:00Z"}
+    assert said(alert("SubgroupShift", "warning", 10, "A change.", **unseen))[1] == "A change."
 
 
 def test_with_no_incident_the_largest_notes_are_shown():
