@@ -54,6 +54,12 @@ def measure_harm(
     total = max(float(cases.weights.sum()), 1e-9)
     shares = cases.weights @ is_bad / total, cases.weights @ cases.chance[grade] / total
     if cases.values is None:
+        # The baseline's stuck clients are no reason to expect more errors of these events.
+        ratio = max(
+            level.ratio,
+            float(shares[0] / max(shares[1], 1e-12)) if cases.marked.roles.sender else 0,
+        )
+        level = replace(level, ratio=ratio, expected=level.observed / ratio) if ratio else level
         shares = level.observed / max(level.events, 1), level.expected / max(level.events, 1)
     elif expectation.limits and is_bad.any():
         limit = float(

@@ -33,7 +33,7 @@ def is_page(
     if shift.direction == "drop":
         return any(_has_vanished(shift, samples, roles) for samples in looks)
     return _blinds_an_outcome(shift, looks[-1], roles) or (
-        settings.outcomes == "auto" and _is_another_failure(shift, looks[-1], roles)
+        settings.outcomes == "auto" and _is_another_failure(shift, looks[0], roles)
     )
 
 
@@ -73,5 +73,5 @@ def _is_another_failure(shift: Shift, samples: TwoSamples, roles: Roles) -> bool
     inside = samples.members(shift.conditions).window
     covered = (select(o.when, samples.window)[inside] for o in roles.outcomes if o.kind == "rate")
     return any(map(tells_of_failure, names + values)) and not any(
-        bad.sum() > len(bad) / 2 for bad in covered
+        bad.sum() >= len(bad) / 2 for bad in covered
     )
