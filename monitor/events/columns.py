@@ -47,7 +47,8 @@ class Categories:
     """A categorical column: `codes` index into `names`, with -1 where the value is missing.
 
     Names are distinct. Their order means nothing and some may be unused, because both depend on
-    how events were batched.
+    how events were batched. A column that is made from others is handed their `counts` and
+    `_index` where it can be, by filling the cached properties.
     """
 
     codes: Ints
@@ -122,9 +123,17 @@ def concat_columns(parts: Sequence[Column]) -> Column:
     """Join columns end to end. The result is numeric only if every part is."""
     if all(isinstance(part, Numbers) for part in parts):
         return Numbers(np.concatenate([part.as_numbers().values for part in parts]))
-    first, *others = (part.as_categories().compact() for part in parts)
+    columns = [part.as_categories() for part in parts]
+    if all(column.names is columns[0].names for column in columns):  # pieces of one batch
+        return Categories(np.concatenate([c.codes for c in columns]), columns[0].names).compact()
+    return _join([column.compact() for column in columns])
+
+
+def _join(columns: Sequence[Categories]) -> Categories:
+    """The first keeps its codes, as it may be a whole baseline."""
+    first, *others = columns
     index, codes = first._index.copy(), [first.codes]
-    counts = np.zeros(sum(len(column.names) for column in (first, *others)), int)
+    counts = np.zeros(sum(len(column.names) for column in columns), int)
     counts[: len(index)] = first.counts
     for column in others:
         places = [index.setdefault(name, len(index)) for name in column.names]
@@ -132,7 +141,7 @@ def concat_columns(parts: Sequence[Column]) -> Column:
         codes.append(recode.take(column.codes))
         counts[recode[:-1]] += column.counts
     joined = Categories(np.concatenate(codes, dtype=np.int32), tuple(index))
-    vars(joined).update(_index=index, counts=counts[: len(index)])  # fills the cached properties
+    vars(joined).update(_index=index, counts=counts[: len(index)])
     return joined
 
 
