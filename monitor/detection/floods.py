@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.detection.dispersion import excess_evidence
+from monitor.detection.dispersion import bursts, excess_evidence
 from monitor.detection.finding import Flood
 from monitor.detection.witnesses import Marked
 from monitor.events.conditions import Condition, Conditions, describe
@@ -26,7 +26,9 @@ _MOST_FLOODS = 3
 
 
 def usual_heaviest(heaviest: Floats) -> float:
-    """The heaviest actor of earlier windows, past a few records."""
+    """The heaviest actor of earlier windows, past their worst flood and a few other records."""
+    if len(heaviest):
+        heaviest = heaviest[~bursts(heaviest[None], np.ones((1, len(heaviest))), 1, _FAR_BEYOND)[0]]
     records = math.ceil(_RECORDS * len(heaviest)) if len(heaviest) > 2 else 0
     return max(float(np.sort(heaviest)[-1 - records]), 1.0) if len(heaviest) else math.inf
 

@@ -18,6 +18,7 @@ from monitor.engine.alerts.violations import ViolationDetector
 from monitor.engine.alerts.volume import VolumeDetector
 from monitor.engine.audit import declared_subgroups
 from monitor.engine.records import Evidence, WindowReport
+from monitor.engine.samples.pane import Pane
 from monitor.engine.samples.units import Units
 from monitor.engine.settings import EngineSettings
 from monitor.engine.time.calendar import Calendar
@@ -42,6 +43,13 @@ class Detectors:
     def units(self, seen: Observation) -> Units:
         most = self._settings.window.max_events
         return Units(seen.history, seen.window, seen.view.fresh, seen.replaced.fields, most)
+
+    def judge_harm_and_actors(
+        self, report: WindowReport, seen: Observation, panes: Sequence[Pane]
+    ) -> WindowReport:
+        harms, levels = self.harms.judge(seen, panes, report.volume_ratio or 1.0)
+        floods = self.floods.judge(seen)
+        return replace(report, outcomes=tuple(harms), levels=tuple(levels), floods=floods)
 
     def judge_mix(
         self, report: WindowReport, seen: Observation, units: Units, partition: Partition

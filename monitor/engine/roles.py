@@ -10,7 +10,7 @@ from monitor.engine.settings import NO_ACTOR, EngineSettings
 from monitor.events.columns import Events
 from monitor.events.conditions import select
 from monitor.fields.actors import infer_actor, infer_stand_ins, senders
-from monitor.fields.outcomes import infer_outcomes
+from monitor.fields.outcome_inference import infer_outcomes
 from monitor.fields.roles import LEAST_CAP, Roles, names_a_result
 
 _OFTEN = 1 / 3

@@ -89,10 +89,9 @@ class Stepper:
         self, seen: Observation, report: WindowReport, whole: bool
     ) -> WindowReport:
         assert self.partition is not None
-        detectors, is_filling = (
-            self.detectors,
-            self.window.is_filling and self._settings.window.size.timed,
-        )
+        detectors = self.detectors
+        # A part of the day is not like the whole, and no history shows by how much.
+        is_filling = self.window.is_filling and self._settings.window.size.timed
         if whole and not is_filling:
             report = replace(report, volume_ratio=detectors.volume.judge(seen))
         if skipped := self._why_not_judge(seen):
@@ -101,16 +100,10 @@ class Stepper:
             return replace(report, skipped=skipped)
         try:
             units = detectors.units(seen)
-            if (
-                is_filling
-            ):  # a part of the day is not like the whole, and no history shows by how much
+            if is_filling:
                 report = replace(report, skipped="window still filling")
             else:
-                harms, levels = detectors.harms.judge(
-                    seen, self.window.panes, report.volume_ratio or 1.0
-                )
-                floods = detectors.floods.judge(seen)
-                report = replace(report, outcomes=tuple(harms), levels=tuple(levels), floods=floods)
+                report = detectors.judge_harm_and_actors(report, seen, self.window.panes)
                 report = detectors.judge_mix(report, seen, units, self.partition)
             self.partition = self._refit(seen, units, report)
         except Exception as error:  # a restart would only meet the same window again
@@ -133,15 +126,10 @@ class Stepper:
         """A field whose values were replaced would give every event one high score."""
         assert self.partition is not None
         aside = seen.replaced.fields | seen.replaced.wholly_new
-        declared = self._settings.subgroups.fields()
-        stale = not (aside - declared).isdisjoint(self.partition._program.fields)
-        tests = [
-            t
-            for t in self.detectors.tests(report)
-            if all(c.field not in aside - declared for c in t)
-        ]
+        unwanted = aside - self._settings.subgroups.fields()
+        tests = [t for t in self.detectors.tests(report) if unwanted.isdisjoint(c.field for c in t)]
         return self._refitter.refit(
-            UNIFORM if stale else self.partition,
+            self.partition if unwanted.isdisjoint(self.partition._program.fields) else UNIFORM,
             units.all.baseline,
             units.all.window,
             units.binned.without(aside),
@@ -192,26 +180,22 @@ class Stepper:
         self.detectors.harms.trail.conform(fields)
         for pane in self.window.panes:
             pane.sample = pane.sample.conformed(fields)
-        roles = (
-            self._settings.required_fields
-            | self.roles.unsearched
-            | {*self.roles.sender, *self.roles.outcome_fields}
-        )
-        if is_first or any(name in roles for name, _ in before ^ now):
-            self.choose_roles()
+        cast = self._settings.required_fields | self.roles.fields
+        if is_first or any(name in cast for name, _ in before ^ now):
+            self._choose_roles()
         if before != now:
             self._restrict({name for name, _ in before & now})
         if is_first:
             self.reference.hold_past_incidents()
 
-    def choose_roles(self) -> None:
+    def _choose_roles(self) -> None:
         self._cast(self.baseline.sample, self.fields)
         self.notices += role_notices(self.roles, self.baseline.sample.events, self._settings)
 
     def follow_settings(self) -> None:
         """After a restart, give the fields other roles if the settings now ask for that."""
         if self.partition is not None and self._asked_for != asked_for(self._settings):
-            self.choose_roles()
+            self._choose_roles()
             self._restrict({field.name for field in watched(self.fields)})
 
     def _cast(self, sample: Sample, fields: Sequence[FieldUse]) -> None:

@@ -58,6 +58,10 @@ class Roles:
         return {field for outcome in self.outcomes for field in outcome.fields}
 
     @property
+    def fields(self) -> set[str]:
+        return {*self.unsearched, *self.stand_ins, *self.outcome_fields}
+
+    @property
     def weighted(self) -> bool:
         return bool(self.count or self.sample_rate)
 

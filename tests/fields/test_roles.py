@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from monitor.fields.actors import infer_actor, infer_stand_ins
-from monitor.fields.outcomes import infer_outcomes
+from monitor.fields.outcome_inference import infer_outcomes
 from monitor.fields.roles import likely_count, likely_sample_rate
 from tests.engine.requests import events
 

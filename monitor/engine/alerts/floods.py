@@ -73,7 +73,7 @@ class FloodDetector(Detector):
         incident.flood, incident.annotations = flood, flood_notes(flood, seen.view.count)
         sent, weights = select(flood.conditions, seen.window.events), seen.window.weights
         lately = weights * seen.view.fresh
-        share = max(count / seen.view.count, sent @ lately / max(lately.sum(), 1))
+        share = max(count / seen.view.count, float(sent @ lately / max(lately.sum(), 1)))
         is_page = is_far_beyond(flood, share, len(seen.reference))
         if not incident.severities or (is_page and PAGE not in incident.severities):
             incident.severities.append(PAGE if is_page else NOTE)

@@ -7,7 +7,7 @@ from monitor.detection.shifts.redundancy import one_story
 from monitor.detection.shifts.two_samples import TwoSamples
 from monitor.engine.settings import EngineSettings
 from monitor.events.conditions import select
-from monitor.fields.outcomes import tells_of_failure
+from monitor.fields.outcome_inference import tells_of_failure
 from monitor.fields.roles import Roles, names_a_place, names_a_result
 
 _VANISHED = 0.2
