@@ -49,12 +49,10 @@ class Nearest:
 
 def nearest_distance(centres: Floats, points: Floats) -> Floats:
     """Each point's squared distance to the nearest centre."""
-    doubled, lengths = -2 * centres, (centres**2).sum(axis=1)[:, None]
-    least = []
-    for part in chunks(points):
-        products = doubled @ part
-        products += lengths
-        least.append(products.min(axis=0))
+    # With a row of ones below the points, one product also adds each centre's squared length.
+    planes = np.column_stack([-2 * centres, (centres**2).sum(axis=1)])
+    lifted = np.vstack([points, np.ones(points.shape[1])])
+    least = [(planes @ part).min(axis=0) for part in chunks(lifted)]
     return np.asarray(np.concatenate(least) + np.einsum("ij,ij->j", points, points))
 
 
