@@ -22,6 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has every letter
     command = arguments.pop("command")
+    if command == "replay":
+        _reuse_freed_memory()
     try:
         getattr(importlib.import_module(f"monitor.cli.{command}"), command)(**arguments)
         sys.stdout.flush()
@@ -37,6 +39,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             f"{place}{error.strerror or error}; check the path, its rights and the disk"
         )
     return 0
+
+
+def _reuse_freed_memory() -> None:
+    """glibc hands large arrays back to the system, and each step then faults their pages in anew.
+
+    Once it has freed a block, it keeps those up to that size: see M_MMAP_THRESHOLD in mallopt(3).
+    """
+    bytes(16 << 20)
 
 
 def _complain(message: str) -> int:
