@@ -56,8 +56,14 @@ def _detectors_from_format_1(engine: Snapshot) -> None:
         a["annotations"] for a in engine["alerts"] if a["labels"]["alertname"] == "VolumeShift"
     ]
     notes = volume[0] if volume else {}
+    count = max(sum(pane["count"] for pane in window), 1)
     incidents = [
-        each | {"severities": ["warning"], "onset_seq": each["since_seq"]}
+        each
+        | {
+            "severities": ["warning"],
+            "onset_seq": each["since_seq"],
+            "shares": [float(each["annotations"][key]) / count for key in ("expected", "observed")],
+        }
         for each in judge["incidents"]
     ]
     engine["asked_for"] = None

@@ -37,9 +37,9 @@ def mark(events: Events, roles: Roles, draws: Floats, steps: Ints | None = None)
         sender = np.unique(sender * (steps.max() + 1) + steps[rows], return_inverse=True)[1]
     busy = np.flatnonzero(np.bincount(sender)[sender] > roles.cap)
     order = busy[np.argsort(sender[busy] + draws[rows[busy]] / 2)]
-    marks[rows[order[roles.cap :][sender[order[roles.cap :]] == sender[order[: -roles.cap]]]]] = (
-        SURPLUS
-    )
+    # In that order, an event is beyond the cap if the one so many places before has its sender.
+    later, earlier = order[roles.cap :], order[: -roles.cap]
+    marks[rows[later[sender[later] == sender[earlier]]]] = SURPLUS
     for i, outcome in enumerate(roles.outcomes):
         if outcome.kind == "rate":
             bad = np.flatnonzero(select(outcome.when, events)[rows])

@@ -67,6 +67,8 @@ def compare(
     report = WindowReport(start, end, 0, now.count - 1, count)
     if count < settings.window.min_events:
         return Comparison(replace(report, skipped="too few events"), fields, notices)
+    if earlier.marked(roles).weights.sum() < settings.window.min_events:
+        return Comparison(replace(report, skipped="too few baseline events"), fields, notices)
 
     calendar = Calendar(settings.timezone)
     reference = Reference(store, names, settings, calendar, in_order=bool(ids.any()))

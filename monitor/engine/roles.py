@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from monitor.arrays import Snapshot
+from monitor.detection.harm.places import commonest
 from monitor.engine.samples.sample import Sample
 from monitor.engine.settings import NO_ACTOR, EngineSettings
 from monitor.events.columns import Events
@@ -15,6 +16,7 @@ from monitor.fields.roles import LEAST_CAP, Roles, names_a_result
 
 _OFTEN = 1 / 3
 """Beyond this share of bad events, a rate has no room to grow by what the charts look for."""
+_MOSTLY_ONE = 0.5
 
 
 def asked_for(settings: EngineSettings) -> Snapshot:
@@ -75,6 +77,12 @@ def role_notices(roles: Roles, sample: Events, settings: EngineSettings) -> Iter
             f"Events come in bursts that are alike in {', '.join(roles.stand_ins)}, so each burst "
             "counts as one sender's. fields.actor can name the sender, or none."
         )
+    if roles.actor:
+        for most in commonest(sample, roles.actor, np.ones(len(sample)), _MOSTLY_ONE):
+            yield (
+                f"Most events have {most}, and what happens to one actor alone is never a harm or "
+                "a shift. If that is a proxy, set fields.actor to the real sender, or to none."
+            )
     if settings.outcomes == "auto" and roles.outcomes:
         yield f"The outcomes are taken to be {_listed(roles)}. Other changes are notes, not pages."
     elif settings.outcomes == "auto":

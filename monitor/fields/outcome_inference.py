@@ -32,10 +32,10 @@ _FAILURE_VALUE = re.compile(
     re.IGNORECASE,
 )
 _SEVERE_LEVELS = ("ERROR", "FATAL", "CRITICAL")
-_NO, _YES = (
-    ("false", "0", "no", "n", "f", "none", "null", "nil", "-"),
-    ("true", "1", "yes", "y", "t"),
-)
+_YES, _NOTHING = ("true", "1", "yes", "y", "t"), ("none", "null", "nil", "-")
+_NO = ("false", "0", "no", "n", "f", *_NOTHING)
+_OPPOSITE = dict(zip(_YES, _NO, strict=False)) | dict(zip(_NO, _YES, strict=False))
+_MILD_LEVELS = ("info", "information", "notice", "debug", "warn", "warning")
 _TIME_TAKEN_WORDS = {"latency", "duration", "dur", "elapsed", "took", "taken", "rt", "ttfb", "rtt"}
 _TIMED_THINGS = {"response", "request", "resp", "req", "processing", "query", "exec", "upstream"}
 _NOT_OF_THIS_EVENT = {"session", "trip", "video", "song", "track", "call", "watch", "play", "max"}
@@ -93,18 +93,10 @@ def _status_word(field: str, name: Sequence[str], column: Column) -> Condition |
     bad = {value for value in values if _FAILURE_VALUE.fullmatch(value)}
     # A healthy warm-up may hold no error at all, so add the words that its style would use.
     for value in values:
-        spell = str.upper if value.isupper() else str.lower if value.islower() else str.title
-        if is_level and value.lower() in (
-            "info",
-            "information",
-            "notice",
-            "debug",
-            "warn",
-            "warning",
-        ):
-            bad |= {*map(spell, _SEVERE_LEVELS)}
+        if is_level and value.lower() in _MILD_LEVELS:
+            bad |= {_spelt_like(value, level) for level in _SEVERE_LEVELS}
         elif value.lower() in ("ok", "unset", "success"):
-            bad.add(spell("error"))
+            bad.add(_spelt_like(value, "error"))
     return Condition(field, "in", tuple(sorted(bad))) if bad else None
 
 
@@ -115,8 +107,21 @@ def _flag(field: str, name: Sequence[str], column: Column) -> Condition | None:
     if not values or not {value.lower() for value in values} <= {*_NO, *_YES}:
         return None
     spellings = _YES if name[-1] in _FAILURE_WORDS else _NO
-    usual = spellings[1] if {*values} <= {"0", "1"} else spellings[0]
-    return Condition(field, "in", tuple(v for v in values if v.lower() in spellings) or (usual,))
+    # A healthy warm-up holds no failure, which would be written as the opposite of what it holds.
+    bad = {value for value in values if value.lower() in spellings} or {
+        _spelt_like(value, _OPPOSITE[value.lower()])
+        for value in values
+        if value.lower() in _OPPOSITE
+    }
+    return (
+        Condition(field, "in", tuple(sorted(bad)))
+        if bad
+        else Condition(field, "not_in", tuple(values))
+    )
+
+
+def _spelt_like(model: str, word: str) -> str:
+    return word.upper() if model.isupper() else word.lower() if model.islower() else word.title()
 
 
 def _error_text(field: str, name: Sequence[str], column: Column) -> Condition | None:

@@ -23,6 +23,9 @@ def values(*common, rare=()):
         ({"result": values("done", rare=["Timeout"])}, {"errors": "result=Timeout"}),
         ({"cancelled": values("false", rare=["true"])}, {"cancelled": "cancelled=true"}),
         ({"ok": values("true")}, {"errors": "ok=false"}),
+        ({"failed": values("N")}, {"failed": "failed=Y"}),
+        ({"success": values("True")}, {"errors": "success=False"}),
+        ({"error": values("none")}, {"errors": "error!=none"}),
         ({"error": values(None, rare=["boom"])}, {"errors": "error is present"}),
         (
             {"status": values("200", rare=["503"]), "level": values("INFO", rare=["ERROR"])},

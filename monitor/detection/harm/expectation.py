@@ -35,6 +35,7 @@ _EFFORT = Effort(rounds=12, features=False)
 _LEAST_WEIGHT = 0.05
 """A state with no bad event in a sample is not one that never has any."""
 _HIGHEST_CHANCE = 0.99
+_HARDLY_ANY = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +49,13 @@ class Expectation:
     partitions: tuple[Partition, ...]
     repeats: float = 1.0
     """How many bad events the stream has for each one that counts."""
+    needs: tuple[str, ...] = ()
+    """A rate's fields that hardly any event lacked. Their absence is no sign of health."""
 
     def cases(self, marked: Marked) -> Cases:
         cases = _graded(self.outcome, self.limits, marked)
+        for field in self.needs:
+            cases = cases.without(marked.events[field].missing())
         weights = np.array([partition.weights(marked.events) for partition in self.partitions])
         weights = np.maximum(weights, _LEAST_WEIGHT)
         return replace(cases, chance=np.minimum(self.rates[:, None] * weights, _HIGHEST_CHANCE))
@@ -66,17 +71,16 @@ class Expectation:
         """The same cases, with these rows expected to be at least as bad as a `level_of`."""
         if self.limits is None or cases.values is None or cases.typical is None:
             factor = max(level / cases.chance[0, rows].mean(), 1.0) if rows.any() else 1.0
-            return replace(
-                cases, chance=np.minimum(cases.chance * np.where(rows, factor, 1), _HIGHEST_CHANCE)
-            )
+            # The harm may multiply each event's chance, or strike all alike. Allow for either.
+            raised = np.clip(cases.chance * factor, min(level, _HIGHEST_CHANCE), _HIGHEST_CHANCE)
+            return replace(cases, chance=np.where(rows, raised, cases.chance))
         limits = self.limits.of(cases.marked.events)
-        if not (rows := rows & (cases.weights > 0)).any() or level <= (
-            usual := limits[1, rows].mean()
-        ):
+        rows = rows & (cases.weights > 0)
+        usual = limits[1, rows].mean() if rows.any() else level
+        if level <= usual:
             return cases
-        limits = np.where(
-            rows, limits * level / usual if level * usual > 0 else limits + level - usual, limits
-        )
+        raised = limits * level / usual if level * usual > 0 else limits + level - usual
+        limits = np.where(rows, raised, limits)
         return replace(cases, bad=cases.values > limits[1:], typical=limits[0], limit=limits[1])
 
     def snapshot(self) -> Snapshot:
@@ -95,6 +99,7 @@ class Expectation:
             saved["rates"],
             tuple(map(Partition.from_json, saved["partitions"])),
             saved["repeats"],
+            tuple(saved["needs"]),
         )
 
 
@@ -140,7 +145,9 @@ def fit_expectation(
     raw = past.weights * (cases.weights > 0 if limits else 1)
     repeats = max(float(cases.bad[0] @ raw / raw.sum() / rates[0]), 1.0)
     named = tuple(field for field in places if field not in (HOUR_OF_DAY, WEEKDAY))
-    return Expectation(outcome, named, limits, rates, tuple(map(fit, cases.bad)), repeats)
+    tested = sorted({c.field for c in outcome.when if c.op not in ("missing", "present")})
+    needs = tuple(field for field in tested if some[field].missing().mean() < _HARDLY_ANY)
+    return Expectation(outcome, named, limits, rates, tuple(map(fit, cases.bad)), repeats, needs)
 
 
 def _graded(outcome: Outcome, limits: Limits | None, marked: Marked) -> Cases:
@@ -149,7 +156,7 @@ def _graded(outcome: Outcome, limits: Limits | None, marked: Marked) -> Cases:
     if limits is None:
         return Cases(marked, weights, select(outcome.when, marked.events)[None], np.empty(0))
     values, known = _signed(outcome, marked.events), limits.of(marked.events)
-    weights = weights * ~np.isnan(values + known[0])
+    weights = weights * ~(np.isnan(values) | np.isnan(known[0]))
     return Cases(marked, weights, values > known[1:], np.empty(0), values, known[0], known[1])
 
 

@@ -146,7 +146,7 @@ def _quantiles(rising: Floats, kind: Ints, kinds: int) -> Floats:
     median, high, very_high = rising[np.argsort(kind, kind="stable")][places]
     # Around zero, a share of the median is no measure. All kinds' spread is.
     spread = rising[int(HIGH * len(rising))] - rising[len(rising) // 2]
-    has_scale = (median != 0) & (rising[0] * rising[-1] >= 0)
+    has_scale = (median != 0) & (rising[0] >= 0 or rising[-1] <= 0)
     high = np.maximum(
         high, median + np.where(has_scale, _LEAST_CHANGE * np.abs(median), spread / 2)
     )

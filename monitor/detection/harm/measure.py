@@ -23,7 +23,7 @@ def measure_level(cases: Cases, expectation: Expectation, scale: float = 1.0) ->
     events = round(weights.sum())
     observed, expected = float(weights @ cases.bad[0]), float(weights @ cases.chance[0])
     if cases.values is None or cases.typical is None:
-        expected *= expectation.repeats
+        expected = min(expected * expectation.repeats, float(weights.sum()))
         ratio = observed / expected if expected else 1.0
         return Level(outcome.name, "rate", events, observed, expected, ratio)
     judged = cases.weights > 0
@@ -81,9 +81,8 @@ def measure_harm(
     if cases.values is None or cases.typical is None or cases.limit is None:
         return replace(harm, mostly=_mostly(cases, expectation))
     judged = cases.weights > 0
-    moved = (cases.values - cases.typical)[judged] / np.maximum(cases.limit - cases.typical, 1e-9)[
-        judged
-    ]
+    spread = np.maximum(cases.limit - cases.typical, 1e-9)
+    moved = (cases.values - cases.typical)[judged] / spread[judged]
     return replace(harm, is_tail=bool(judged.any() and np.median(moved) < _TELLING))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Set
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from monitor.arrays import Floats, Snapshot
 from monitor.detection.harm.expectation import Expectation, fit_expectation
 from monitor.detection.harm.limits import Limits
 from monitor.detection.harm.norms import BRIEF, Norms, Past, fit_norms, own_norm
+from monitor.events.columns import Events
 from monitor.events.conditions import Conditions, select
 from monitor.fields.outcomes import Outcome
 from monitor.fields.roles import names_a_release
@@ -40,7 +41,7 @@ class OutcomeModel:
 
     def norm_of(self, conditions: Conditions, past: Past, inherited: Floats) -> Floats:
         """A conjunction or a range has its own level, and swings at least as its conditions do."""
-        lasting = tuple(c for c in conditions if c.field not in self.replaced)
+        lasting = self.lasting(conditions)
         if not lasting or (len(conditions) == 1 and conditions[0].op == "in"):
             return inherited
         own = past.take(select(lasting, past.marked.events))
@@ -48,9 +49,22 @@ class OutcomeModel:
         norm[BRIEF:] = np.maximum(norm[BRIEF:], inherited[BRIEF:])
         return norm
 
+    def lasting(self, conditions: Conditions) -> Conditions:
+        """Those that will outlast a deploy."""
+        return tuple(c for c in conditions if c.field not in self.replaced)
+
+    def has_lost_its_kinds(self, events: Events, replaced: Set[str]) -> bool:
+        """Limits for each host, say, judge nothing once the hosts are replaced."""
+        limits = self.expectation.limits
+        if limits is None or replaced.isdisjoint(limits.fields):
+            return False
+        return bool(np.isnan(limits.of(events)[0]).mean() > 0.5)
+
     @property
     def fields(self) -> set[str]:
-        return {*self.expectation.places}
+        """Those of which it holds values."""
+        limits = self.expectation.limits
+        return {*self.expectation.places, *(limits.fields if limits else ())}
 
     def restricted(self, fields: Collection[str]) -> OutcomeModel:
         """A stand-in that holds no value of another field, and expects the same of every event."""

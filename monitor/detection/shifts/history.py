@@ -34,6 +34,8 @@ flights, where storms would otherwise make each other ever easier to find."""
 _FEWEST_TO_TRIM = 5
 """Blocks. Among fewer, the worst is too much of the past to leave out."""
 _MOST_TALLIES = 500
+_MOST_GROWTH = 2
+"""Of the baseline's size, by the events that stand in for those of a subgroup that dropped."""
 
 Held = Sequence[tuple[Conditions, Mask]]
 """Subgroups that alerts were about, each with the blocks in which it fired."""
@@ -71,13 +73,18 @@ class History:
             if held.all():
                 continue
             others = ~inside & self.marked.within_cap[rows]
-            donors, places = rows[inside & ~held], block[others & held]
-            wanted = round(len(donors) * len(places) / max(int(np.sum(others & ~held)), 1))
+            donors, kept = rows[inside & ~held], ~(inside & held)
+            odds = len(donors) / max(int(np.sum(others & ~held)), 1)
+            # Where nearly all of the stream has gone, the rest is thinned, or P would be huge.
+            room = max(_MOST_GROWTH * len(self.marked) - int(np.sum(~held)), 1)
+            every = max(math.ceil((np.sum(kept & held) + odds * np.sum(others & held)) / room), 1)
+            kept &= ~held | (np.cumsum(kept & held) % every == 0)
+            places = block[others & held & kept]
+            wanted = round(odds * len(places))
             drawn = donors[
                 in_proportion(np.full(len(donors), wanted / max(len(donors), 1)), wanted)
             ]
             spread = places[np.arange(len(drawn)) * len(places) // max(len(drawn), 1)]
-            kept = ~(inside & held)
             rows, block = np.append(rows[kept], drawn), np.append(block[kept], spread)
         return rows
 

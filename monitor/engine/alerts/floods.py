@@ -89,6 +89,12 @@ class FloodDetector(Detector):
         incident.severities, incident.accepted = [], incident.flood.observed
         self.endings.append(Ending({"subgroup": name}, "accepted", incident.annotations["summary"]))
 
+    def skip(self) -> None:
+        """A window with hardly any events holds no flood."""
+        for name in [name for name, incident in self._open.items() if incident.severities]:
+            self.endings.append(Ending({"subgroup": name}, "no_data"))
+            del self._open[name]
+
     def restrict(self, fields: Collection[str], roles: Roles) -> None:
         for name, incident in list(self._open.items()):
             if tuple(condition.field for condition in incident.flood.conditions) != roles.sender:

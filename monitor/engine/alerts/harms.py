@@ -47,6 +47,8 @@ class _Member:
     onset_seq: int
     level: float = 0.0
     """As `Expectation.allowing` takes it."""
+    is_rolled_out: bool = False
+    """Whether the release that it names, if any, has most of the events of its other conditions."""
 
 
 @dataclass(eq=False)
@@ -130,7 +132,7 @@ class HarmDetector(Detector):
         reference = seen.reference
         for outcome in reference.roles.outcomes:
             name, fitted = outcome.name, self._fitted.get(outcome.name)
-            if fitted is not None and reference.sealed - fitted < max(len(reference) / _STALE, 1):
+            if fitted is not None and not self._is_stale(name, seen):
                 continue
             self._fitted[name] = reference.sealed
             if model := OutcomeModel.fit(outcome, reference.past(name), seen.replaced.fields):
@@ -147,6 +149,12 @@ class HarmDetector(Detector):
         marked = reference.marked(seen.view.sample, with_season=True)
         marked = replace(marked, thinning=np.full(len(marked), seen.scale))
         return {name: tracker.cases(marked) for name, tracker in self._trackers.items()}
+
+    def _is_stale(self, outcome: str, seen: Observation) -> bool:
+        tracker, reference = self._trackers.get(outcome), seen.reference
+        if tracker and tracker.model.has_lost_its_kinds(seen.window.events, seen.replaced.fields):
+            return True
+        return reference.sealed - self._fitted[outcome] >= max(len(reference) / _STALE, 1)
 
     def _last(self, seen: Observation, panes: Sequence[Pane], steps: int) -> tuple[Marked, int]:
         """The events of the last so many steps, and the place of the first."""
@@ -199,17 +207,22 @@ class HarmDetector(Detector):
             tracker, episode = self._trackers[member.outcome], member.episode
             cases, expectation = window[member.outcome], tracker.model.expectation
             inside = select(episode.conditions, cases.marked.events)
+            around = select(tracker.model.lasting(episode.conditions), cases.marked.events)
+            if (lately := around & seen.view.fresh).any():
+                member.is_rolled_out = bool(inside[lately].mean() > 0.5)
             is_new = episode.steps < steps or not incident.steps
             if is_new or cases.observed[episode.grade] @ inside < _ENOUGH_BAD:
                 cases = tracker.cases(last(episode.steps))
                 inside = select(episode.conditions, cases.marked.events)
-            member.level = (
-                expectation.level_of(cases.take(inside)) if inside.any() else member.level
-            )
+            if incident.annotations and not cases.weights[inside].any():
+                continue  # its place has long been silent, so what was last said of it stands
+            member.level = expectation.level_of(cases.take(inside))
             harm = measure_harm(cases, expectation, episode.conditions)
             first = "{outcome}: {subgroup}".format_map(incident.labels)
             harms.append(replace(harm, subgroup=member.subgroup, shown_as=first))
             self.summaries[harms[-1].key] = harm_notes([harm], seen.window.roles)["summary"]
+        if not harms:
+            return []
         incident.annotations = harm_notes(harms, seen.window.roles)
         lasted = seen.seq - incident.since_seq, seen.seconds_since(incident.since)
         if self._settings.baseline.accept_after and self._settings.has_lasted(*lasted):
@@ -224,12 +237,13 @@ class HarmDetector(Detector):
         incident = next(each for each in self._open if each.labels.items() <= labels.items())
         for member in list(incident.members):
             tracker = self._trackers[member.outcome]
-            # The next release will have another name, and the same level.
-            place = tuple(
-                c for c in member.episode.conditions if c.field not in tracker.model.replaced
-            )
+            # The next release will have another name, and the same level. But the level of one
+            # pod, or of a canary, is no excuse for the others.
+            place = member.episode.conditions
+            place = tracker.model.lasting(place) if member.is_rolled_out else place
             tracker.accepted = [*tracker.accepted[1 - _MOST_OPEN :], (place, member.level)]
-            self._accepted_at[member.outcome] = incident.since_seq
+            earlier = self._accepted_at.get(member.outcome, 0)
+            self._accepted_at[member.outcome] = max(earlier, incident.since_seq)
             self.released.append((member.outcome, member.subgroup))
             self._drop(incident, member, "accepted")
 

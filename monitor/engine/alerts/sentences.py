@@ -12,6 +12,10 @@ from monitor.partition.sandwich import Sandwich
 from monitor.settings import Span
 
 _MOST_TOLD = 3
+_ACTOR_NOUNS = (
+    *("user", "customer", "visitor", "member", "player", "account", "device", "session"),
+    *("trace", "tenant", "caller"),
+)
 
 
 def _number(value: float) -> str:
@@ -104,7 +108,7 @@ def _number_moved(harm: Harm, roles: Roles) -> str:
             f"{_amount(harm.bad[0].threshold)} in {_percent(harm.bad_share)} of {harm.events:,} "
             f"events, and {_percent(harm.expected_share)} was expected."
         )
-    if not math.isclose(harm.ratio * harm.expected, harm.observed):
+    if harm.expected <= 0 or not math.isclose(harm.ratio * harm.expected, harm.observed):
         return f"{subject} is {'higher' if rises else 'lower'} than usual: {medians}."
     ratio = harm.observed / harm.expected
     size = f"{_number(ratio)} times" if ratio > 1 else f"down to {_percent(ratio)} of"
@@ -113,21 +117,8 @@ def _number_moved(harm: Harm, roles: Roles) -> str:
 
 def _actors(roles: Roles, count: int) -> str:
     """`user_id` counts users, and `remote_addr` clients."""
-    known = (
-        "user",
-        "customer",
-        "visitor",
-        "member",
-        "player",
-        "account",
-        "device",
-        "session",
-        "trace",
-        "tenant",
-        "caller",
-    )
     name = "".join(words(roles.actor or ""))
-    return next((noun for noun in known if noun in name), "client") + "s" * (count != 1)
+    return next((noun for noun in _ACTOR_NOUNS if noun in name), "client") + "s" * (count != 1)
 
 
 def flood_notes(flood: Flood, events: int) -> dict[str, str]:

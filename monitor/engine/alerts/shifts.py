@@ -207,7 +207,7 @@ class ShiftDetector(Detector):
         told = next((incident for incident in self.open if incident.is_replacement), None)
         under_way = seen.replaced.under_way
         if told and (not under_way or not units.all.members(told.shift.conditions).window.any()):
-            self.accept(_labels(told.shift))
+            self._end(told, "accepted", told.annotations["summary"])
             told = None
         large = [each for each in under_way if each.share >= _NOTEWORTHY[each.values > SHORT_LIST]]
         if not told and large:
@@ -283,11 +283,15 @@ class ShiftDetector(Detector):
 
     def accept(self, labels: Mapping[str, str]) -> None:
         incident = next(i for i in self.open if _labels(i.shift).items() <= labels.items())
-        if not incident.is_replacement:
-            accepted = _Accepted(incident.shift, incident.shares, incident.onset_seq)
-            self._accepted = [accepted, *self._accepted][:MOST_INCIDENTS]
+        remaining = incident.annotations["summary"]
+        if incident.is_replacement:  # it stays open, with no alert, or it would be told again
+            incident.severities = []
+            self.endings.append(Ending(_labels(incident.shift), "accepted", remaining))
+            return
+        accepted = _Accepted(incident.shift, incident.shares, incident.onset_seq)
+        self._accepted = [accepted, *self._accepted][:MOST_INCIDENTS]
         self.released.append((SHIFTS, incident.shift.subgroup))
-        self._end(incident, "accepted", incident.annotations["summary"])
+        self._end(incident, "accepted", remaining)
 
     def _end(self, incident: Incident, resolution: Resolution, remaining: str = "") -> None:
         self.open.remove(incident)

@@ -56,7 +56,7 @@ class VolumeDetector(Detector):
         """Fix a new alert's severity. A subgroup that accounts for it says more, so that pages."""
         if self._direction and not self._severity:
             change = float(self._annotations["observed"]) - float(self._annotations["expected"])
-            explained = any(
+            explained = self._ratio > 0 and any(
                 (labels["severity"], labels["direction"]) == (PAGE, self._direction)
                 and (float(notes["observed"]) - float(notes["expected"]) / self._ratio) / change
                 > 0.5
