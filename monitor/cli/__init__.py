@@ -46,7 +46,7 @@ def _reuse_freed_memory() -> None:
 
     Once it has freed a block, it keeps those up to that size: see M_MMAP_THRESHOLD in mallopt(3).
     """
-    bytes(16 << 20)
+    bytes(31 << 20)  # the rule holds below 32 MB
 
 
 def _complain(message: str) -> int:
