@@ -73,6 +73,7 @@ def _detectors_from_format_1(engine: Snapshot) -> None:
         "VolumeShift": engine.pop("volume")
         | {
             "ratio": float(notes.get("ratio", 1)),
+            "accepted": [],
             "severity": "warning" if notes else None,
             "annotations": notes,
         },

@@ -127,3 +127,16 @@ def test_a_comparison_with_hardly_any_baseline_says_so(rows, count):
     now = events(table(rng, 500) | {"n": np.ones(500)})
     report = compare(settings, [Batch(before)], [Batch(now)]).report
     assert report.skipped == "too few baseline events"
+
+
+@pytest.mark.parametrize(
+    ("accepted", "then", "severity"),
+    [(100, 500, "info"), (2_000, 500, "info"), (2_000, 100, "warning")],
+)
+def test_the_way_back_from_an_accepted_volume_is_a_note(accepted, then, severity):
+    engine, rng = make_engine(**HOURLY, baseline={"warmup": "8h"}), np.random.default_rng(0)
+    hours = [regions(rng, size) for size in [500] * 10 + [accepted] * 4 + [then] * 3]
+    (alert,) = feed_hours(engine, dict(enumerate(hours[:13])))
+    engine.accept(alert.fingerprint)
+    (alert,) = feed_hours(engine, dict(enumerate(hours[13:], 13)))
+    assert (alert.labels["alertname"], alert.labels["severity"]) == ("VolumeShift", severity)

@@ -37,6 +37,8 @@ class VolumeDetector(Detector):
         """A row for each earlier window: its end, that on the local clock, its rate, if held."""
         self._direction: Direction | None = None
         self._since, self._ratio = 0.0, 1.0
+        self._accepted: list[float] = []
+        """When a level that a person accepted began, and its ratio to the one before."""
         self._severity: str | None = None
         self._annotations: dict[str, str] = {}
         window, horizon, acceptance = (
@@ -109,8 +111,17 @@ class VolumeDetector(Detector):
         if direction != self._direction:
             self._end("recovered")
             self._direction, self._since = direction, seen.view.end or 0.0
-            self._severity = NOTE if direction == "surge" and seen.window.roles.outcomes else None
+            is_harmless = direction == "surge" and bool(seen.window.roles.outcomes)
+            self._severity = NOTE if is_harmless or self._is_way_back() else None
         self._annotations = volume_notes(count, expected, self._ratio)
+
+    def _is_way_back(self) -> bool:
+        """The end of an accepted outage is not a surge, nor is that of a surge an outage."""
+        if not self._direction or not self._accepted:
+            return False
+        (since, ratio), near = self._accepted, math.sqrt(self._settings.bounds.ratio)
+        is_back = 1 / near < self._ratio * ratio < near if ratio else self._direction == "surge"
+        return is_back and self._since - since < self._horizon
 
     def _end(self, resolution: Resolution) -> None:
         if self._direction:
@@ -120,6 +131,7 @@ class VolumeDetector(Detector):
 
     def accept(self, labels: Mapping[str, str]) -> None:
         """Restate the earlier rates as if they had been at this level."""
+        self._accepted = [self._since, self._ratio]
         self._past[self._past[:, 0] < self._since, 2] *= self._ratio
         self._past[self._past[:, 0] >= self._since, 3] = False
         self._end("accepted")
@@ -164,11 +176,12 @@ class VolumeDetector(Detector):
             "direction": self._direction,
             "since": self._since,
             "ratio": self._ratio,
+            "accepted": self._accepted,
             "severity": self._severity,
             "annotations": self._annotations,
         }
 
     def restore(self, saved: Snapshot) -> None:
         self._past, self._direction = saved["past"].copy(), saved["direction"]
-        self._since, self._ratio = saved["since"], saved["ratio"]
+        self._since, self._ratio, self._accepted = saved["since"], saved["ratio"], saved["accepted"]
         self._severity, self._annotations = saved["severity"], saved["annotations"]
