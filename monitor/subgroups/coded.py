@@ -64,7 +64,7 @@ def remembered(
 
     @wraps(ask)
     def recall(sample: Coded, /, *args: _Question.args, **kwargs: _Question.kwargs) -> _Answer:
-        key = ask, *args, *kwargs.items()
+        key = ask.__module__, ask.__qualname__, *args, *kwargs.items()
         answer: _Answer | None = sample.answers.get(key)
         if answer is None:
             if len(sample.answers) >= _MOST_ANSWERS:
