@@ -13,6 +13,9 @@ from monitor.subgroups.bins import Binned, Bins, NumericBins, choose_categories,
 from monitor.subgroups.coded import Coded
 from monitor.subgroups.edges import Spread, edges_of, fine_edges, outgrows
 
+_WORTH_REMEMBERING = 1_000
+"""Events. The counts of a smaller baseline would take far more room than it does itself."""
+
 
 class Binner:
     """The bins depend on the baseline and the window alone, and not on the windows before."""
@@ -28,7 +31,10 @@ class Binner:
         if self._latest is None or self._latest[0] != bins:
             codes = [field.codes(each) for field, each in zip(fields, bins, strict=True)]
             self._latest = bins, Coded(np.array(codes, np.uint8).reshape(len(bins), self._size))
-        return Binned(bins, (self._latest[1], coded(current, bins)))
+        baseline = self._latest[1]
+        if self._size < _WORTH_REMEMBERING:
+            self._latest = None
+        return Binned(bins, (baseline, coded(current, bins)))
 
 
 class _Field:
