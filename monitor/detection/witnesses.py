@@ -14,7 +14,6 @@ import numpy as np
 from monitor.arrays import Floats, Ints, Mask, Rows
 from monitor.events.columns import Events
 from monitor.events.conditions import select
-from monitor.fields.actors import senders
 from monitor.fields.roles import Roles
 
 SURPLUS = 1
@@ -28,7 +27,7 @@ def mark(events: Events, roles: Roles, draws: Floats, steps: Ints | None = None)
     that are left still come at the rate that is expected of them.
     """
     marks = np.zeros(len(events), np.uint32)
-    sender = senders(events, roles.sender).astype(np.int64)
+    sender = roles.senders(events).astype(np.int64)
     rows = np.flatnonzero(sender >= 0)
     if not len(rows):
         return marks
@@ -83,7 +82,7 @@ class Marked:
 
     @cached_property
     def senders(self) -> Ints:
-        return senders(self.events, self.roles.sender)
+        return self.roles.senders(self.events)
 
     @cached_property
     def within_cap(self) -> Mask:

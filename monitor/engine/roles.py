@@ -1,16 +1,17 @@
 """Give the fields their roles: as the settings say, and else as the events suggest."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from monitor.arrays import Snapshot
+from monitor.arrays import Ints, Snapshot
 from monitor.detection.harm.places import commonest
 from monitor.engine.samples.sample import Sample
 from monitor.engine.settings import NO_ACTOR, EngineSettings
 from monitor.events.columns import Events
 from monitor.events.conditions import select
-from monitor.fields.actors import infer_actor, infer_stand_ins, senders
+from monitor.fields.actors import infer_actor, infer_stand_ins
 from monitor.fields.outcome_inference import infer_outcomes
 from monitor.fields.roles import LEAST_CAP, Roles, names_a_result
 
@@ -56,14 +57,20 @@ def choose_roles(
             stand_ins = infer_stand_ins(events, {*unfit, *filter(names_a_result, names)})
     if fields.actor == NO_ACTOR or not (actor or stand_ins):
         return Roles(None, (), LEAST_CAP, outcomes, count, sample_rate)
+    step = sample.steps(settings.window.stride)
+    proxy = _proxy(events, actor, step) if actor else None
+    roles = Roles(actor, stand_ins, LEAST_CAP, outcomes, count, sample_rate, proxy)
     # Where the usual sender has many events in a step, as a machine has, that many count.
-    sender, step = (
-        senders(events, (actor,) if actor else stand_ins),
-        sample.steps(settings.window.stride),
-    )
+    sender = roles.senders(events)
     each = np.unique((sender * (step.max() + 1) + step)[sender >= 0], return_counts=True)[1]
-    cap = max(LEAST_CAP, int(np.median(each)) if len(each) else 0)
-    return Roles(actor, stand_ins, cap, outcomes, count, sample_rate)
+    return replace(roles, cap=max(LEAST_CAP, int(np.median(each)) if len(each) else 0))
+
+
+def _proxy(events: Events, actor: str, step: Ints) -> str | None:
+    """The actor who has most events in most steps. A flood has them only in a few."""
+    for most in commonest(events, actor, 1 / np.bincount(step)[step], _MOSTLY_ONE):
+        return most.categories[0]
+    return None
 
 
 def role_notices(roles: Roles, sample: Events, settings: EngineSettings) -> Iterator[str]:
@@ -77,12 +84,11 @@ def role_notices(roles: Roles, sample: Events, settings: EngineSettings) -> Iter
             f"Events come in bursts that are alike in {', '.join(roles.stand_ins)}, so each burst "
             "counts as one sender's. fields.actor can name the sender, or none."
         )
-    if roles.actor:
-        for most in commonest(sample, roles.actor, np.ones(len(sample)), _MOSTLY_ONE):
-            yield (
-                f"Most events have {most}, and what happens to one actor alone is never a harm or "
-                "a shift. If that is a proxy, set fields.actor to the real sender, or to none."
-            )
+    if roles.proxy:
+        yield (
+            f"Most events have {roles.actor}={roles.proxy}, which is taken for a proxy, so "
+            "each counts by itself. If they name their real sender, set fields.actor to that."
+        )
     if settings.outcomes == "auto" and roles.outcomes:
         yield f"The outcomes are taken to be {_listed(roles)}. Other changes are notes, not pages."
     elif settings.outcomes == "auto":

@@ -98,15 +98,20 @@ class Stepper:
             for detector in detectors.all:
                 detector.skip()
             return replace(report, skipped=skipped)
+        # A restart would only meet the same window again, so a fault is reported and passed.
+        if is_filling:
+            report = replace(report, skipped="window still filling")
+        else:
+            try:
+                report = detectors.judge_harm_and_actors(report, seen, self.window.panes)
+            except Exception as error:
+                report = replace(report, refit_error=f"{type(error).__name__}: {error}")
         try:
             units = detectors.units(seen)
-            if is_filling:
-                report = replace(report, skipped="window still filling")
-            else:
-                report = detectors.judge_harm_and_actors(report, seen, self.window.panes)
+            if not is_filling:
                 report = detectors.judge_mix(report, seen, units, self.partition)
             self.partition = self._refit(seen, units, report)
-        except Exception as error:  # a restart would only meet the same window again
+        except Exception as error:
             return replace(report, refit_error=f"{type(error).__name__}: {error}")
         self.partition_number += 1
         return replace(report, kl=self.partition.kl())

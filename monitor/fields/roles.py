@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.arrays import Floats, Snapshot
+from monitor.arrays import Floats, Ints, Snapshot
 from monitor.events.columns import Events
+from monitor.events.conditions import Condition, select
 from monitor.events.names import folded, words
+from monitor.fields.actors import senders
 from monitor.fields.outcomes import Outcome
 
 LEAST_CAP = 3
@@ -43,6 +45,8 @@ class Roles:
     outcomes: tuple[Outcome, ...] = ()
     count: str | None = None
     sample_rate: str | None = None
+    proxy: str | None = None
+    """An actor who always sends most of the events is a front for others, and counts as none."""
 
     @property
     def sender(self) -> tuple[str, ...]:
@@ -64,6 +68,13 @@ class Roles:
     @property
     def weighted(self) -> bool:
         return bool(self.count or self.sample_rate)
+
+    def senders(self, events: Events) -> Ints:
+        """A number for each event's sender, from 0 up, and -1 where it has none."""
+        found = senders(events, self.sender)
+        if self.actor and self.proxy:
+            return np.where(select([Condition(self.actor, "in", (self.proxy,))], events), -1, found)
+        return found
 
     def counts(self, events: Events) -> Floats:
         """How many events each row holds. A row that does not say holds one."""

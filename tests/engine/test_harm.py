@@ -181,3 +181,34 @@ def test_events_that_stop_saying_how_they_went_page():
         columns["status"][:] = None
 
     assert Service().run(3, mute).paged == [("SubgroupShift", "status is missing")]
+
+
+def test_an_outage_pages_again_while_a_mild_harm_in_the_same_place_fires():
+    service = Service().run(10, failing(0.03)).run(8, failing(1.0))
+    assert service.paged == [("errors", "all")] * 2
+    assert [page.labels.get("escalation") for page in service.pages] == [None, "1"]
+    assert service.run(6).endings == ["recovered"] * 2
+
+
+def test_a_total_outage_is_everywhere_and_no_list():
+    assert Service().run(3, failing(1.0)).paged == [("errors", "all")]
+
+
+def test_an_old_client_that_was_always_flakier_is_no_harm_however_many_use_it():
+    def old_client(share):
+        def change(rng, columns):
+            columns["version"][rng.random(len(columns["ms"])) < share] = "v0.9"
+            failing(0.1, version="v0.9")(rng, columns)
+
+        return change
+
+    service = Service(warmup={step: [old_client(0.1)] for step in range(16)})
+    assert service.run(6, old_client(0.1)).run(6, old_client(0.5)).paged == []
+
+
+def test_a_proxy_that_sends_nearly_everything_does_not_hide_an_outage():
+    def proxied(rng, columns):
+        columns["user"][rng.random(len(columns["ms"])) < 0.98] = "balancer"
+
+    service = Service({step: [proxied] for step in range(16)}, fields={"actor": "user"})
+    assert service.run(2, proxied, BROKEN).paged == [("errors", "endpoint=/pay")]

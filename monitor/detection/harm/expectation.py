@@ -19,7 +19,7 @@ from monitor.detection.witnesses import Marked, in_proportion
 from monitor.events.columns import Categories, Column, Events
 from monitor.events.conditions import select
 from monitor.fields.outcomes import Outcome
-from monitor.fields.roles import names_a_place, names_a_release, names_a_result
+from monitor.fields.roles import names_a_place, names_a_result
 from monitor.partition.fit import fit_events
 from monitor.partition.partition import UNIFORM, Partition
 from monitor.partition.sandwich import UNSEEN
@@ -113,7 +113,7 @@ def fit_expectation(
 
     def circumstances() -> list[str]:
         """A release is none, or a bad one would excuse itself."""
-        return [f for f in places if f not in replaced and not names_a_release(f)]
+        return [f for f in places if f not in replaced]
 
     limits = None
     if outcome.kind != "rate":

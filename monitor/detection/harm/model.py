@@ -27,7 +27,6 @@ class OutcomeModel:
     @staticmethod
     def fit(outcome: Outcome, past: Past, replaced: Collection[str]) -> OutcomeModel | None:
         """Phase I of a control chart: fit, take out the past's own incidents, and fit again."""
-        replaced = [f for f in past.marked.events.columns if f in replaced or names_a_release(f)]
         if (expectation := fit_expectation(outcome, past.marked, replaced)) is None:
             return None
         cases = expectation.cases(past.marked)
@@ -36,6 +35,7 @@ class OutcomeModel:
                 fit_expectation(outcome, past.marked.take(~burst), replaced) or expectation
             )
             cases = expectation.cases(past.marked)
+        replaced = [f for f in past.marked.events.columns if f in replaced or names_a_release(f)]
         norms = fit_norms(past, cases, expectation.places, replaced)
         return OutcomeModel(expectation, norms, tuple(replaced))
 

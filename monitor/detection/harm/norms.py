@@ -39,6 +39,8 @@ _MOST_RELAPSES = 6
 often. Each therefore adds the measured phi once more, up to this. A steady rate has none to add."""
 _LONG_RUNS, _FEWEST_LONG_RUNS = (4, 16), 6
 """In blocks, and how many of them it takes to tell."""
+_STAYED = 0.8
+"""A value that is in this share of the blocks has outlasted the deploys, as an old client does."""
 _MOST_VALUES = 300
 """Of a field, with a norm of their own."""
 
@@ -105,7 +107,7 @@ class Norms:
 
 
 def fit_norms(past: Past, cases: Cases, fields: Iterable[str], replaced: Iterable[str]) -> Norms:
-    """A new value of a `replaced` field is held to the whole stream's level."""
+    """A value of a `replaced` field is held to the whole stream's level, unless it has stayed."""
     grades = range(len(cases.bad))
     whole = np.array([_norms(past, cases, past.tally(cases, grade))[0] for grade in grades]).T
     names, tables = {}, {}
@@ -120,7 +122,10 @@ def fit_norms(past: Past, cases: Cases, fields: Iterable[str], replaced: Iterabl
         table = np.stack([_norms(past, cases, tally, of_a_field=True) for tally in tallies], axis=2)
         table[:, BRIEF:] = np.maximum(table[:, BRIEF:], whole[BRIEF:])
         if field in replaced:
-            table[:, LEVEL] = whole[LEVEL]
+            cells = codes.take(column.codes) * past.blocks + past.parts // past.parts_per_block
+            blocks = np.bincount(np.unique(cells) // past.blocks, minlength=size)
+            stayed = (blocks > _STAYED * past.blocks) & (np.arange(size) < size - 1)
+            table[~stayed, LEVEL] = whole[LEVEL]
         tables[field] = table
     return Norms(whole, names, tables)
 

@@ -32,6 +32,8 @@ _CORNER, _SURE, _BREVITY = 0.2, 50.0, 0.9
 its size is no luck. Each condition must buy a tenth more."""
 _PLAINLY = 1.4
 """A name must show the harm: the charts take a lower ratio for none."""
+_NEARLY_ALL = 0.8
+"""A list that holds this share of the events says less than "all" does."""
 _MOSTLY = 0.6
 _ALIKE, _ALIKE_NUMBERS = 3.0, 1.5
 """Values are listed together if each is a harm by itself, with excesses within this factor."""
@@ -88,6 +90,7 @@ class Scan:
             for place in places
             if self._shared(detected, place.conditions) > 1 - _MOSTLY
             and self._ratio(place.conditions) >= least
+            and not self._lists_nearly_all(place.conditions)
         )
         if (best := next(same, None)) is None:
             return detected
@@ -134,6 +137,11 @@ class Scan:
         norm = self._model.norm_of(place.conditions, self._past(), place.norm)
         evidence = self._evidence(place.sums[:, None], norm[None])[:, 0]
         return bool(max(evidence * left) - place.cost > self._needed)
+
+    def _lists_nearly_all(self, conditions: Conditions) -> bool:
+        is_list = any(len(condition.categories) > 1 for condition in conditions)
+        weights = self._all.weights
+        return is_list and weights @ self.places.members(conditions) > _NEARLY_ALL * weights.sum()
 
     def _ratio(self, conditions: Conditions) -> float:
         inside = self.places.members(conditions)

@@ -37,6 +37,9 @@ _ENOUGH_BAD = 10
 _LONGEST_ABSENCE = 24
 """In windows. A small tenant may send nothing all night, and is no better for that."""
 _SAME_EVENTS = 0.6
+"""Two harms are in one place if each has this share of its excess in the other's."""
+_FAR_WORSE, _MOST_ESCALATIONS = 4.0, 3
+"""The step from one of the charts' ratios to the next, and how often a harm may page for one."""
 
 
 @dataclass(eq=False)
@@ -59,6 +62,9 @@ class _Incident:
     since: float | None
     steps: int = 0
     annotations: dict[str, str] = field(default_factory=dict)
+    paged_for: dict[str, float] = field(default_factory=dict)
+    """For each of its harms, the ratio that people have been told of."""
+    escalations: int = 0
 
 
 class HarmDetector(Detector):
@@ -77,7 +83,11 @@ class HarmDetector(Detector):
 
     @property
     def signals(self) -> list[Signal]:
-        return [(incident.labels, incident.annotations) for incident in self._open]
+        return [
+            (incident.labels | ({"escalation": str(n)} if n else {}), incident.annotations)
+            for incident in self._open
+            for n in range(incident.escalations + 1)
+        ]
 
     @property
     def holds(self) -> list[Hold]:
@@ -220,6 +230,7 @@ class HarmDetector(Detector):
             harm = measure_harm(cases, expectation, episode.conditions)
             first = "{outcome}: {subgroup}".format_map(incident.labels)
             harms.append(replace(harm, subgroup=member.subgroup, shown_as=first))
+            self._escalate(incident, harms[-1], episode, steps)
             self.summaries[harms[-1].key] = harm_notes([harm], seen.window.roles)["summary"]
         if not harms:
             return []
@@ -232,6 +243,17 @@ class HarmDetector(Detector):
             )
             self.accept(incident.labels)
         return harms
+
+    def _escalate(self, incident: _Incident, harm: Harm, episode: Episode, steps: int) -> None:
+        """A mild page must not hide an outage in the same place, so that gets one more alert."""
+        # A rate goes by the counted events, which one stuck client cannot move.
+        ratio = episode.ratio if harm.kind == "rate" else max(harm.ratio, 1 / max(harm.ratio, 1e-9))
+        told = incident.paged_for.setdefault(harm.key, ratio)
+        if incident.steps <= 2 * steps:  # the onset is still leaving the window
+            incident.paged_for[harm.key] = max(told, ratio)
+        elif ratio > _FAR_WORSE * told and incident.escalations < _MOST_ESCALATIONS:
+            incident.escalations, incident.steps = incident.escalations + 1, 0
+            incident.paged_for[harm.key] = ratio
 
     def accept(self, labels: Mapping[str, str]) -> None:
         incident = next(each for each in self._open if each.labels.items() <= labels.items())
