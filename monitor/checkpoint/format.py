@@ -22,7 +22,7 @@ from monitor.arrays import Snapshot
 from monitor.checkpoint.upgrade import upgraded
 from monitor.errors import UserError
 
-FORMAT = 1
+FORMAT = 2
 MAGIC = b"monitor checkpoint\n"
 _CHECKSUM = struct.Struct("<I")
 _HEADER = struct.Struct("<IQ16s")
