@@ -79,7 +79,8 @@ def replay(path: Path, config: str) -> tuple[float, float]:
     """The events a CPU second and the peak megabytes of the whole process."""
     settings, out = path.with_name("config.yaml"), path.with_name("out")
     settings.write_text(config)
-    command = [sys.executable, "-m", "monitor", "replay", path, "--config", settings, "--out", out]
+    command = [sys.executable, "-m", "monitor", "replay", path, "--out", out]
+    command += ["--config", settings] if config else []  # even an empty one is taken at its word
     # A child's peak starts from its parent's size, so a small process stands in between.
     measure = (
         "import resource, subprocess, sys;"
