@@ -165,10 +165,8 @@ def _from_wire(wire: _Wire) -> SampleMessage:
 
 
 def _check(sample: SampleMessage) -> None:
-    edges, offsets = (
-        np.concatenate([[sample.start], sample.spans.ravel(), [sample.stop]]),
-        sample.offsets,
-    )
+    edges = np.concatenate([[sample.start], sample.spans.ravel(), [sample.stop]])
+    offsets = sample.offsets
     places, sizes = sample.crowded.T
     if any((each[1:] < each[:-1]).any() for each in (edges, offsets, places)):
         raise ValueError("its offsets are out of order")

@@ -23,6 +23,7 @@ _RECORDS = 0.05
 _EVIDENCE = 15.0
 """In nats, so that 20 events where 8 were usual are nothing."""
 _MOST_FLOODS = 3
+"""In one step. More heavy senders at once are a surge of the stream."""
 
 
 def usual_heaviest(heaviest: Floats) -> float:

@@ -92,10 +92,8 @@ def _blocks(before: Pane, window: Sample, settings: EngineSettings) -> tuple[Int
 
     A file may be sorted by anything, so only times can say which events belong together.
     """
-    ids, step = (
-        np.zeros(len(before.sample), int),
-        Span(max(1, np.ptp(window.seq) // STEPS_PER_WINDOW + 1)),
-    )
+    ids = np.zeros(len(before.sample), int)
+    step = Span(max(1, np.ptp(window.seq) // STEPS_PER_WINDOW + 1))
     if not np.isnan(window.time).any() and not np.isnan(before.sample.time).any():
         # Rows that were counted by the minute have one time for that whole minute.
         gaps = np.diff(np.unique(before.sample.time))

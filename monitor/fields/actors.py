@@ -27,7 +27,9 @@ _IDENTIFIER = re.compile(r"[\w-]*\d[\w-]*")
 _FEWEST_ACTORS = 30
 """A field with fewer values names places, such as a service's three clients."""
 _FEWEST_UNNAMED = 200
+"""Values, where the name alone is no proof. Few services have so many pods or endpoints."""
 _MOST_ROWS = 20_000
+"""Twenty stretches, which tell a twofold difference in collisions."""
 _NEAR = 1_000
 """Events in a stretch, within which two count as close."""
 _BURSTY = 2.0
@@ -35,6 +37,7 @@ _BURSTY = 2.0
 _MOST_CHANCE_COLLISIONS = 3.0
 """In a stretch, for each event. With more, a stand-in would lump different senders together."""
 _MOST_STAND_INS = 6
+"""By then chance collisions are rare, whatever the fields."""
 
 
 def infer_actor(sample: Events, unfit: Collection[str] = ()) -> str | None:

@@ -47,11 +47,9 @@ class Format:
     """What its framing starts with."""
 
 
-JSON_LINES, JSON, CSV = (
-    Format("lines", "JSON Lines"),
-    Format("objects", "JSON"),
-    Format("csv", "CSV"),
-)
+JSON_LINES = Format("lines", "JSON Lines")
+JSON = Format("objects", "JSON")
+CSV = Format("csv", "CSV")
 
 
 def recognise(name: str, text: bytes, decoder: Decoder, final: bool, paused: bool) -> Format | None:

@@ -17,10 +17,13 @@ _WINDOWS = (
 _EVENTS_A_WINDOW = 2_500
 """A subgroup of 1% then has 25 events, which is enough to see it vanish."""
 _FEWEST_A_WINDOW, _FEWEST_A_DAY = 100, 200
+"""Events. With fewer, only a gross change stands out from noise."""
 _FEWEST_WINDOWS = 8
+"""In the file: a few to learn from, and more to judge."""
 _MOST_EMPTY = 0.35
 """The share of windows that may be nearly empty. With more, windows are counted in events."""
 _WARMUP_EVENTS, _WARMUP_WINDOWS = 50_000, 5
+"""As in the default settings."""
 _DAYS_FOR_A_SEASON, _WEEKS_FOR_A_SEASON = 5.5, 8
 """Three turns to learn from, and as many to judge. A weekly one gets more, as it costs more."""
 _DAILY_SWING, _WEEKLY_SWING = 1.2, 1.5

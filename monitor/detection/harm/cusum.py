@@ -22,6 +22,7 @@ from monitor.events.conditions import Condition, Conditions
 _RATIOS = np.array([1.6, 4.0, 16.0])
 """The harms that each chart is tuned to. Any other is near enough to one of them."""
 _MOST_CHARTS = 4_000
+"""Bounds memory where values are ever new. A chart that stands at zero loses nothing by going."""
 _WHOLE = ("", "")
 _SUM, _STEPS, _OBSERVED, _EXPECTED = range(4)
 

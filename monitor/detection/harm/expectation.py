@@ -31,11 +31,15 @@ HOUR_OF_DAY, WEEKDAY = "(hour of the day)", "(day of the week)"
 _MOST_EVENTS, _MOST_BAD = 30_000, 6_000
 """Of a fit. The bad events limit its precision, and five controls for each are as good as all."""
 _MOST_FOR_LIMITS = 60_000
+"""A kind with 1% of these has six values beyond its 99th percentile."""
 _EFFORT = Effort(rounds=12, features=False)
+"""Single fields and pairs. The norms make up for what so few rounds leave uncalibrated."""
 _LEAST_WEIGHT = 0.05
 """A state with no bad event in a sample is not one that never has any."""
 _HIGHEST_CHANCE = 0.99
+"""Short of certainty, which no sample can show."""
 _HARDLY_ANY = 0.01
+"""A field that so few events lack is one that every event is meant to have."""
 
 
 @dataclass(frozen=True, eq=False)

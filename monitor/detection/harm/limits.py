@@ -26,6 +26,7 @@ _WORTH_A_FIELD = 0.01
 _USUAL_SURGE = 1.5
 """A kind's share swings by this much from step to step with no event having moved."""
 _QUANTILES = 500
+"""Fine enough to tell the share of all values beyond a 99th percentile."""
 _USUAL_NOVELTY = 0.01
 """Where rare values make up this share of events, an unseen value is just one more of them."""
 

@@ -13,6 +13,7 @@ from monitor.events.conditions import Condition, Conditions, describe, select
 from monitor.fields.roles import names_a_result
 
 _MOST_SAID = 2
+"""Conditions that fit in one short sentence."""
 _TELLING = 0.2
 """A median that went less than this share of the way to its limit does not tell the story."""
 

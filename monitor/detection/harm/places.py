@@ -11,16 +11,16 @@ import numpy as np
 
 from monitor.arrays import Floats, Ints, Mask
 from monitor.detection.harm.norms import Norms
+from monitor.detection.shifts.hypotheses import BEAM, MOST_FIELDS
 from monitor.events.columns import Categories, Column, Events
 from monitor.events.conditions import Condition, Conditions
 from monitor.subgroups.cuts import THRESHOLD_COST
 from monitor.subgroups.edges import roundest_between
 
-MOST_FIELDS = 3
 MOST_SIBLINGS = 4
 """Values in a list."""
-_BEAM = 4
 _QUANTILES = np.array([0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97])
+"""Thresholds of a number as a place: coarse, and finer in the tails."""
 _STANDS_ALONE = 8.0
 """In nats past its cost: about what a harm needs at the default false-alarm rate."""
 _MISSING_COST = 2.5
@@ -121,7 +121,7 @@ class Places:
                 for place in self._extensions(parent, statistics, merit)
             }
             found |= longer
-            beam = sorted(longer.values(), key=lambda place: -place.net)[:_BEAM]
+            beam = sorted(longer.values(), key=lambda place: -place.net)[:BEAM]
             beam = [place for place in beam if place.net > 0]
         for field in self._fields if lists else ():
             found |= {frozenset(p.conditions): p for p in self._lists(field, statistics, merit)}
@@ -152,9 +152,7 @@ class Places:
             sums = field.sums(inside, rows)
             norms = np.maximum(field.norms, parent.norm) if taken else field.norms
             merits, costs = merit(sums, norms), parent.cost + max(choice, 0.5) + field.costs
-            for i in np.argsort(costs - merits, kind="stable")[
-                : 2 if taken else 2 * _BEAM
-            ].tolist():
+            for i in np.argsort(costs - merits, kind="stable")[: 2 if taken else 2 * BEAM].tolist():
                 if merits[i] > 0:
                     conditions = (*parent.conditions, field.condition(i))
                     ordered = tuple(

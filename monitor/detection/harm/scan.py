@@ -23,6 +23,7 @@ from monitor.events.conditions import Conditions
 FEWEST_BAD = 5
 """Fewer bad events are an accident, however unlikely they were."""
 MOST_HARMS = 4
+"""In one scan: a cause, and the three others that its alert can name."""
 _TRIED = 3
 """Of the best places, as each may prove usual by its own past."""
 _USUAL_SIZE = 1.4
@@ -35,6 +36,7 @@ _PLAINLY = 1.4
 _NEARLY_ALL = 0.8
 """A list that holds this share of the events says less than "all" does."""
 _MOSTLY = 0.6
+"""A clear majority, with room for noise."""
 _ALIKE, _ALIKE_NUMBERS = 3.0, 1.5
 """Values are listed together if each is a harm by itself, with excesses within this factor."""
 

@@ -12,9 +12,11 @@ from monitor.events.columns import Categories, Column
 from monitor.subgroups.edges import choose_edges, edges_below
 
 _RARE_SHARE = 0.02
+"""Of the events. A commoner value has a history of its own."""
 _FEWEST = 5
 """Of a value's events, and of such values."""
 _NEIGHBOURS = 8
+"""Bins: about a twelfth of a number's events, which is broad enough to swing as one."""
 _UPPER_QUARTILE = 0.67
 """Of the standard normal distribution."""
 

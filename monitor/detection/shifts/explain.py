@@ -19,12 +19,15 @@ from monitor.subgroups.bins import Binned
 from monitor.subgroups.cuts import conditions_of
 
 MOST_FINDINGS = 8
+"""In one window. Nobody reads more, and each costs a search."""
 _MOST_SET_ASIDE = 4
 """Explanations that gave no finding, after which the search gives up."""
 _FEWEST_LEFT = 30
+"""Events, as in the default `window.min_events`."""
 _NEW = 0.05
 """Of the baseline: a value with less is as good as new."""
 _SAME_EXCESS = 0.6
+"""A clear majority of the events gained or lost, with room for noise."""
 
 
 class Explanation:

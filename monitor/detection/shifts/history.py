@@ -34,6 +34,7 @@ flights, where storms would otherwise make each other ever easier to find."""
 _FEWEST_TO_TRIM = 5
 """Blocks. Among fewer, the worst is too much of the past to leave out."""
 _MOST_TALLIES = 500
+"""Bounds the cache, at several steps' worth of subgroups."""
 _MOST_GROWTH = 2
 """Of the baseline's size, by the events that stand in for those of a subgroup that dropped."""
 

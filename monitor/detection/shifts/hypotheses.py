@@ -28,7 +28,9 @@ from monitor.subgroups.cuts import (
 )
 
 MOST_FIELDS = 3
+"""A longer description does not fit in a page."""
 BEAM = 4
+"""Enough to match the planted incidents. Each one more costs a pass over the samples."""
 _THRESHOLD_PRICE = 2.5
 """In nats. Where both fit, a name says more than a threshold: `dest=SFO`, not `distance>2460`."""
 _BREVITY = 0.92

@@ -9,6 +9,7 @@ from monitor.events.conditions import Conditions
 SAME_EVENTS = 0.8
 """Two subgroups that share so many of their events are one, to a person."""
 _MOSTLY = 0.7
+"""Of an excess, or of the events: enough that two causes which merely overlap stay two."""
 _BALANCED = 0.25
 """A gain and a loss within this share of each other are the same events."""
 

@@ -9,7 +9,9 @@ from monitor.subgroups.gtest import evidence
 _DISTINCT = 6.0
 """The nats, past its cost, by which a part must differ from the rest of its subgroup."""
 _SEPARABLE_VALUES = 6
+"""As many as a list may have."""
 _ROUNDS = 6
+"""Enough to replace each of three cuts twice."""
 
 
 def refine(hypotheses: Hypotheses, start: Hypothesis) -> tuple[Hypothesis, bool]:

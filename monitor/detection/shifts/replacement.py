@@ -22,6 +22,7 @@ _FEWEST, _RARE = 3, 0.02
 _EXPECTED_IF_OLD = 5.0
 """Events. With fewer, a value may be missing from the other sample by chance."""
 _SOME, _MOST, _NEARLY_ALL = 0.05, 0.5, 0.9
+"""Shares of the events: more than a stray host, a majority, and all but a rollout's stragglers."""
 _MOST_RELEASES = 20
 """At a time. A field with more values that come and go holds sessions, or IDs."""
 _VERSION_OR_DATE = re.compile(r"v\d[\w.+-]*|\d+\.\d+\.\d+([-+].*)?|\d{4}-\d\d-\d\d|[0-9a-f]{7,40}")

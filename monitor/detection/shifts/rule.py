@@ -14,8 +14,11 @@ from monitor.subgroups.gtest import evidence
 
 _MAJORITY = 0.5
 _NEARLY_ALL = 0.75
+"""When a subgroup this large drops, what surged in its place is the story."""
 _TOO_LARGE_TO_FLOOD = 0.95
+"""When a subgroup this large crowds the rest out, the rest has simply dropped."""
 _CLEAR_VOLUME_CHANGE = 1.5
+"""Beyond what an ordinary hour moves, so it can say which side of a mirror is the real one."""
 
 
 @dataclass(frozen=True)

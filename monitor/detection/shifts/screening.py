@@ -13,6 +13,7 @@ from monitor.events.conditions import Condition, Conditions
 _RATIO, _EVIDENCE = 4.0, 20.0
 """Twice the default bound, and about the nats that a finding needs."""
 _FEWEST_BLOCKS, _MOST_VALUES, _MOST_FOUND = 4, 200, 8
+"""Fewer blocks have no usual level. The others match the search's bins and findings."""
 
 
 def past_incidents(

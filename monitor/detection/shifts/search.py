@@ -8,9 +8,11 @@ from monitor.subgroups.cuts import Merit, best_cuts
 from monitor.subgroups.pairs import Pairs
 
 _PIVOTS = 64
+"""Their 2,000 pairs are counted in about a millisecond."""
 _PROMISING_SINGLE, _PROMISING_PAIR = 2.0, 10.5
 """About the most nats that chance gives a single cut past its cost, and a pair before it."""
 _TRIED = 8
+"""Twice the beam, as the best few may all prove usual by their history."""
 
 
 def find_shift(hypotheses: Hypotheses) -> Hypothesis | None:

@@ -17,6 +17,7 @@ from monitor.events.conditions import from_records, select
 from monitor.fields.roles import Roles
 
 _MOST_OPEN = 20
+"""Bounds the alerts and their series, as for shifts."""
 
 
 @dataclass

@@ -30,6 +30,7 @@ from monitor.events.conditions import Conditions, describe, select
 from monitor.fields.roles import Roles
 
 _MOST_OPEN = 20
+"""Bounds the alerts and their series. Further harms join the last alert."""
 _STALE = 4
 """A model is fitted again once one in so many of the baseline's blocks is new."""
 _ENOUGH_BAD = 10

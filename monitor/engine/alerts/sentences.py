@@ -12,6 +12,7 @@ from monitor.partition.sandwich import Sandwich
 from monitor.settings import Span
 
 _MOST_TOLD = 3
+"""Names that fit in one sentence."""
 _ACTOR_NOUNS = (
     *("user", "customer", "visitor", "member", "player", "account", "device", "session"),
     *("trace", "tenant", "caller"),

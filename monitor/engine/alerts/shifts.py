@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from monitor.arrays import Snapshot
 from monitor.detection.finding import Finding, Shift
 from monitor.detection.shifts.explain import Explanation
-from monitor.detection.shifts.redundancy import likeness
 from monitor.detection.shifts.rule import Rule
 from monitor.detection.shifts.two_samples import TwoSamples
+from monitor.engine.alerts.accepted import CLEARLY, Accepted, standing
 from monitor.engine.alerts.detector import Detector, Observation
 from monitor.engine.alerts.firing import NOTE, PAGE, SHIFT, Ending, Signal
 from monitor.engine.alerts.sentences import acceptance_notice, replacement_notes, shift_notes
@@ -25,13 +25,13 @@ from monitor.fields.roles import Roles
 from monitor.subgroups.cuts import SHORT_LIST
 
 MOST_INCIDENTS = 20
+"""Bounds the alerts and their series. Nobody works through more."""
 _CALM_STEPS = 3
+"""Most of a default window, so that one lucky step ends nothing."""
 _NOTHING_UNUSUAL = 1.0
 """In nats: about what chance gives."""
 _LONGEST_HOVER = 10
 """In windows. A subgroup that settles between normal and the bound does not fire for ever."""
-_CLEARLY = 3.0
-"""In standard errors."""
 _SECOND_LOOK = math.log(3)
 """In nats. The look at the latest step gets a third of the false alarms that the window gets."""
 _NOTEWORTHY = (0.01, 0.5)
@@ -58,15 +58,6 @@ class Incident:
     """Since it fired."""
 
 
-@dataclass
-class _Accepted:
-    """A shift that is normal now, though the baseline is still catching up."""
-
-    shift: Shift
-    shares: Sequence[float]
-    since_seq: int
-
-
 class ShiftDetector(Detector):
     kind = SHIFT
 
@@ -76,7 +67,7 @@ class ShiftDetector(Detector):
         """Oldest first."""
         self.summaries: dict[str, str] = {}
         """Of the latest findings."""
-        self._accepted: list[_Accepted] = []
+        self._accepted: list[Accepted] = []
 
     @property
     def signals(self) -> list[Signal]:
@@ -144,8 +135,10 @@ class ShiftDetector(Detector):
         """Open the finding's incident, or keep it open. Returns it in the window's own counts."""
         p, r = samples.members(finding.conditions).counts
         shares = p / len(samples.baseline), r / len(samples.window)
-        news = self._news(finding, samples, seen)
-        if news is None:
+        news = standing(
+            finding, self._accepted, samples, seen.reference, self._settings.bounds.ratio
+        )
+        if news == "accepted":
             return None
         is_onset = samples.is_brief
         in_window = units.in_stream_counts(finding, seen.view.count)
@@ -157,33 +150,15 @@ class ShiftDetector(Detector):
         shift = Shift(finding.subgroup, finding.direction, finding.conditions)
         incident = next((i for i in self.open if i.shift.identity == shift.identity), None)
         if incident is None and len(self.open) < MOST_INCIDENTS:
-            incident = Incident(shift, notes, seen.seq, seen.time, severities=news)
+            incident = Incident(
+                shift, notes, seen.seq, seen.time, severities=[NOTE] if news == "way back" else []
+            )
             incident.onset_seq = seen.view.first_seq or 0
             self.open.append(incident)
         if incident:
             incident.shift, incident.annotations, incident.shares = shift, notes, shares
             incident.calm_steps = incident.steps_unfound = 0
         return in_window
-
-    def _news(self, finding: Finding, samples: TwoSamples, seen: Observation) -> list[str] | None:
-        """None for a level that was accepted. The way back from one is only a note."""
-        near = math.sqrt(self._settings.bounds.ratio)
-        for each in self._accepted:
-            if likeness(samples, replace(finding, direction=each.shift.direction), each.shift):
-                share = samples.members(each.shift.conditions).counts[1] / len(samples.window)
-                (before, accepted), is_surge = each.shares, each.shift.direction == "surge"
-                if finding.direction != each.shift.direction:
-                    if before / near**2 <= share <= max(before, 1e-3) * near**2:
-                        return [NOTE]
-                elif seen.reference.reaches_before(each.since_seq):
-                    noise = _CLEARLY * math.sqrt(accepted / len(samples.window))
-                    if (
-                        share <= accepted * near + noise
-                        if is_surge
-                        else share >= accepted / near**2 - noise
-                    ):
-                        return None
-        return []
 
     def _escalate(self, whole: TwoSamples, latest: TwoSamples, roles: Roles) -> None:
         steps = self._settings.window.steps
@@ -242,14 +217,10 @@ class ShiftDetector(Detector):
             Rule(len(s.baseline), len(s.window), math.sqrt(bound)) for s in (whole, latest)
         )
         for incident in [i for i in self.open if i.steps_unfound and not i.is_replacement]:
-            conditions, way = (
-                incident.shift.conditions,
-                1 if incident.shift.direction == "surge" else -1,
-            )
-            (p, r), r_lately = (
-                whole.members(conditions).counts,
-                latest.members(conditions).counts[1],
-            )
+            conditions = incident.shift.conditions
+            way = 1 if incident.shift.direction == "surge" else -1
+            p, r = whole.members(conditions).counts
+            r_lately = latest.members(conditions).counts[1]
             incident.shares = p / rule.m, r / rule.n
             goes_on = lately.is_shift(p, r_lately) and lately.excess(p, r_lately) * way > 0
             if (
@@ -259,11 +230,9 @@ class ShiftDetector(Detector):
             ):
                 continue
             noise = whole.overdispersion(conditions)
-            low, high = rule.interval(p, r, noise, _CLEARLY)
-            mild, within_bound = (
-                not rule.is_shift(p, r),
-                high < bound if way > 0 else low > 1 / bound,
-            )
+            low, high = rule.interval(p, r, noise, CLEARLY)
+            mild = not rule.is_shift(p, r)
+            within_bound = high < bound if way > 0 else low > 1 / bound
             calm = mild or rule.evidence(p, r) / noise < _NOTHING_UNUSUAL
             incident.calm_steps = incident.calm_steps + 1 if calm else 0
             if (
@@ -288,7 +257,8 @@ class ShiftDetector(Detector):
             incident.severities = []
             self.endings.append(Ending(_labels(incident.shift), "accepted", remaining))
             return
-        accepted = _Accepted(incident.shift, incident.shares, incident.onset_seq)
+        usual, share = incident.shares
+        accepted = Accepted(incident.shift, usual, share, incident.onset_seq)
         self._accepted = [accepted, *self._accepted][:MOST_INCIDENTS]
         self.released.append((SHIFTS, incident.shift.subgroup))
         self._end(incident, "accepted", remaining)
@@ -309,17 +279,12 @@ class ShiftDetector(Detector):
             self._end(incident, "settings")
 
     def snapshot(self) -> Snapshot:
-        def saved(each: Incident | _Accepted) -> Snapshot:
-            return vars(each) | {"shift": each.shift.snapshot()}
-
-        return {"open": [*map(saved, self.open)], "accepted": [*map(saved, self._accepted)]}
+        incidents = [vars(each) | {"shift": each.shift.snapshot()} for each in self.open]
+        return {"open": incidents, "accepted": [each.snapshot() for each in self._accepted]}
 
     def restore(self, saved: Snapshot) -> None:
-        def read(each: Snapshot) -> Snapshot:
-            return each | {"shift": Shift.restore(each["shift"])}
-
-        self.open = [Incident(**read(each)) for each in saved["open"]]
-        self._accepted = [_Accepted(**read(each)) for each in saved["accepted"]]
+        self.open = [Incident(**{**i, "shift": Shift.restore(i["shift"])}) for i in saved["open"]]
+        self._accepted = [*map(Accepted.restore, saved["accepted"])]
 
 
 def _labels(shift: Shift) -> dict[str, str]:

@@ -20,7 +20,9 @@ from monitor.engine.time.calendar import Calendar
 from monitor.settings import HOUR
 
 _MOST_RATES = 20_000
+"""Bounds memory: one for every four minutes of a weekly season's horizon."""
 _FEWEST_RATES, _FEWEST_SEASONAL_RATES = 3, 2
+"""The fewest with a median, and the two turns that a weekly warm-up is sure to give."""
 _DEVIATIONS = 5.0
 """Poisson's, beyond the usual range. They matter only where a window has few events."""
 _BEYOND_USUAL_RANGE = 1.25
@@ -41,11 +43,9 @@ class VolumeDetector(Detector):
         """When a level that a person accepted began, and its ratio to the one before."""
         self._severity: str | None = None
         self._annotations: dict[str, str] = {}
-        window, horizon, acceptance = (
-            settings.window.size.amount,
-            settings.horizon,
-            settings.acceptance,
-        )
+        window = settings.window.size.amount
+        horizon = settings.horizon
+        acceptance = settings.acceptance
         self._horizon = horizon.amount if horizon.timed else HORIZON_WINDOWS * window
         self._acceptance = acceptance.amount if acceptance.timed else self._horizon / 4
 
@@ -77,12 +77,10 @@ class VolumeDetector(Detector):
 
     def judge(self, seen: Observation) -> float | None:
         """The rate of a full timed window over the usual one, once enough others are known."""
-        window, start, end, count = (
-            self._settings.window,
-            seen.view.start,
-            seen.view.end,
-            seen.view.count,
-        )
+        window = self._settings.window
+        start = seen.view.start
+        end = seen.view.end
+        count = seen.view.count
         if not (window.size.timed and window.stride.timed) or start is None or end is None:
             return None
         is_rolling = self._settings.baseline.mode == "rolling"

@@ -17,6 +17,7 @@ from monitor.fields.roles import Roles
 from monitor.settings import HOUR, Span
 
 _MOST_BLOCKS = 100
+"""Enough to measure a swing to a seventh. More would leave each too thin."""
 _SEASONAL_BLOCK_EVENTS = 150
 """Thinner blocks say little of how a window varies, so past this whole blocks are dropped."""
 _MANY_BLOCKS, _HEADROOM = 60, 0.06

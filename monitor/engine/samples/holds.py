@@ -13,6 +13,7 @@ from monitor.events.conditions import Conditions, from_records
 SHIFTS, FLOODS = "", "(floods)"
 """What a hold is for, where it is not for an outcome."""
 _MOST_HOLDS = 200
+"""Bounds the work of a step. The oldest go first."""
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ from monitor.settings import HOUR, WEEK
 _FEWEST_BLOCKS = 4
 """While blocks are fewer, their parts say more about how the stream varies than they do."""
 _MOST_PARTS = 6
+"""Of a block: its steps, unless those would be too thin to tell a swing by."""
 _FEWEST_TURNS = 3
 """Days or weeks running on which a shift must come back at the same time to be accepted."""
 
@@ -157,10 +158,8 @@ class Reference:
         hidden = self.roles.unsearched | self.turnover.replaced_in(self.marked(self.version)).fields
         fields = [field for field in self._fields if field not in hidden]
         for conditions, blocks in past_incidents(self.marked(self.version), block, fields):
-            first_seq, last_seq = (
-                int(self._spans[0, blocks].min()),
-                int(self._spans[1, blocks].max()),
-            )
+            first_seq = int(self._spans[0, blocks].min())
+            last_seq = int(self._spans[1, blocks].max())
             self._holds.all += (
                 Hold(SHIFTS, describe(conditions), conditions, first_seq, last_seq),
             )

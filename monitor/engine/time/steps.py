@@ -222,8 +222,6 @@ class TimeSteps:
     def restore(self, saved: Snapshot) -> None:
         self._bounds, self._empty_steps = list(saved["bounds"]), saved["empty_steps"]
         self._panes = [Pane.restore(pane, self._cap) for pane in saved["panes"]]
-        self._waiting, self._waiting_counts = (
-            Sample.restore(saved["waiting"]),
-            saved["waiting_counts"],
-        )
+        self._waiting = Sample.restore(saved["waiting"])
+        self._waiting_counts = saved["waiting_counts"]
         self._watermark.restore(saved["watermark"])

@@ -59,11 +59,9 @@ class Watermark:
         return {"times": self.times, "stale": self._stale, "step_events": self.step_events}
 
     def restore(self, saved: Snapshot) -> None:
-        self.times, self._stale, self.step_events = (
-            saved["times"],
-            saved["stale"],
-            saved["step_events"],
-        )
+        self.times = saved["times"]
+        self._stale = saved["stale"]
+        self.step_events = saved["step_events"]
 
 
 def _quorum(flags: Mask, run: int) -> Mask:

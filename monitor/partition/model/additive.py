@@ -61,10 +61,8 @@ def fit_ramps(points: Floats, labels: Floats, halves: Sequence[Mask]) -> list[Ra
     for out, row, at, slopes in zip(np.split(columns, starts), points, knots, shapes, strict=True):
         out[:] = slopes.astype(np.float32) @ _ramps(row.astype(np.float32), at.astype(np.float32))
     rows = np.repeat(np.arange(len(points)), [len(at) - 1 for at in knots])
-    lows, highs = (
-        np.concatenate([at[:-1] for at in knots]),
-        np.concatenate([at[1:] for at in knots]),
-    )
+    lows = np.concatenate([at[:-1] for at in knots])
+    highs = np.concatenate([at[1:] for at in knots])
     models = []
     for mine in halves:
         coefficients = np.split(_regress(columns.compress(mine, axis=1), labels[mine]), starts)
