@@ -63,7 +63,8 @@ def row(case: str, seed: int, per_day: int, verbose: bool) -> Iterator[str]:
     for name, watch in WATCHERS.items():
         pages = watch(stream)
         for page in pages if verbose and name == "monitor" else ():
-            print(f"  hour {(page.start - ONSET) / HOUR:.2f}: {page.summary}")
+            start, end = ((time - ONSET) / HOUR for time in (page.start, page.end))
+            print(f"  hours {start:.2f} to {end:.2f}: {page.summary}")
         if case in HEALTHY:
             yield _count([page for page in pages if page.start > START + TUNING_DAYS * DAY])
         else:

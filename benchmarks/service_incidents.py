@@ -131,12 +131,12 @@ INCIDENTS = {
     "slow_endpoint": Incident(
         "/cart is 30% slower",
         lambda r, h: _slowed(r, _during(h) & (r.endpoint == CART), 1.3),
-        (Due("latency", "endpoint=/cart"),),
+        (Due("slow", "endpoint=/cart"),),
     ),
     "two_at_once": Incident(
         "/cart fails, and one region is 2.5 times as slow",
         _two_at_once,
-        (_CART_FAILS, Due("latency", "region=ap")),
+        (_CART_FAILS, Due("slow", "region=ap")),
     ),
     "again_next_day": Incident(
         "/cart fails, and again the next day",

@@ -37,7 +37,7 @@ class Rules:
         places = [*(f"endpoint={name}" for name in endpoint.names), "all"]
         outcomes = {
             "errors": traffic.events["status"].as_numbers().values >= 500,
-            "latency": traffic.events["latency_ms"].as_numbers().values,
+            "slow": traffic.events["latency_ms"].as_numbers().values,
         }
         requests = self._sums(traffic, np.ones(len(traffic.times)))
         pages: list[Page] = []

@@ -212,3 +212,10 @@ def test_a_proxy_that_sends_nearly_everything_does_not_hide_an_outage():
 
     service = Service({step: [proxied] for step in range(16)}, fields={"actor": "user"})
     assert service.run(2, proxied, BROKEN).paged == [("errors", "endpoint=/pay")]
+
+
+def test_a_small_place_does_not_recover_by_the_luck_of_a_few_events():
+    mix = ENDPOINTS | {"/pay": 0.004}
+    service = Service().run(80, failing(0.2, endpoint="/pay"), mix=mix)
+    harm = [a.status for a in service.alerts if a.labels["alertname"] == "OutcomeShift"]
+    assert harm == ["firing"]

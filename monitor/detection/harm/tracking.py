@@ -28,6 +28,9 @@ _ONE_ACTOR = 0.2
 """With less than this share of its evidence left without one actor, a chart starts afresh."""
 _RECOVERED, _NOTHING_UNUSUAL = 5.0, 1.5
 """In nats: for the usual rate against the harm's, and for an excess in the window."""
+ENOUGH_BAD = 10
+"""To tell a harm's size by one window. The windows with fewer that stand out overstate it, and the
+harm's true rate would then look like a recovery."""
 _LEAST_HARM, _STEADY = 1.6, np.array(0.01)
 """The charts' mildest ratio, and their least phi."""
 
@@ -199,7 +202,7 @@ class Tracker:
         episode.recovery = min(max(episode.recovery - float(gain), 0.0), 2 * _RECOVERED)
         observed, expected = counts(window)
         excess = float(excess_evidence(observed, expected * episode.level, episode.phi))
-        if excess > _RECOVERED and not episode.recovery:
+        if excess > _RECOVERED and observed >= ENOUGH_BAD and not episode.recovery:
             episode.ratio = math.sqrt(episode.ratio * observed / expected)
         episode.is_over = episode.recovery > _RECOVERED and excess < _NOTHING_UNUSUAL
 

@@ -15,7 +15,7 @@ from monitor.detection.harm.cases import Cases
 from monitor.detection.harm.measure import measure_harm, measure_level
 from monitor.detection.harm.model import OutcomeModel
 from monitor.detection.harm.scan import Scan
-from monitor.detection.harm.tracking import Episode, Recent, Tracker
+from monitor.detection.harm.tracking import ENOUGH_BAD, Episode, Recent, Tracker
 from monitor.detection.witnesses import Marked
 from monitor.engine.alerts.detector import Detector, Observation
 from monitor.engine.alerts.firing import HARM, Ending, Signal
@@ -33,8 +33,6 @@ _MOST_OPEN = 20
 """Bounds the alerts and their series. Further harms join the last alert."""
 _STALE = 4
 """A model is fitted again once one in so many of the baseline's blocks is new."""
-_ENOUGH_BAD = 10
-"""With fewer bad events in the window, a harm is told by all those since its onset."""
 _LONGEST_ABSENCE = 24
 """In windows. A small tenant may send nothing all night, and is no better for that."""
 _SAME_EVENTS = 0.6
@@ -222,7 +220,7 @@ class HarmDetector(Detector):
             if (lately := around & seen.view.fresh).any():
                 member.is_rolled_out = bool(inside[lately].mean() > 0.5)
             is_new = episode.steps < steps or not incident.steps
-            if is_new or cases.observed[episode.grade] @ inside < _ENOUGH_BAD:
+            if is_new or cases.observed[episode.grade] @ inside < ENOUGH_BAD:
                 cases = tracker.cases(last(episode.steps))
                 inside = select(episode.conditions, cases.marked.events)
             if incident.annotations and not cases.weights[inside].any():
