@@ -88,6 +88,10 @@ class Marked:
     def within_cap(self) -> Mask:
         return np.asarray(self.marks & SURPLUS == 0)
 
+    def scale_to(self, count: int) -> float:
+        """How many of a stream's `count` events there are for each that these rows stand for."""
+        return count / max(float(self.weights.sum()), 1.0)
+
     def heaviest(self, count: int = 1) -> float:
         """How many events the heaviest senders have between them."""
         if not self.roles.sender:

@@ -65,7 +65,7 @@ class Detectors:
         findings = self.shifts.judge(seen, units, searched, report.volume_ratio or 1.0)
         audits = self.violations.judge(seen, units, partition, declared, self.shifts.firing, firing)
         findings = [
-            replace(f, shown_as=_harm_behind(f, report.outcomes, units.all, seen)) for f in findings
+            replace(f, shown_as=_harm_behind(f, report.outcomes, units.all)) for f in findings
         ]
         report = replace(report, findings=tuple(findings), audits=audits)
         return replace(report, evidence=self._evidence(report, seen, units))
@@ -92,9 +92,7 @@ class Detectors:
         }
 
 
-def _harm_behind(
-    finding: Finding, harms: Sequence[Harm], samples: TwoSamples, seen: Observation
-) -> str | None:
+def _harm_behind(finding: Finding, harms: Sequence[Harm], samples: TwoSamples) -> str | None:
     """A harm changes the mix too: its bad events surge, and its good ones may drop."""
     fields = {condition.field for condition in finding.conditions}
     excess = samples.excess(finding.conditions)

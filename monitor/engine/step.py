@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from monitor.arrays import Snapshot
-from monitor.engine.alerts.detector import Observation
+from monitor.engine.alerts.detector import Observation, nothing_to_accept
 from monitor.engine.alerts.firing import Alerts
 from monitor.engine.detectors import Detectors
 from monitor.engine.fields import choose_fields
@@ -20,7 +20,6 @@ from monitor.engine.samples.units import Units
 from monitor.engine.samples.window import View, Window
 from monitor.engine.settings import EngineSettings
 from monitor.engine.time.calendar import Calendar
-from monitor.errors import UserError
 from monitor.events.schema import FieldUse, watched
 from monitor.fields.roles import Roles
 from monitor.partition.partition import UNIFORM, Partition
@@ -163,7 +162,7 @@ class Stepper:
         """A person says that this is the new normal."""
         kind = alert.labels["alertname"]
         if (detector := next((d for d in self.detectors.all if d.kind == kind), None)) is None:
-            raise UserError(f"A {kind} has no level to accept. It ends by itself, or can be muted.")
+            raise nothing_to_accept(kind)
         detector.accept(alert.labels)
         return self._update_alerts(seq, now)
 

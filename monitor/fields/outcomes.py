@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 from pydantic import AfterValidator, model_validator
 
 from monitor.arrays import Snapshot
-from monitor.events.conditions import Condition, Conditions, parse_subgroup
+from monitor.events.conditions import Condition, Conditions, from_records, parse_subgroup
 from monitor.events.values import category_of
 from monitor.settings import Section
 
@@ -88,7 +88,7 @@ class Outcome:
 
     @staticmethod
     def restore(saved: Snapshot) -> Outcome:
-        return Outcome(**{**saved, "when": tuple(map(Condition.from_record, saved["when"]))})
+        return Outcome(**{**saved, "when": from_records(saved["when"])})
 
 
 def _as_written(condition: Condition) -> tuple[str, Any]:

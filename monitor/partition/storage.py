@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from monitor.errors import UserError
-from monitor.events.conditions import Condition, Conditions
+from monitor.events.conditions import Conditions, from_records
 from monitor.partition.format_1 import Features, Hyperplane
 from monitor.partition.model.model import OUTPUT
 from monitor.partition.model.storage import SavedModel, checked_model, saved_model
@@ -139,7 +139,7 @@ def _moves(saved: _Partition) -> tuple[Split | Merge, ...]:
 
 def _question(move: _Split, saved: _Partition) -> Conditions | Hyperplane:
     if not isinstance(move.question, Hyperplane):
-        conditions = tuple(map(Condition.from_record, move.question))
+        conditions = from_records(move.question)
         if saved.model is None and any(c.field == OUTPUT for c in conditions):
             raise ValueError("it asks about a model, and has none")
         return conditions

@@ -22,7 +22,6 @@ _THRESHOLDS = 50
 """What the choice of a threshold is charged as. Neighbouring ones are nearly the same test: the
 best of them all is as extreme as the best of about this many independent ones."""
 THRESHOLD_COST = math.log(_THRESHOLDS)
-INTERVAL_COST = 2 * THRESHOLD_COST
 SHORT_LIST, LONGEST_LIST = 3, 6
 """Values in a finding: what reads at a glance, and what is written out in full."""
 _SLOPES = np.array([1.1, 2.0, 6.0, 1 / 1.1, 1 / 2.0, 1 / 6.0])[:, None, None]

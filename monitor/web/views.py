@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 from monitor.detection.finding import Finding, Flood, Harm, Level
 from monitor.engine.records import Audit, Evidence, WindowReport, rfc3339
 from monitor.engine.settings import EngineSettings
-from monitor.events.conditions import Condition
+from monitor.events.conditions import from_records
 from monitor.events.schema import FieldUse
 from monitor.outputs.series import level_values
 from monitor.web.filters import filters
@@ -73,9 +73,7 @@ def finding_view(news: News, window: WindowReport, examples: bool) -> Record:
 
 
 def with_filters(finding: Record, fields: Sequence[FieldUse]) -> Record:
-    where, bad = (
-        tuple(map(Condition.from_record, finding.get(key, ()))) for key in ("conditions", "bad")
-    )
+    where, bad = (from_records(finding.get(key, ())) for key in ("conditions", "bad"))
     others = [with_filters(other, fields) for other in finding.get("others", ())]
     return finding | {"filters": filters(where, bad, fields), "others": others}
 

@@ -38,7 +38,7 @@ class Observation:
     @cached_property
     def scale(self) -> float:
         """How many of the stream's events there are for each that the window stands for."""
-        return self.view.count / max(float(self.window.weights.sum()), 1.0)
+        return self.window.scale_to(self.view.count)
 
     @cached_property
     def history(self) -> History:
@@ -50,6 +50,10 @@ class Observation:
 
     def seconds_since(self, time: float | None) -> float | None:
         return None if time is None or self.time is None else abs(self.time - time)
+
+
+def nothing_to_accept(kind: str) -> UserError:
+    return UserError(f"A {kind} has no level to accept. It ends by itself, or can be muted.")
 
 
 class Detector(ABC):
@@ -83,9 +87,7 @@ class Detector(ABC):
 
     def accept(self, labels: Mapping[str, str]) -> None:
         """Take the level of a firing alert as normal."""
-        raise UserError(
-            f"A {self.kind} has no level to accept. It ends by itself, or can be muted."
-        )
+        raise nothing_to_accept(self.kind)
 
     @abstractmethod
     def snapshot(self) -> Snapshot: ...

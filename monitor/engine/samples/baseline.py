@@ -93,7 +93,7 @@ class Baseline:
             for block in self.blocks:  # those from a file grow old from the stream's start
                 block.end = pane.end if block.end is None else block.end
             marked = sample.marked(self.roles)
-            scale = pane.count / max(float(marked.weights.sum()), 1.0)
+            scale = marked.scale_to(pane.count)
             first_seq, heaviest = int(sample.seq.min()), scale * marked.heaviest()
             self.blocks.append(
                 Block(len(sample), pane.end_seq, pane.end, first_seq, scale, heaviest)

@@ -49,4 +49,4 @@ class Trail:
 
 def scale_of(pane: Pane, roles: Roles) -> float:
     """How many of the stream's events there were for each that the pane stands for."""
-    return pane.count / max(float(pane.sample.marked(roles).weights.sum()), 1.0)
+    return pane.sample.marked(roles).scale_to(pane.count)

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.events.conditions import Condition
+from monitor.events.conditions import from_records
 from monitor.partition.model.additive import Ramps
 from monitor.partition.model.boosting import Trees
 from monitor.partition.model.inputs import Inputs
@@ -71,7 +71,7 @@ def checked_model(saved: SavedModel) -> Model:
     """Raises ValueError."""
     shape = (len(saved.numeric),)
     centre, scale = _shaped(saved.centre, shape), _shaped(saved.scale, shape)
-    indicators = tuple(map(Condition.from_record, saved.indicators))
+    indicators = from_records(saved.indicators)
     inputs = Inputs(saved.numeric, centre, scale, indicators)
     return Model(inputs, tuple(_term(term, inputs) for term in saved.terms))
 
