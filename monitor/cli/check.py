@@ -8,12 +8,13 @@ from pathlib import Path
 from monitor import daemon
 from monitor.cli.preview import Preview
 from monitor.cli.run import default_config
-from monitor.cli.terminal import counted, note, say
+from monitor.cli.terminal import note, say
 from monitor.config import Config, load_config
 from monitor.engine.fields import notices_on, require_usable
 from monitor.errors import UserError
 from monitor.kafka.settings import KafkaSourceSettings
 from monitor.replay.recording import Files, Recording
+from monitor.replay.summary import counted
 from monitor.replay.tally import Tally
 
 TRIED = 10_000

@@ -4,7 +4,7 @@ import contextlib
 import sys
 from pathlib import Path
 
-from monitor.cli.terminal import counted, note, say, say_table
+from monitor.cli.terminal import note, say, say_table
 from monitor.config import load_config
 from monitor.detection.finding import Flood, Harm
 from monitor.engine.compare import compare as compare_events
@@ -12,6 +12,7 @@ from monitor.engine.records import WindowReport
 from monitor.errors import UserError
 from monitor.outputs.records import json_lines
 from monitor.replay import planning
+from monitor.replay.summary import counted
 from monitor.replay.tally import Tally
 from monitor.sources.files import read_file
 from monitor.web.pages import comparison_page

@@ -11,7 +11,7 @@ from monitor.cluster.sampling import draws
 from monitor.events.batch import Batch
 from monitor.events.columns import Events
 from monitor.kafka.client import Positions, TopicPartition
-from monitor.sources.kafka.buffer import Run
+from monitor.sources.kafka.runs import Run
 
 
 @dataclass

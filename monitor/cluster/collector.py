@@ -11,8 +11,8 @@ from monitor.cluster.sample_message import SampleMessage
 from monitor.cluster.sampling import draws
 from monitor.events.batch import Batch
 from monitor.kafka.client import Positions, TopicPartition, name_of
-from monitor.sources.kafka.buffer import Run
 from monitor.sources.kafka.merge import Merge
+from monitor.sources.kafka.runs import Run
 
 log = logging.getLogger(__name__)
 

@@ -6,24 +6,24 @@ from contextlib import closing
 from functools import partial
 from typing import Literal
 
-from monitor.cluster.fitter import Fitter
+from monitor.cluster.fitter import Fitter, SampleSource
 from monitor.cluster.leadership import Leadership, LeadershipLost
 from monitor.cluster.partition_message import PartitionFollower
-from monitor.cluster.samples import SampleSource
-from monitor.cluster.scorer import Scorer, ShareSource
-from monitor.cluster.state import TopicStore
+from monitor.cluster.scorer import AssignmentSource, Scorer
+from monitor.cluster.store import TopicStore
 from monitor.cluster.topics import Topics
 from monitor.config import Config
-from monitor.daemon.loop import READ_TIMEOUT, run_loop
+from monitor.daemon.loop import READ_TIMEOUT
+from monitor.daemon.running import run_loop
 from monitor.daemon.service import Service, serving
 from monitor.errors import UserError
 from monitor.hooks.settings import AlertSettings
 from monitor.kafka.client import KafkaFault
 from monitor.kafka.publisher import Publisher
+from monitor.kafka.reader import ProblemLog
 from monitor.kafka.settings import KafkaSourceSettings
 from monitor.outputs import catalog
 from monitor.outputs.settings import OutputSettings
-from monitor.sources.kafka.feed import ProblemLog
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ def _run_scorer(config: Config, topics: Topics, service: Service) -> None:
     output = config.output.model_copy(update={"alerts": None})
     config = config.model_copy(update={"output": output, "alerts": AlertSettings()})
     decoder = config.decoder()
-    source = ShareSource(topics, decoder, config.cluster.sample_per_second)
+    source = AssignmentSource(topics, decoder, config.cluster.sample_per_second)
     with closing(PartitionFollower(topics)) as follower:
         scorer = Scorer(source, follower, decoder, service.metrics)
         run_loop(config, service, source, lambda _: scorer, None)

@@ -23,29 +23,28 @@ from monitor.outputs import catalog
 from monitor.outputs.metrics import Metrics
 from monitor.outputs.topics import flush
 from monitor.sources.base import Source, SourceHealth
-from monitor.sources.kafka.buffer import Piece
 from monitor.sources.kafka.decoding import decode
-from monitor.sources.kafka.feed import Feed
-from monitor.sources.kafka.merge import joined
+from monitor.sources.kafka.group_reader import GroupReader
+from monitor.sources.kafka.runs import Piece, joined
 from monitor.sources.kafka.schemas import Schemas
 
 SAMPLE_LINGER = 0.5
 """Seconds. The fitter pays for each sample message, and alerts wait for them."""
 
 
-class ShareSource(Source):
+class AssignmentSource(Source):
     """The topic partitions that the group assigns to this scorer, as they come.
 
     Its position is the group's committed offsets. Call `forward` before each commit.
     """
 
     def __init__(self, topics: Topics, decoder: Decoder, sample_per_second: int) -> None:
-        self.group = Group(topics.source, share=True, watched=[topics.partition])
+        self.group = Group(topics.source, assigned_only=True, watched=[topics.partition])
         self._topics = topics
         schemas = Schemas(topics.source.schema_registry)
         self._decode = partial(decode, decoder=decoder, schemas=schemas)
         self._joined = False
-        self._feed = Feed(self.group)
+        self._reader = GroupReader(self.group)
         self._publisher = Publisher(topics.source)
         self.rate = SamplingRate(sample_per_second)
         self._accumulator = Accumulator()
@@ -57,7 +56,7 @@ class ShareSource(Source):
     def read(self, timeout: float) -> Batch:
         self._follow_group()
         pieces = {}
-        for fetched, run in self._feed.fetch_decoded(self._decode, timeout):
+        for fetched, run in self._reader.fetch_decoded(self._decode, timeout):
             self.rate.note(len(np.unique(run.offsets)), len(run.offsets))
             self._accumulator.add(fetched.topic_partition, run, fetched.stop, self.rate.value)
             pieces[fetched.topic_partition] = [Piece(run, slice(0, len(run.offsets)))]
@@ -74,25 +73,25 @@ class ShareSource(Source):
         return {}
 
     def commit(self) -> None:
-        self._feed.commit(self._feed.positions)
+        self._reader.commit(self._reader.positions)
 
     def health(self) -> SourceHealth:
         """It is not ready until it has its share, and so knows where it begins."""
-        health = self._feed.health(self._feed.positions)
-        self._joined = self._joined or self._feed.survey.owned is not None
+        health = self._reader.health(self._reader.positions)
+        self._joined = self._joined or self._reader.survey.owned is not None
         if self._joined or health.problem:
             return health
         return replace(health, problem="The scorer has not joined its consumer group yet.")
 
     def close(self) -> None:
-        self._feed.close()
+        self._reader.close()
         self._publisher.close()
         self.group.close()
 
     def _follow_group(self) -> None:
-        self._feed.follow_group()
-        self._accumulator.follow(self._feed.positions, self._feed.topic_ids)
-        survey, inputs = self._feed.survey, self._topics.source.topics
+        self._reader.follow_group()
+        self._accumulator.follow(self._reader.positions, self._reader.topic_ids)
+        survey, inputs = self._reader.survey, self._topics.source.topics
         if ends := [end for (topic, _), end in survey.ends.items() if topic in inputs]:
             self.rate.observe(survey.taken, sum(ends))
             self._publisher.require(*self._topics.plans(survey.ends))
@@ -105,7 +104,11 @@ class ShareSource(Source):
 
 class Scorer(Worker):
     def __init__(
-        self, source: ShareSource, follower: PartitionFollower, decoder: Decoder, metrics: Metrics
+        self,
+        source: AssignmentSource,
+        follower: PartitionFollower,
+        decoder: Decoder,
+        metrics: Metrics,
     ) -> None:
         self._metrics = metrics
         self._source, self._follower, self._decoder = source, follower, decoder

@@ -6,13 +6,23 @@ from typing import Any, get_args
 from pydantic import BaseModel, Field
 from pydantic.fields import FieldInfo
 
-from monitor.config.cluster import ClusterSettings
 from monitor.engine.settings import EngineSettings
 from monitor.formats.decoding import Decoder
 from monitor.hooks.settings import AlertSettings
+from monitor.kafka.settings import TopicName
 from monitor.outputs.settings import LogSettings, OutputSettings, StateSettings
+from monitor.settings import Section
 from monitor.sources.settings import SimulatedSourceSettings, SourceSettings
 from monitor.web.settings import ServerSettings
+
+
+class ClusterSettings(Section):
+    """How scorers and the fitter work together. Only `monitor run --role` reads this."""
+
+    sample_per_second: int = Field(default=10_000, ge=10)
+    """About how many events a second reach the fitter at most, from all scorers together."""
+    topic_prefix: TopicName | None = None
+    """How the names of the roles' own topics begin. By default, `source.group_id`."""
 
 
 class Config(EngineSettings):

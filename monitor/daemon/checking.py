@@ -15,7 +15,6 @@ from monitor.daemon.resuming import resume
 from monitor.daemon.worker import EngineWorker
 from monitor.daemon.writer import conflict
 from monitor.errors import UserError
-from monitor.formats.decoding import Decoder
 from monitor.hooks.calls import CallFailed
 from monitor.hooks.outbox import receivers
 from monitor.hooks.receiver import Receiver
@@ -71,8 +70,7 @@ def _state_problem(config: Config, path: Path) -> str | None:
     folder = Folder(path)
     try:
         if folder.load():
-            decoder = Decoder(config.fields, config.timezone)
-            resume(config, partial(EngineWorker, config, decoder), folder)
+            resume(config, partial(EngineWorker, config, config.decoder()), folder)
     except UserError as error:
         return str(error)
     return None

@@ -2,15 +2,14 @@
 
 import logging
 import time
-from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
 from monitor.checkpoint.format import Checkpoint
 from monitor.checkpoint.store import Store
 from monitor.config import Config
 from monitor.daemon.acting import carry_out
-from monitor.daemon.reporter import Reporter, log_start
-from monitor.daemon.resuming import MakeWorker, resume, source_path
+from monitor.daemon.reporter import Reporter
+from monitor.daemon.resuming import source_path
 from monitor.daemon.schedule import Schedule
 from monitor.daemon.service import Service
 from monitor.daemon.worker import Worker
@@ -18,18 +17,14 @@ from monitor.daemon.writer import Writer
 from monitor.engine.records import Results
 from monitor.errors import UserError
 from monitor.events.batch import Batch
-from monitor.hooks.outbox import Outbox, receivers
+from monitor.hooks.outbox import Outbox
 from monitor.outputs.sink import Delayed
 from monitor.sources.base import Source
 from monitor.web.actions import Action, Refused
-from monitor.web.board import Board
-from monitor.web.privacy import alert_names_ignored
 
 log = logging.getLogger(__name__)
 
 READ_TIMEOUT = 0.1
-COMMIT_EVERY = 5.0
-"""Without a checkpoint to write, a commit is cheap, so `state.interval` is cut to this."""
 DRAIN_ON_SIGNAL, DRAIN_AT_END = 3.0, 15.0
 """Seconds that hooks get to take what is left. Docker kills 10 s after it has asked."""
 
@@ -152,34 +147,3 @@ class Loop:
         while left and not self.service.stopping and time.monotonic() < deadline:
             left = self.outbox.drain(READ_TIMEOUT)
         return left
-
-
-def run_loop(
-    config: Config, service: Service, source: Source, make_worker: MakeWorker, store: Store | None
-) -> None:
-    """Resume from the store, open the source, and run until it ends or the service stops.
-
-    An exception from the source or the worker ends the loop as a crash would, with no checkpoint.
-    """
-    worker, saved = resume(config, make_worker, store)
-    board = Board(config, config.server.examples) if worker.engine else None
-    with ExitStack() as stack:
-        stack.enter_context(closing(source)).open(saved.position if saved else None)
-        writer = Writer(config, stack)
-        outbox = Outbox(receivers(config.alerts.hooks, service.page_url), service.metrics)
-        stack.callback(outbox.close)
-        if saved:
-            # Lines past the checkpoint are cut only if they are ours and will be written again.
-            if source.rereads and not saved.stopped:
-                writer.rewind(saved.outputs)
-            outbox.restore(saved.outbox)
-            outbox.mutes.restore(saved.mutes)
-            outbox.mutes.lift(lambda alert: alert_names_ignored(alert.record(), config.fields))
-            if board and saved.board:
-                board.restore(saved.board)
-        reporter = stack.enter_context(closing(Reporter(service, source, worker, board, outbox)))
-        if worker.engine:
-            log_start(config, worker.engine, resumed=saved is not None)
-        interval = config.state.interval.amount
-        schedule = Schedule(interval if store else min(interval, COMMIT_EVERY), service.metrics)
-        Loop(config, service, source, worker, writer, reporter, outbox, store, schedule).run()

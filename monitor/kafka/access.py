@@ -4,11 +4,11 @@ from collections.abc import Collection
 from contextlib import closing
 
 from monitor.errors import UserError
-from monitor.kafka.admin import ensure_topics
 from monitor.kafka.client import Admin, KafkaFault, TopicPartition, TopicPlan
 from monitor.kafka.diagnosis import missing_topics
 from monitor.kafka.libraries import open_admin, open_consumer, open_producer
 from monitor.kafka.settings import KafkaSourceSettings
+from monitor.kafka.topics import ensure_topics
 
 
 def readable_partitions(admin: Admin, settings: KafkaSourceSettings) -> list[TopicPartition]:

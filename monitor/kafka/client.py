@@ -165,8 +165,8 @@ class Consumer(ABC):
         """Ask for a share of these topics, without fetching from it."""
 
     @abstractmethod
-    def attend(self, seconds: float) -> None:
-        """Take part in the group for a while."""
+    def poll_group(self, seconds: float) -> None:
+        """Poll for a while, so that it takes part in any rebalance."""
 
     @abstractmethod
     def fetch(self, positions: Mapping[TopicPartition, int], timeout: float) -> list[Fetched]:

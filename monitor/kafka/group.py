@@ -53,16 +53,19 @@ class Survey:
 class Group:
     """A member of `settings.group_id`.
 
-    It offers every topic partition for reading, or with `share` only those assigned to it.
+    It offers every topic partition for reading, or with `assigned_only` those assigned to it.
     It also surveys the ends of the `watched` topics.
     """
 
     def __init__(
-        self, settings: KafkaSourceSettings, share: bool = False, watched: Sequence[str] = ()
+        self,
+        settings: KafkaSourceSettings,
+        assigned_only: bool = False,
+        watched: Sequence[str] = (),
     ) -> None:
         self.settings = settings
         self.survey = Survey()
-        self.share = share
+        self.assigned_only = assigned_only
         self._topics = [*settings.topics, *watched]
         self._consumer: Consumer | None = None
         self._admin: Admin | None = None
@@ -109,7 +112,7 @@ class Group:
         while not last:
             last = self._stopping.is_set()
             try:
-                self._take_part(attend=not last)
+                self._take_part(stay=not last)
             except Exception as fault:  # nothing may end this thread, or it would fail in silence
                 if not isinstance(fault, KafkaFault | UserError):
                     log.exception("The Kafka client failed, and is started anew.")
@@ -121,7 +124,7 @@ class Group:
                 last = self._stopping.wait(RETRY_INTERVAL)
         self._disconnect()
 
-    def _take_part(self, attend: bool) -> None:
+    def _take_part(self, stay: bool) -> None:
         if self._consumer is None:
             self._consumer = open_consumer(self.settings, self.settings.group_id)
         consumer = self._consumer
@@ -129,12 +132,12 @@ class Group:
         self._commit(consumer)
         self._fault = None
         self._tried.set()
-        if attend:
+        if stay:
             if not self._joined and self._readable():
                 consumer.join(self.settings.topics)
                 self._joined = True
             if self._joined:
-                consumer.attend(SURVEY_INTERVAL)
+                consumer.poll_group(SURVEY_INTERVAL)
             else:
                 self._stopping.wait(SURVEY_INTERVAL)
 
@@ -159,7 +162,7 @@ class Group:
             with self._lock:
                 self._to_commit = _without(self._to_commit, recreated)
         wanted: Collection[TopicPartition] = self._readable()
-        if self.share:
+        if self.assigned_only:
             wanted = before.starts if owned is None else owned
         starts = {each: at for each, at in before.starts.items() if each in wanted}
         starts = _without(starts, recreated)
@@ -179,7 +182,7 @@ class Group:
         self, consumer: Consumer, new: list[TopicPartition], first_ends: Positions
     ) -> Positions:
         committed = consumer.committed(new)
-        begun = set() if self.share else {topic for topic, _ in committed}
+        begun = set() if self.assigned_only else {topic for topic, _ in committed}
         # A topic partition added since the monitor first started holds nothing but news.
         old = [each for each in new if each in first_ends and each[0] not in begun]
         starts = consumer.offsets(new, client.EARLIEST)
@@ -187,7 +190,7 @@ class Group:
             starts |= {each: first_ends[each] for each in old}
         if isinstance(start, Span):
             starts |= consumer.offsets(old, max(0, client.milliseconds(time.time() - start.amount)))
-        if self.share:
+        if self.assigned_only:
             # At once, or `latest` would mean a later offset to the next owner.
             self.commit({each: at for each, at in starts.items() if each not in committed})
         return starts | committed
@@ -198,8 +201,8 @@ class Group:
             return
         own = {each: offset for each, offset in asked.items() if each in owned}
         if not own or consumer.commit(own):
-            # Without `share`, the rest is read here too, and may yet be assigned here.
-            done = asked if self.share else own
+            # Without `assigned_only`, the rest is read here too, and may yet be assigned here.
+            done = asked if self.assigned_only else own
             with self._lock:
                 self._to_commit = dict(self._to_commit.items() - done.items())
 

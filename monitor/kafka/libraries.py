@@ -9,30 +9,30 @@ from monitor.kafka.settings import KafkaSourceSettings
 
 def open_consumer(settings: KafkaSourceSettings, group: str | None = None) -> Consumer:
     if _wants_confluent(settings):
-        from monitor.kafka.confluent_client import ConfluentConsumer
+        from monitor.kafka.confluent.client import ConfluentConsumer
 
         return ConfluentConsumer(settings, group)
-    from monitor.kafka.python_client import PythonConsumer
+    from monitor.kafka.kafka_python.client import PythonConsumer
 
     return PythonConsumer(settings, group)
 
 
 def open_producer(settings: KafkaSourceSettings) -> Producer:
     if _wants_confluent(settings):
-        from monitor.kafka.confluent_client import ConfluentProducer
+        from monitor.kafka.confluent.client import ConfluentProducer
 
         return ConfluentProducer(settings)
-    from monitor.kafka.python_client import PythonProducer
+    from monitor.kafka.kafka_python.client import PythonProducer
 
     return PythonProducer(settings)
 
 
 def open_admin(settings: KafkaSourceSettings) -> Admin:
     if _wants_confluent(settings):
-        from monitor.kafka.confluent_admin import ConfluentAdmin
+        from monitor.kafka.confluent.admin import ConfluentAdmin
 
         return ConfluentAdmin(settings)
-    from monitor.kafka.python_admin import PythonAdmin
+    from monitor.kafka.kafka_python.admin import PythonAdmin
 
     return PythonAdmin(settings)
 

@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Sequence
 
 from monitor.errors import UserError
-from monitor.kafka.admin import ensure_topics
 from monitor.kafka.client import KafkaFault, Producer, TopicPlan, Unreachable
 from monitor.kafka.libraries import open_producer
 from monitor.kafka.settings import KafkaSourceSettings
+from monitor.kafka.topics import ensure_topics
 
 MOST_UNDER_WAY = 200_000
 """Messages. Beyond this, `send` waits."""

@@ -14,8 +14,26 @@ from monitor.kafka.settings import KafkaSourceSettings
 log = logging.getLogger(__name__)
 
 RETRY_INTERVAL = 2.0
+REPEAT_EVERY = 60.0
+"""Seconds between reminders of a problem that lasts."""
 SET_ASIDE_FOR = 5.0
 """Seconds. Longer than it takes the group to notice a new topic ID."""
+
+
+class ProblemLog:
+    """Says when a problem begins and ends, and now and then in between."""
+
+    def __init__(self) -> None:
+        self._said_at: float | None = None
+
+    def update(self, problem: str | None) -> None:
+        now = time.monotonic()
+        if problem and (self._said_at is None or now - self._said_at > REPEAT_EVERY):
+            log.error("%s Trying again until it works.", problem)
+            self._said_at = now
+        elif self._said_at is not None and not problem:
+            log.info("Kafka can be read again.")
+            self._said_at = None
 
 
 class _SetAside(NamedTuple):

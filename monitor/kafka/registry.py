@@ -19,7 +19,7 @@ _NOT_FOUND = (40401, 40402, 40403)
 """The registry's codes for a subject, a version and a schema. A wrong URL gets none of them."""
 
 
-class RegistryAway(Exception):
+class RegistryUnavailable(Exception):
     """The registry gave no verdict, so the message has to wait. This is a sentence for the user."""
 
 
@@ -59,7 +59,7 @@ class Registry:
             self._headers |= http.basic_login(settings.username, password)
 
     def schema(self, schema_id: int) -> Schema:
-        """Raises RegistryAway or UnknownSchema."""
+        """Raises RegistryUnavailable or UnknownSchema."""
         entry = self._entry(f"/schemas/ids/{schema_id}")
         references: dict[str, str] = {}
         if entry.schema_type != "JSON":  # which needs no schema to be read
@@ -67,7 +67,7 @@ class Registry:
         return Schema(entry.schema_type, entry.schema, references)
 
     def probe(self) -> None:
-        """Raises RegistryAway. An account may be barred from schemas that are not its own."""
+        """Raises RegistryUnavailable. An account may be barred from the schemas of others."""
         answer = self._ask("/schemas/ids/1")
         known = "schema" in answer.body or answer.body.get("error_code") in _NOT_FOUND
         if not known and answer.status != HTTPStatus.FORBIDDEN:
@@ -104,14 +104,14 @@ class Registry:
         try:
             return http.ask(url, self._headers, tls=self._tls)
         except http.NoAnswer as why:
-            raise RegistryAway(
+            raise RegistryUnavailable(
                 f"The Schema Registry cannot be reached ({why}); "
                 "check source.schema_registry, and that it is running."
             ) from None
 
-    def _away(self, answer: http.Answer) -> RegistryAway:
+    def _away(self, answer: http.Answer) -> RegistryUnavailable:
         refused = answer.status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
-        return RegistryAway(
+        return RegistryUnavailable(
             f"The Schema Registry gave no schema ({answer}); check "
             f"{'username and password' if refused else 'the url'} under source.schema_registry."
         )
@@ -120,6 +120,6 @@ class Registry:
 def registry_problem(settings: RegistrySettings) -> str | None:
     try:
         Registry(settings).probe()
-    except (RegistryAway, UserError) as fault:
+    except (RegistryUnavailable, UserError) as fault:
         return str(fault)
     return None

@@ -1,18 +1,22 @@
-"""Records appended to a file that may be rotated at any time."""
+"""Records appended to a file that may be rotated at any time, and is cut back after a crash."""
 
 import fcntl
+import json
 import logging
 import os
 import stat
+import zlib
 from contextlib import suppress
 from pathlib import Path
 
 from monitor.arrays import Snapshot
 from monitor.errors import UserError
-from monitor.outputs.rewinding import cut_back, end_on_a_whole_line, position_of
 from monitor.outputs.sink import Sink
 
 log = logging.getLogger(__name__)
+
+FINGERPRINT_BYTES = 4_096
+LONGEST_LINE = 16 * 2**20
 
 
 class FileSink(Sink):
@@ -31,7 +35,7 @@ class FileSink(Sink):
 
     def rewind(self, position: Snapshot) -> None:
         """Drop the lines after `position`, as the events behind them will be read again."""
-        if self._regular and not cut_back(self._file.fileno(), position, self._opening):
+        if self._regular and not _cut_back(self._file.fileno(), position, self._opening):
             log.warning(
                 "%s is not as the last checkpoint left it, so it is left as it is. "
                 "The records since that checkpoint will be written again.",
@@ -47,7 +51,7 @@ class FileSink(Sink):
         except OSError as error:
             if self._regular:
                 with suppress(OSError):
-                    end_on_a_whole_line(self._file.fileno(), self._opening)
+                    _end_on_a_whole_line(self._file.fileno(), self._opening)
             raise self._failure(error) from None
 
     def flush(self) -> Snapshot | None:
@@ -56,7 +60,7 @@ class FileSink(Sink):
             if not self._regular:
                 return None
             os.fsync(self._file.fileno())
-            return position_of(self._file.fileno())
+            return _position_of(self._file.fileno())
         except OSError as error:
             raise self._failure(error) from None
 
@@ -80,7 +84,7 @@ class FileSink(Sink):
             raise UserError(
                 f"another monitor writes to {self._path}; give each its own file"
             ) from None
-        end_on_a_whole_line(self._file.fileno(), self._opening)
+        _end_on_a_whole_line(self._file.fileno(), self._opening)
         sync_folder(self._path.parent)
 
     def _follow_rotation(self) -> None:
@@ -107,3 +111,59 @@ def sync_folder(path: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def _position_of(descriptor: int) -> Snapshot:
+    status = os.fstat(descriptor)
+    return {"length": status.st_size, "fingerprint": _fingerprint(descriptor, status.st_size)}
+
+
+def _cut_back(descriptor: int, position: Snapshot, opening: bytes) -> bool:
+    """Truncate at `position`, if this is still that file and only our records follow."""
+    length = position["length"]
+    if os.fstat(descriptor).st_size < length:
+        return False
+    if _fingerprint(descriptor, length) != position["fingerprint"]:
+        return False
+    with os.fdopen(descriptor, "rb", closefd=False) as file:
+        file.seek(length)
+        if not all(_is_ours(line, opening) for line in file):
+            return False
+    os.ftruncate(descriptor, length)
+    return True
+
+
+def _end_on_a_whole_line(descriptor: int, opening: bytes) -> None:
+    """Remove half a record of ours from the end. Any other last line only gets its newline."""
+    size = os.fstat(descriptor).st_size
+    if not size or os.pread(descriptor, 1, size - 1) == b"\n":
+        return
+    last = _bytes_before(descriptor, size, LONGEST_LINE).rpartition(b"\n")[2]
+    if _is_ours(last, opening) and not _is_whole(last):
+        os.ftruncate(descriptor, size - len(last))
+    else:
+        os.write(descriptor, b"\n")
+
+
+def _fingerprint(descriptor: int, length: int) -> int:
+    """Known by its contents, a file can move to another disk along with the state."""
+    if not length:
+        return os.fstat(descriptor).st_ino
+    return zlib.crc32(_bytes_before(descriptor, length, FINGERPRINT_BYTES))
+
+
+def _bytes_before(descriptor: int, end: int, most: int) -> bytes:
+    return os.pread(descriptor, min(end, most), max(0, end - most))
+
+
+def _is_ours(line: bytes, opening: bytes) -> bool:
+    # After a power cut, zeros stand where the last writes should be.
+    return line.startswith(opening) or opening.startswith(line.partition(b"\0")[0])
+
+
+def _is_whole(line: bytes) -> bool:
+    try:
+        json.loads(line)
+    except (ValueError, RecursionError):
+        return False
+    return True

@@ -18,12 +18,11 @@ from monitor.engine.settings import EngineSettings
 from monitor.events.schema import FieldUse
 from monitor.settings import HOUR
 from monitor.web import privacy, views
-from monitor.web.arrivals import Arrivals
 from monitor.web.health import Trouble
 from monitor.web.incident import Incident
 from monitor.web.trace import Trace
 from monitor.web.views import Record
-from monitor.web.warmup import Countdown
+from monitor.web.wall_clock import Arrivals, Countdown
 
 if TYPE_CHECKING:
     from monitor.engine.engine import Engine

@@ -39,7 +39,7 @@ class Trace(msgspec.Struct):
     def add(self, point: Point) -> None:
         self.newest = point
         if self.room:
-            self.points[-1] = _keener(self.points[-1], point)
+            self.points[-1] = _peak(self.points[-1], point)
         else:
             if len(self.points) >= self.limit:
                 self._shrink()
@@ -64,7 +64,7 @@ class Trace(msgspec.Struct):
         first, last = self.points[0].time, self.points[-1].time
         covered = math.inf if first is None or last is None else last - first
         if self.reach is None or covered < self.reach:
-            self.points = list(map(_keener, self.points[::2], self.points[1::2]))
+            self.points = list(map(_peak, self.points[::2], self.points[1::2]))
             self.stride *= 2
         else:
             del self.points[0]
@@ -73,5 +73,5 @@ class Trace(msgspec.Struct):
                 self.stride = max(1, self.stride // 2)
 
 
-def _keener(earlier: Point, later: Point) -> Point:
+def _peak(earlier: Point, later: Point) -> Point:
     return later if later.interest > earlier.interest else earlier

@@ -13,7 +13,7 @@ import yaml
 
 from monitor.checkpoint.folder import Folder
 from monitor.config import load_config
-from monitor.daemon.loop import run_loop
+from monitor.daemon.running import run_loop
 from monitor.daemon.service import serving
 from monitor.daemon.worker import EngineWorker
 from monitor.events.batch import Batch

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from kafka.record.default_records import DefaultRecordBatchBuilder
 
-from monitor.kafka import records
 from monitor.kafka.client import Fetched
-from monitor.kafka.record_batches import Codecs, Response
+from monitor.kafka.kafka_python import records
+from monitor.kafka.kafka_python.record_batches import Codecs, Response
 
 PLACE = ("events", 0)
 

@@ -6,8 +6,8 @@ import time
 import pytest
 from kafka.record.legacy_records import LegacyRecordBatchBuilder
 
-from monitor.kafka import python_internals
 from monitor.kafka.client import NO_STAMP
+from monitor.kafka.kafka_python import internals
 from monitor.sources.kafka import merge
 from tests.services.processes import PATIENCE, wait_for
 from tests.services.reading import numbered, numbers, read
@@ -81,7 +81,7 @@ def test_a_compacted_topic_written_with_transactions_is_read(compacted, open_sou
 def test_a_failure_inside_the_library_is_an_outage_with_its_cause(
     compacted, open_source, monkeypatch
 ):
-    monkeypatch.setattr(python_internals, "TESTED_RELEASES", "none")
+    monkeypatch.setattr(internals, "TESTED_RELEASES", "none")
     source = open_source(compacted[0])
     problem = wait_for(lambda: source.read(0.1) and source.health().problem, "the problem")
     assert "kafka-python client failed with RuntimeError" in problem

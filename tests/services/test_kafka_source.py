@@ -10,7 +10,7 @@ import pytest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import NewPartitions
 
-from monitor.kafka import python_internals
+from monitor.kafka.kafka_python import internals
 from monitor.kafka.libraries import open_consumer
 from monitor.kafka.settings import KafkaSourceSettings
 from monitor.sources.kafka import merge
@@ -69,7 +69,7 @@ def test_both_clients_fetch_the_same_as_plain_kafka_python(broker, monkeypatch, 
         return rows
 
     fetched = [fetch_all(client) for client in CLIENTS]
-    monkeypatch.setattr(python_internals, "TESTED_RELEASES", "none")
+    monkeypatch.setattr(internals, "TESTED_RELEASES", "none")
     plain = fetch_all("kafka-python")
     assert len(plain) == 1_993
     assert fetched == [plain, plain]

@@ -7,7 +7,7 @@ import pytest
 
 from monitor.checkpoint.format import Checkpoint
 from monitor.cluster.leadership import Leadership
-from monitor.cluster.state import CHUNK, TopicStore
+from monitor.cluster.store import CHUNK, TopicStore
 from monitor.cluster.topics import Topics
 from monitor.errors import UserError
 from monitor.kafka.publisher import Publisher

@@ -27,7 +27,7 @@ from monitor.events.limits import BadEvent
 from monitor.events.settings import FieldSettings
 from monitor.formats.decoding import Decoder
 from monitor.kafka.client import Fetched
-from monitor.kafka.registry import RegistryAway, registry_problem
+from monitor.kafka.registry import RegistryUnavailable, registry_problem
 from monitor.kafka.settings import RegistrySettings
 from monitor.sources.kafka import schemas
 from monitor.sources.kafka.decoding import decode
@@ -227,15 +227,15 @@ def test_without_the_setting_or_the_extra_the_format_and_the_cure_are_named(regi
 
 def test_a_wrong_url_and_a_schema_that_may_yet_arrive_reject_nothing(registry):
     messages = avro(registry, record("Event", n="int"), {"n": 1})
-    with pytest.raises(RegistryAway, match=r"404 Not Found.*the url"):
+    with pytest.raises(RegistryUnavailable, match=r"404 Not Found.*the url"):
         decoded(messages, registry, url=f"{registry.url}/wrong")
-    with pytest.raises(RegistryAway, match="lacks schema 99"):
+    with pytest.raises(RegistryUnavailable, match="lacks schema 99"):
         decoded([b"\0\0\0\0\x63abc"], registry, age=1)
 
 
 def test_a_trickle_of_junk_is_not_waited_for_again_and_again(registry, monkeypatch):
     known, began = Schemas(RegistrySettings(url=registry.url)), time.time()
-    for schema_id, (later, fault) in enumerate([(0, RegistryAway), (11, BadEvent)], 1):
+    for schema_id, (later, fault) in enumerate([(0, RegistryUnavailable), (11, BadEvent)], 1):
         monkeypatch.setattr(time, "time", lambda later=later: began + later)
         with pytest.raises(fault):
             known.to_json(b"\0\0\0\0%c junk" % schema_id, 1000 * time.time())

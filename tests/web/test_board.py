@@ -6,8 +6,8 @@ from pathlib import Path
 
 from monitor.engine.records import Alert, Results, Step
 from monitor.engine.settings import EngineSettings
-from monitor.web.arrivals import Arrivals
 from monitor.web.board import LIVE, WHOLE_RUN, Board
+from monitor.web.wall_clock import Arrivals
 from tests.web.scripted import START, Script, harm_in
 
 DOCS = Path(__file__).parents[2] / "docs" / "status-page.md"

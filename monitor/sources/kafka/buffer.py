@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections import deque
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arrays import Floats, Ints
-from monitor.events.batch import Batch, Rejection
-from monitor.events.columns import Categories, Events
+from monitor.arrays import Floats
+from monitor.sources.kafka.runs import Piece, Run
 
-Moments: TypeAlias = NDArray[np.complex128]
+MergeKeys: TypeAlias = NDArray[np.complex128]
 """Times to merge by. Numpy orders complex numbers by the real part and then the imaginary, so
 Kafka's timestamp can break the ties among events whose own time is in whole seconds."""
 
@@ -25,61 +21,9 @@ IDLE_AFTER = 1.0
 """Seconds of silence that make a caught-up topic partition idle."""
 TAIL = 16
 """How many of a buffer's newest events say how far it has come."""
-CELLS_PER_EVENT = 8
-"""Numbers kept beside an event's fields: its offset, its times and its turn."""
-BYTES_PER_OBJECT, BYTES_PER_COLUMN = 64, 400
 
 
-@dataclass(frozen=True)
-class Run:
-    """Consecutive events of one topic partition. Those of one message have the same offset."""
-
-    batch: Batch
-    """They are its rows from `first` on. Runs that were decoded together share one."""
-    offsets: Ints
-    stamps: Ints
-    rejected: Sequence[Rejection] = ()
-    first: int = 0
-    size: int = 0
-    """About how many bytes it takes. By default, all of the batch's."""
-
-    def __post_init__(self) -> None:
-        if not self.size:
-            object.__setattr__(self, "size", size_of(self.batch))
-
-    @property
-    def events(self) -> Events:
-        return self.batch.events.take(self._rows)
-
-    @property
-    def times(self) -> Floats | None:
-        return None if self.batch.times is None else self.batch.times[self._rows]
-
-    @property
-    def _rows(self) -> slice:
-        return slice(self.first, self.first + len(self.offsets))
-
-
-def size_of(batch: Batch) -> int:
-    """About how many bytes it takes."""
-    columns = batch.events.columns.values()
-    names = [column.names for column in columns if isinstance(column, Categories)]
-    texts = [*names, [each.raw for each in batch.rejected]]
-    in_texts = sum(sum(map(len, text)) + BYTES_PER_OBJECT * len(text) for text in texts)
-    in_ids = sum(map(sys.getsizeof, batch.ids or ()))
-    cells = len(batch.events) * (len(columns) + CELLS_PER_EVENT)
-    return 8 * cells + in_texts + in_ids + BYTES_PER_COLUMN * (len(columns) + 1)
-
-
-@dataclass(frozen=True)
-class Piece:
-    """Some rows of a run, with the rejected events that stood among them."""
-
-    run: Run
-    rows: slice
-
-
-def moments(run: Run) -> Moments:
+def merge_keys(run: Run) -> MergeKeys:
     """The events of a message share its earliest time, as no position lies between them."""
     times = run.stamps if (own := run.times) is None else own
     if (run.offsets[1:] == run.offsets[:-1]).any():
@@ -90,7 +34,7 @@ def moments(run: Run) -> Moments:
     return joined
 
 
-def turns(times: Moments) -> Moments:
+def turns(times: MergeKeys) -> MergeKeys:
     """When each event is due: never before the one ahead of it, and never at an absurd time.
 
     >>> turns(np.array([1, 2, 9e9, 4, 5, -9e9, 7, 8], complex)).real
@@ -102,7 +46,7 @@ def turns(times: Moments) -> Moments:
     median = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
     due = np.maximum.accumulate(np.minimum(times, median))
     # Even a long run of absurd times holds the buffer up only until sane ones follow.
-    capped: Moments = np.minimum(due, times[-TAIL:].max())
+    capped: MergeKeys = np.minimum(due, times[-TAIL:].max())
     return capped
 
 
@@ -143,8 +87,8 @@ class Buffer:
         self._runs: deque[Run] = deque()
         self._taken = 0
         """Rows of the first run that have been released."""
-        self._times: Moments = np.empty(0, np.complex128)
-        self._turns: Moments = self._times
+        self._times: MergeKeys = np.empty(0, np.complex128)
+        self._turns: MergeKeys = self._times
         self._arrivals: Floats = np.empty(0)
 
     @property
@@ -159,8 +103,8 @@ class Buffer:
         return min([*rejected, *run.offsets[:1].tolist()], default=None)
 
     @property
-    def frontier(self) -> np.complex128:
-        """No event still to come is due before this.
+    def watermark(self) -> np.complex128:
+        """In event time: no event still to come is due before this.
 
         While more are on their way, the last one's time is not believed until they bear it out.
         """
@@ -179,11 +123,11 @@ class Buffer:
             self._runs.append(run)
         if len(run.offsets):
             self.bursts.note(run, now)
-            self._times = np.concatenate([self._times, moments(run)])
+            self._times = np.concatenate([self._times, merge_keys(run)])
             self._turns = turns(self._times)
             self._arrivals = np.concatenate([self._arrivals, np.full(len(run.offsets), now)])
 
-    def release(self, until: np.complex128) -> tuple[list[Piece], Moments]:
+    def release(self, until: np.complex128) -> tuple[list[Piece], MergeKeys]:
         """Give up the events that are due by then, with their turns, and any run without events."""
         left = int(self._turns.searchsorted(until, "right"))
         due, self._turns = self._turns[:left], self._turns[left:]

@@ -13,7 +13,7 @@ from monitor.events.limits import BadEvent
 from monitor.formats.assembly import rejection
 from monitor.formats.decoding import Decoder
 from monitor.kafka.client import Fetched
-from monitor.sources.kafka.buffer import Run, size_of
+from monitor.sources.kafka.runs import Run, size_of
 from monitor.sources.kafka.schemas import MAGIC, Schemas, is_framed
 
 FEW_MESSAGES = 256
@@ -23,7 +23,7 @@ _first_byte = itemgetter(slice(1))
 
 
 def decode(fetched: Sequence[Fetched], decoder: Decoder, schemas: Schemas) -> list[Run]:
-    """One run for each. Raises RegistryAway."""
+    """One run for each. Raises RegistryUnavailable."""
     small = [number for number, each in enumerate(fetched) if len(each.values) < FEW_MESSAGES]
     groups = [small, *([number] for number in sorted({*range(len(fetched))} - {*small}))]
     runs: dict[int, Run] = {}

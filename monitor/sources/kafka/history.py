@@ -21,11 +21,11 @@ from monitor.kafka.client import (
 )
 from monitor.kafka.libraries import open_admin, open_consumer
 from monitor.kafka.reader import Reader
-from monitor.kafka.registry import RegistryAway
+from monitor.kafka.registry import RegistryUnavailable
 from monitor.kafka.settings import KafkaSourceSettings
-from monitor.sources.kafka.buffer import Run
 from monitor.sources.kafka.decoding import decode
 from monitor.sources.kafka.merge import Merge
+from monitor.sources.kafka.runs import Run
 from monitor.sources.kafka.schemas import Schemas
 
 FETCH_TIMEOUT = 0.1
@@ -107,7 +107,7 @@ class History:
         within = [each.until(self.ends[each.topic_partition]) for each in fetched]
         try:
             return decode(within, decoder, schemas)
-        except RegistryAway as away:
+        except RegistryUnavailable as away:
             raise UserError(str(away)) from None
 
     def _left(self, positions: Positions) -> int:

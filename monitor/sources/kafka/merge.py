@@ -5,17 +5,14 @@ the window on those of another; and where messages are keyed, a burst would look
 """
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
-from itertools import chain
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from monitor.arrays import Ints
-from monitor.events.batch import Batch, Offsets, Rejection
-from monitor.events.columns import Events
+from monitor.events.batch import Batch
 from monitor.kafka.client import Positions, TopicPartition
-from monitor.sources.kafka.buffer import IDLE_AFTER, NEVER, Buffer, Piece, Run
+from monitor.sources.kafka.buffer import IDLE_AFTER, NEVER, Buffer
+from monitor.sources.kafka.runs import Run, joined
 
 BUDGET = 2**26
 """Bytes held before the topic partitions with more than their share are paused."""
@@ -49,7 +46,7 @@ class Merge:
         return {
             each
             for each, buffer in self.buffers.items()
-            if buffer.size > share and buffer.frontier != NEVER
+            if buffer.size > share and buffer.watermark != NEVER
         }
 
     def release(self, behind: Mapping[TopicPartition, bool], surveyed: float) -> Batch:
@@ -66,13 +63,13 @@ class Merge:
             buffer.behind = is_behind
         waits = {each: _wait_for(self.buffers[each], surveyed) for each in behind}
         overdue = {wait: self._latest_by(surveyed - wait) for wait in set(waits.values())}
-        limits = [max(self.buffers[each].frontier, overdue[wait]) for each, wait in waits.items()]
+        limits = [max(self.buffers[each].watermark, overdue[wait]) for each, wait in waits.items()]
         return self._release_until(min(limits, default=NEVER))
 
     def release_in_order(self, unfinished: Collection[TopicPartition]) -> Batch:
         """The events that no event of the `unfinished` can come before. Nothing times out."""
-        frontiers = [self._buffer(each, 0).frontier for each in unfinished]
-        return self._release_until(min(frontiers, default=np.complex128(np.inf)))
+        watermarks = [self._buffer(each, 0).watermark for each in unfinished]
+        return self._release_until(min(watermarks, default=np.complex128(np.inf)))
 
     def excuse_silence(self, now: float) -> None:
         """Nothing could be fetched until now, so no topic partition counts as stalled for it."""
@@ -100,69 +97,3 @@ def _wait_for(buffer: Buffer, now: float) -> float:
     if now - buffer.heard >= (STALLED_AFTER if buffer.behind else idle_after):
         return LINGER
     return math.inf if buffer.behind else TRAILING_WAIT
-
-
-def joined(released: Mapping[TopicPartition, Sequence[Piece]], order: Ints | None = None) -> Batch:
-    """One batch of the pieces: end to end, or those rows of that in this order."""
-    rejected = [r for pieces in released.values() for piece in pieces for r in _rejected(piece)]
-    parts = [
-        (index, piece)
-        for index, pieces in enumerate(released.values())
-        for piece in pieces
-        if piece.rows.stop
-    ]
-    if not parts:
-        return Batch(rejected=rejected)
-    offsets = [piece.run.offsets[piece.rows] for _, piece in parts]
-    indices = np.repeat([index for index, _ in parts], list(map(len, offsets)))
-    order = np.arange(len(indices)) if order is None else order
-    pooled, places = _pooled([piece for _, piece in parts])
-    return replace(
-        _taken(pooled, places[order]),
-        offsets=Offsets(list(released), indices[order], np.concatenate(offsets)[order]),
-        rejected=rejected,
-    )
-
-
-def _pooled(pieces: Sequence[Piece]) -> tuple[Batch, Ints]:
-    """The events of the pieces, and where each stands among them.
-
-    Joining columns costs much for each part, so pieces that share a batch make one part.
-    """
-    sharing: dict[int, list[int]] = {}
-    for number, piece in enumerate(pieces):
-        sharing.setdefault(id(piece.run.batch), []).append(number)
-    rows = [piece.run.first + np.arange(piece.rows.start, piece.rows.stop) for piece in pieces]
-    parts = [
-        _taken(pieces[numbers[0]].run.batch, np.concatenate([rows[n] for n in numbers]))
-        for numbers in sharing.values()
-    ]
-    times = [part.times for part in parts if part.times is not None]
-    ids = [part.ids for part in parts if part.ids is not None]
-    counts = [part.counts for part in parts if part.counts is not None]
-    pooled = Batch(
-        Events.concat([part.events for part in parts]),
-        np.concatenate(times) if times else None,
-        list(chain(*ids)) if ids else None,
-        counts=np.concatenate(counts) if counts else None,
-    )
-    numbers = list(chain(*sharing.values()))
-    owners = np.repeat(numbers, [len(rows[n]) for n in numbers])
-    return pooled, np.argsort(owners, kind="stable")
-
-
-def _taken(batch: Batch, rows: Ints) -> Batch:
-    return Batch(
-        batch.events.take(rows),
-        None if batch.times is None else batch.times[rows],
-        None if batch.ids is None else list(map(batch.ids.__getitem__, rows.tolist())),
-        counts=None if batch.counts is None else batch.counts[rows],
-    )
-
-
-def _rejected(piece: Piece) -> list[Rejection]:
-    """Those before the next held event, so that a position never passes one still unreported."""
-    offsets, rows = piece.run.offsets, piece.rows
-    low = offsets[rows.start] if rows.start else -math.inf
-    high = offsets[rows.stop] if rows.stop < len(offsets) else math.inf
-    return [each for each in piece.run.rejected if low <= each.origin["offset"] < high]

@@ -12,7 +12,7 @@ import msgspec
 from monitor.errors import UserError
 from monitor.events import limits
 from monitor.events.limits import BadEvent
-from monitor.kafka.registry import Registry, RegistryAway, Schema, UnknownSchema
+from monitor.kafka.registry import Registry, RegistryUnavailable, Schema, UnknownSchema
 from monitor.kafka.settings import RegistrySettings
 
 MAGIC, HEADER = b"\0", 5
@@ -44,7 +44,7 @@ class Schemas:
         self._unknown: dict[int, tuple[float, str]] = {}
 
     def to_json(self, message: bytes, stamp: float) -> bytes:
-        """Raises BadEvent, RegistryAway, or UserError for an extra that is missing."""
+        """Raises BadEvent, RegistryUnavailable, or UserError for an extra that is missing."""
         if len(message) > limits.MOST_EVENT_BYTES:
             raise limits.too_large()
         schema_id, data = int.from_bytes(message[1:HEADER]), message[HEADER:]
@@ -67,7 +67,9 @@ class Schemas:
                 return self._converter(schema_id)
             except UnknownSchema as refusal:
                 if self._is_worth_a_wait(stamp / 1000, now):
-                    raise RegistryAway(f"The Schema Registry lacks schema {schema_id}.") from None
+                    raise RegistryUnavailable(
+                        f"The Schema Registry lacks schema {schema_id}."
+                    ) from None
                 if len(self._unknown) >= SCHEMAS_KEPT:
                     self._unknown.clear()
                 self._unknown[schema_id] = now, (why := str(refusal))

@@ -10,10 +10,11 @@ from monitor.events.batch import Batch
 from monitor.formats.decoding import Decoder
 from monitor.kafka.client import Positions, from_rows, to_rows
 from monitor.kafka.group import Group
+from monitor.kafka.reader import REPEAT_EVERY
 from monitor.kafka.settings import KafkaSourceSettings
 from monitor.sources.base import Source, SourceHealth
 from monitor.sources.kafka.decoding import decode
-from monitor.sources.kafka.feed import REPEAT_EVERY, Feed
+from monitor.sources.kafka.group_reader import GroupReader
 from monitor.sources.kafka.merge import Merge
 from monitor.sources.kafka.schemas import Schemas
 
@@ -29,47 +30,47 @@ class KafkaSource(Source):
     def __init__(self, settings: KafkaSourceSettings, decoder: Decoder) -> None:
         self._decode = partial(decode, decoder=decoder, schemas=Schemas(settings.schema_registry))
         self._group = Group(settings)
-        self._feed = Feed(self._group)
+        self._reader = GroupReader(self._group)
         self._merge = Merge()
         self._warned = -math.inf
 
     def open(self, position: Snapshot | None) -> None:
         self._group.start()
         saved = position or {"offsets": ()}
-        self._feed = Feed(self._group, from_rows(saved["offsets"]), saved.get("topic_ids"))
+        self._reader = GroupReader(self._group, from_rows(saved["offsets"]), saved.get("topic_ids"))
 
     def read(self, timeout: float) -> Batch:
-        feed, merge = self._feed, self._merge
-        if feed.follow_group():
+        reader, merge = self._reader, self._merge
+        if reader.follow_group():
             # No position may mix the offsets of the old topic with those of the new.
             return merge.release_in_order(())
         self._warn_of_others()
-        for fetched, run in feed.fetch_decoded(self._decode, timeout, merge.paused()):
+        for fetched, run in reader.fetch_decoded(self._decode, timeout, merge.paused()):
             merge.add(fetched.topic_partition, run, time.monotonic())
-        if feed.halted:
+        if reader.halted:
             merge.excuse_silence(time.monotonic())
         return merge.release(
-            {each: feed.behind(each) for each in feed.positions}, feed.survey.taken
+            {each: reader.behind(each) for each in reader.positions}, reader.survey.taken
         )
 
     def position(self) -> Snapshot:
-        return {"offsets": to_rows(self._released()), "topic_ids": dict(self._feed.topic_ids)}
+        return {"offsets": to_rows(self._released()), "topic_ids": dict(self._reader.topic_ids)}
 
     def commit(self) -> None:
-        self._feed.commit(self._released())
+        self._reader.commit(self._released())
 
     def health(self) -> SourceHealth:
-        return self._feed.health(self._released())
+        return self._reader.health(self._released())
 
     def close(self) -> None:
-        self._feed.close()
+        self._reader.close()
         self._group.close()
 
     def _released(self) -> Positions:
-        return self._feed.all_positions | self._merge.first_held()
+        return self._reader.all_positions | self._merge.first_held()
 
     def _warn_of_others(self) -> None:
-        if self._feed.survey.shared and time.monotonic() - self._warned > REPEAT_EVERY:
+        if self._reader.survey.shared and time.monotonic() - self._warned > REPEAT_EVERY:
             self._warned = time.monotonic()
             log.error(
                 "Another process is in the consumer group %r. Without a role, each monitor reads "

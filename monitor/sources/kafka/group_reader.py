@@ -1,4 +1,4 @@
-"""The messages of a consumer group's topics."""
+"""Read the topic partitions that a consumer group offers, and commit to it."""
 
 import logging
 import math
@@ -8,36 +8,18 @@ from collections.abc import Callable, Collection
 from monitor.kafka.client import Fetched, Positions, TopicPartition
 from monitor.kafka.diagnosis import missing_topics
 from monitor.kafka.group import Group, Survey
-from monitor.kafka.reader import RETRY_INTERVAL, Reader
-from monitor.kafka.registry import RegistryAway
+from monitor.kafka.reader import RETRY_INTERVAL, ProblemLog, Reader
+from monitor.kafka.registry import RegistryUnavailable
 from monitor.sources.base import SourceHealth
-from monitor.sources.kafka.buffer import Run
+from monitor.sources.kafka.runs import Run
 
 log = logging.getLogger(__name__)
 
-REPEAT_EVERY = 60.0
-"""Seconds between reminders of a problem that lasts."""
 REST_AFTER = 5.0
 """Seconds of silence after which nothing is fetched until a survey shows news."""
 
 
-class ProblemLog:
-    """Says when a problem begins and ends, and now and then in between."""
-
-    def __init__(self) -> None:
-        self._said_at: float | None = None
-
-    def update(self, problem: str | None) -> None:
-        now = time.monotonic()
-        if problem and (self._said_at is None or now - self._said_at > REPEAT_EVERY):
-            log.error("%s Trying again until it works.", problem)
-            self._said_at = now
-        elif self._said_at is not None and not problem:
-            log.info("Kafka can be read again.")
-            self._said_at = None
-
-
-class Feed:
+class GroupReader:
     """Reads what the group offers.
 
     `saved` positions win over its committed offsets, as long as their topics have the `topic_ids`.
@@ -81,14 +63,14 @@ class Feed:
         Returns whether a topic was recreated, so that its offsets begin again.
         """
         survey = self.survey = self.group.survey
-        known = self.positions if self.group.share else self.all_positions
+        known = self.positions if self.group.assigned_only else self.all_positions
         if recreated := self._recreated(survey):
             known = {each: offset for each, offset in known.items() if each[0] not in recreated}
             known |= {each: 0 for each in survey.starts if each[0] in recreated}
             self._reader.close()
         for topic in recreated:
             log.error(f"The topic {topic} was recreated, so it is read from its beginning.")
-        if not self.group.share:
+        if not self.group.assigned_only:
             self._saved = known
         self.topic_ids |= self._ids_in(survey)
         self._reader.positions = {each: known.get(each, at) for each, at in survey.starts.items()}
@@ -114,7 +96,7 @@ class Feed:
         fetched = self.fetch(timeout, paused)
         try:
             decoded = list(zip(fetched, decode(fetched), strict=True))
-        except RegistryAway as away:
+        except RegistryUnavailable as away:
             self._put_back = {
                 each.topic_partition: before[each.topic_partition] for each in fetched
             }

@@ -11,8 +11,9 @@ from kafka import errors
 
 from monitor.errors import UserError
 from monitor.events.names import suggestion
-from monitor.kafka import client, diagnosis, python_internals
+from monitor.kafka import client, diagnosis
 from monitor.kafka.client import milliseconds
+from monitor.kafka.kafka_python import internals
 from monitor.kafka.oauth import Tokens
 from monitor.kafka.settings import KafkaSourceSettings
 
@@ -25,11 +26,11 @@ _NUMERIC = ("_ms", "_bytes", "_size")
 
 def connect(kind: Any, settings: KafkaSourceSettings, **config: Any) -> Any:
     """A consumer, producer or admin client."""
-    python_internals.watch_logins()
+    internals.watch_logins()
     config = _connection_config(settings) | config | _properties(kind, settings)
     with translated_errors(settings), ExitStack() as on_failure:
         try:
-            connected = kind(**config, **python_internals.closing_config(kind, on_failure.callback))
+            connected = kind(**config, **internals.closing_config(kind, on_failure.callback))
         except (errors.KafkaConfigurationError, ValueError, TypeError, AssertionError) as error:
             if settings.properties:
                 raise diagnosis.bad_properties(settings, error) from None
@@ -114,7 +115,7 @@ def translated_errors(settings: KafkaSourceSettings) -> Iterator[None]:
         raise diagnosis.access_refused(error) from None
     except (errors.KafkaTimeoutError, errors.RetriableError):
         fault, login = diagnosis.why_unreachable(settings), settings.sasl
-        refused = login and python_internals.login_was_refused(login.username, began)
+        refused = login and internals.login_was_refused(login.username, began)
         if refused and isinstance(fault, client.Unreachable):
             fault = diagnosis.login_refused(settings)
         raise fault from None

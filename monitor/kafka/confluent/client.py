@@ -15,7 +15,7 @@ from confluent_kafka import KafkaError, KafkaException, Message
 
 from monitor.kafka import client, diagnosis
 from monitor.kafka.client import Fetched, Positions, TopicPartition, milliseconds
-from monitor.kafka.confluent_connection import NO_ANSWER, NO_TOPIC, Connection
+from monitor.kafka.confluent.connection import NO_ANSWER, NO_TOPIC, Connection
 from monitor.kafka.settings import KafkaSourceSettings
 
 LONGEST_BATCH = 2**20
@@ -102,7 +102,7 @@ class ConfluentConsumer(client.Consumer):
         with self._translated_errors():
             self._consumer.subscribe(list(topics), on_assign=assigned, on_revoke=revoked)
 
-    def attend(self, seconds: float) -> None:
+    def poll_group(self, seconds: float) -> None:
         until = time.monotonic() + seconds
         with self._translated_errors():
             while (left := until - time.monotonic()) > 0:

@@ -10,7 +10,7 @@ import numpy as np
 from crc32c import crc32c
 
 from monitor.kafka.client import Fetched, TopicPartition
-from monitor.kafka.records import split_records
+from monitor.kafka.kafka_python.records import split_records
 
 CHUNK = 4_096
 """Messages that are split together."""

@@ -10,10 +10,11 @@ import kafka
 from kafka import errors
 from kafka.coordinator.assignors.range import RangePartitionAssignor
 
-from monitor.kafka import client, diagnosis, python_internals
+from monitor.kafka import client, diagnosis
 from monitor.kafka.client import Fetched, Positions, TopicPartition, milliseconds
-from monitor.kafka.python_connection import TIMEOUT_MS, connect, translated_errors
-from monitor.kafka.record_batches import CHUNK
+from monitor.kafka.kafka_python import internals
+from monitor.kafka.kafka_python.connection import TIMEOUT_MS, connect, translated_errors
+from monitor.kafka.kafka_python.record_batches import CHUNK
 from monitor.kafka.settings import KafkaSourceSettings
 
 FOR_EVER_MS = 2**31 - 1
@@ -49,7 +50,7 @@ class PythonConsumer(client.Consumer, kafka.ConsumerRebalanceListener):  # type:
             # A poll sleeps this long if a response comes just as it begins.
             retry_backoff_ms=100 if group else 10,
         )
-        self._in_chunks = python_internals.read_in_chunks(self._consumer)
+        self._in_chunks = internals.read_in_chunks(self._consumer)
 
     def partitions(self, topic: str) -> list[TopicPartition]:
         with translated_errors(self._settings):
@@ -96,7 +97,7 @@ class PythonConsumer(client.Consumer, kafka.ConsumerRebalanceListener):  # type:
         with translated_errors(self._settings):
             self._consumer.subscribe(topics, listener=self)
 
-    def attend(self, seconds: float) -> None:
+    def poll_group(self, seconds: float) -> None:
         with translated_errors(self._settings):
             self._consumer.poll(milliseconds(seconds))
 

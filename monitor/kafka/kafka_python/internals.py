@@ -16,7 +16,7 @@ import kafka
 from kafka import errors
 
 from monitor.kafka.client import Fetched, TopicPartition, Unreadable
-from monitor.kafka.record_batches import Codecs, Response
+from monitor.kafka.kafka_python.record_batches import Codecs, Response
 
 TESTED_RELEASES = "3.0."
 

@@ -10,7 +10,7 @@ from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic  # type: 
 
 from monitor.kafka import client, diagnosis
 from monitor.kafka.client import CALL_TIMEOUT, TopicInfo, TopicPlan
-from monitor.kafka.confluent_connection import NO_ANSWER, NO_TOPIC, Connection
+from monitor.kafka.confluent.connection import NO_ANSWER, NO_TOPIC, Connection
 from monitor.kafka.settings import KafkaSourceSettings
 
 _DONE_ALREADY = {KafkaError.TOPIC_ALREADY_EXISTS, KafkaError.INVALID_PARTITIONS}

@@ -7,7 +7,7 @@ from kafka import KafkaAdminClient, errors
 
 from monitor.kafka import client, diagnosis
 from monitor.kafka.client import TopicInfo, TopicPlan
-from monitor.kafka.python_connection import TIMEOUT_MS, connect, translated_errors
+from monitor.kafka.kafka_python.connection import TIMEOUT_MS, connect, translated_errors
 from monitor.kafka.settings import KafkaSourceSettings
 
 

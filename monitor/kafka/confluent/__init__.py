@@ -1,0 +1,1 @@
+"""The client on confluent-kafka, which is an extra."""
