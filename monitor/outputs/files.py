@@ -49,7 +49,7 @@ class FileSink(Sink):
             while rest:
                 rest = rest[os.write(self._file.fileno(), rest) :]
         except OSError as error:
-            if self._regular:
+            if self._regular and not self._file.closed:  # as when no new file could be opened
                 with suppress(OSError):
                     _end_on_a_whole_line(self._file.fileno(), self._opening)
             raise self._failure(error) from None

@@ -153,3 +153,11 @@ def test_a_full_disk_is_named():
 def test_a_folder_is_refused(tmp_path):
     with pytest.raises(UserError, match=r"cannot write to .*Is a directory"):
         opened(tmp_path)
+
+
+def test_a_rotated_file_that_cannot_be_opened_again_is_a_clear_error(path):
+    with opened(path) as sink:
+        path.unlink()
+        path.mkdir()
+        with pytest.raises(UserError, match=r"cannot write to .*scores\.jsonl: Is a directory"):
+            sink.write(lines(0))
