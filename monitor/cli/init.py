@@ -35,8 +35,7 @@ _REST = """
 def init(samples: list[str], config_path: Path | None, since: str | None) -> None:
     loaded = load_config(config_path, True, reads_topics(samples)) if config_path else None
     sample = open_recording(samples, loaded, since, last=2 * planning.HEAD_EVENTS)
-    given = loaded.fields if loaded else None
-    config = Config(fields=given) if given else Config()
+    config = Config(fields=loaded.fields, timezone=loaded.timezone) if loaded else Config()
     if not config.fields.time:
         config = planning.with_guessed_time(sample, config)
     decoder, tally = config.decoder(), Tally(sample.name)
@@ -52,6 +51,9 @@ def init(samples: list[str], config_path: Path | None, since: str | None) -> Non
 
     say(f"# Made by `monitor init` from {head.events:,} events. Test it with `monitor check`.")
     say()
+    if config.timezone != Config().timezone:
+        say(_commented(f"timezone: {_quoted(config.timezone)}", "of the times that name none"))
+        say()
     if topics := topics_of(samples, loaded):
         source = section_lines("source", topics, None if samples else config_path)
     else:
@@ -90,6 +92,7 @@ def _fields(
     event_id = config.fields.id or (ids[0] if ids else None)
     yield from ("", "fields:")
     for key, value, why in (
+        ("pattern", config.fields.pattern, "how each line is laid out"),
         ("time", config.fields.time, "without this, time is the moment of arrival"),
         ("time_format", time_format, "how the times are written"),
         ("decimal", config.fields.decimal, "the decimal mark"),

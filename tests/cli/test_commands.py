@@ -63,6 +63,17 @@ def test_init_explains_each_field_in_a_config_that_passes_check(monitor):
     assert "FAILED" not in done.out
 
 
+def test_init_keeps_what_it_was_given_to_read_the_sample_with(monitor):
+    lines = (f"2026-03-04 10:{i // 60:02}:{i % 60:02} CST|till{i % 4}|${i % 9}" for i in range(300))
+    Path("sales.log").write_text("\n".join(lines))
+    pattern = r"(?P<time>[^|]+)\|(?P<till>\w+)\|\$(?P<amount>\d+)"
+    given = f"timezone: Asia/Shanghai\nfields: {{time: time, pattern: '{pattern}'}}"
+    Path("given.yaml").write_text(given)
+    Path("config.yaml").write_text(monitor("init", "sales.log", "--config", "given.yaml").out)
+    config = load_config(Path("config.yaml"))
+    assert (config.timezone, config.fields.pattern) == ("Asia/Shanghai", pattern)
+
+
 @pytest.mark.parametrize(
     "command", ["run x.yaml", "check x.yaml", "init x", "replay x --out o", "compare x x"]
 )
