@@ -12,7 +12,7 @@ import msgspec
 from monitor.cluster.topics import Topics
 from monitor.events.schema import FieldUse
 from monitor.kafka.client import CALL_TIMEOUT, Positions
-from monitor.kafka.reader import Reader
+from monitor.kafka.reader import ProblemLog, Reader
 from monitor.partition.partition import Partition
 
 log = logging.getLogger(__name__)
@@ -60,6 +60,9 @@ class PartitionFollower:
 
     def __init__(self, topics: Topics) -> None:
         self.latest: PartitionMessage | None = None
+        self.problem: str | None = None
+        """Why the newest cannot be read, so that scores are stale or missing."""
+        self._problems = ProblemLog()
         self._place = (topics.partition, 0)
         self._reader = Reader(topics.source)
         self._seen = 0
@@ -74,8 +77,10 @@ class PartitionFollower:
             for fetched in self._reader.fetch(0 if self.latest else 0.1):
                 self._seen, self._reader.positions = min(end, fetched.stop), {}
                 self._adopt(fetched.values[-1] if fetched.values else None)
-            if self.latest or time.monotonic() > deadline:
-                return
+            if self.latest or self._reader.problem or time.monotonic() > deadline:
+                break
+        self.problem = self._reader.problem if end and end != self._seen else None
+        self._problems.update(self.problem)
 
     def close(self) -> None:
         self._reader.close()

@@ -2,13 +2,13 @@
 
 import logging
 import time
+from collections.abc import Callable
 from contextlib import closing
-from functools import partial
 from typing import Literal
 
+from monitor.arrays import Snapshot
 from monitor.cluster.fitter import Fitter, SampleSource
 from monitor.cluster.leadership import Leadership, LeadershipLost
-from monitor.cluster.partition_message import PartitionFollower
 from monitor.cluster.scorer import AssignmentSource, Scorer
 from monitor.cluster.store import TopicStore
 from monitor.cluster.topics import Topics
@@ -45,48 +45,56 @@ def _run_scorer(config: Config, topics: Topics, service: Service) -> None:
     config = config.model_copy(update={"output": output, "alerts": AlertSettings()})
     decoder = config.decoder()
     source = AssignmentSource(topics, decoder, config.cluster.sample_per_second)
-    with closing(PartitionFollower(topics)) as follower:
-        scorer = Scorer(source, follower, decoder, service.metrics)
-        run_loop(config, service, source, lambda _: scorer, None)
+    run_loop(config, service, source, lambda _: Scorer(source, decoder, service.metrics), None)
 
 
 def _run_fitter(config: Config, topics: Topics, service: Service) -> None:
     config = config.model_copy(update={"output": OutputSettings(alerts=config.output.alerts)})
+    problems = ProblemLog()
+
+    def show(problem: str | None) -> None:
+        """Until the loop runs, and its reporter takes this over."""
+        service.health.beat()
+        service.health.problem = problem
+        service.metrics.set(catalog.SOURCE_UP, not problem)
+        problems.update(problem)
+
     with closing(Leadership(topics)) as leadership:
         leadership.group.start()
-        while _stand_by(leadership, service):
-            log.info("This is now the active fitter.")
-            service.metrics.set(catalog.FITTER_ACTIVE, 1)
+        while _stand_by(leadership, service, show):
             try:
                 _fit(config, topics, leadership, service)
             except LeadershipLost:
                 log.warning("Another fitter has taken over.")
             except KafkaFault as fault:
-                log.error("The checkpoint could not be read. %s", fault)
+                show(f"The checkpoint in {topics.state} could not be read. {fault}")
                 time.sleep(PAUSE_AFTER_FAULT)
 
 
 def _fit(config: Config, topics: Topics, leadership: Leadership, service: Service) -> None:
     # A publisher for this term alone, so that what it has not sent by the end is never sent.
     with closing(Publisher(topics.source)) as publisher:
+
+        def take_over(saved: Snapshot | None) -> Fitter:
+            """Only once the checkpoint is read: a fitter that cannot read it raises no alerts."""
+            log.info("This is now the active fitter.")
+            service.metrics.set(catalog.FITTER_ACTIVE, 1)
+            return Fitter(config, publisher, topics.partition, saved)
+
         source = SampleSource(topics, leadership, timed=bool(config.fields.time))
-        make_fitter = partial(Fitter, config, publisher, topics.partition)
-        run_loop(config, service, source, make_fitter, TopicStore(topics, leadership, publisher))
+        run_loop(config, service, source, take_over, TopicStore(topics, leadership, publisher))
 
 
-def _stand_by(leadership: Leadership, service: Service) -> bool:
+def _stand_by(leadership: Leadership, service: Service, show: Callable[[str | None], None]) -> bool:
     """Wait to become the leader. False if the process is to stop."""
     service.metrics.set(catalog.FITTER_ACTIVE, 0)
-    problems, told = ProblemLog(), False
+    told = False
     while not service.stopping:
         if leadership.offered():
             return True
         if leadership.taken and not told:
             log.info("Standing by, as another fitter is active.")
             told = True
-        service.health.beat()
-        service.health.problem = problem = leadership.problem
-        service.metrics.set(catalog.SOURCE_UP, not problem)
-        problems.update(problem)
+        show(leadership.problem)
         time.sleep(READ_TIMEOUT)
     return False

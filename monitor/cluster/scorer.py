@@ -40,6 +40,7 @@ class AssignmentSource(Source):
 
     def __init__(self, topics: Topics, decoder: Decoder, sample_per_second: int) -> None:
         self.group = Group(topics.source, assigned_only=True, watched=[topics.partition])
+        self.follower = PartitionFollower(topics)
         self._topics = topics
         schemas = Schemas(topics.source.schema_registry)
         self._decode = partial(decode, decoder=decoder, schemas=schemas)
@@ -79,12 +80,12 @@ class AssignmentSource(Source):
         """It is not ready until it has its share, and so knows where it begins."""
         health = self._reader.health(self._reader.positions)
         self._joined = self._joined or self._reader.survey.owned is not None
-        if self._joined or health.problem:
-            return health
-        return replace(health, problem="The scorer has not joined its consumer group yet.")
+        joining = None if self._joined else "The scorer has not joined its consumer group yet."
+        return replace(health, problem=health.problem or self.follower.problem or joining)
 
     def close(self) -> None:
         self._reader.close()
+        self.follower.close()
         self._publisher.close()
         self.group.close()
 
@@ -103,24 +104,17 @@ class AssignmentSource(Source):
 
 
 class Scorer(Worker):
-    def __init__(
-        self,
-        source: AssignmentSource,
-        follower: PartitionFollower,
-        decoder: Decoder,
-        metrics: Metrics,
-    ) -> None:
-        self._metrics = metrics
-        self._source, self._follower, self._decoder = source, follower, decoder
+    def __init__(self, source: AssignmentSource, decoder: Decoder, metrics: Metrics) -> None:
+        self._source, self._decoder, self._metrics = source, decoder, metrics
         self._serving: PartitionMessage | None = None
         self._seq = 0
 
     def process(self, batch: Batch, now: float) -> Results:
         self._metrics.set(catalog.SAMPLE_RATIO, self._source.rate.value)
         if not self._source.group.outage:
-            self._follower.update(self._source.group.survey.ends)
+            self._source.follower.update(self._source.group.survey.ends)
         results = Results(notices=self._decoder.take_notices())
-        if (published := self._follower.latest) is not self._serving:
+        if (published := self._source.follower.latest) is not self._serving:
             self._serve(published)
         if count := len(batch.events):
             scores = Scores(self._seq, count)

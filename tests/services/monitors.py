@@ -46,8 +46,11 @@ class Monitor(Program):
     def status(self, route):
         return get(f"http://{self.address}/{route}")[0]
 
+    def answer(self, route):
+        return get(f"http://{self.address}/{route}")[1]
+
     def scrape(self):
-        return Scrape(get(f"http://{self.address}/metrics")[1])
+        return Scrape(self.answer("metrics"))
 
     def wait_for_metric(self, name, value):
         self.wait_for(lambda: self.scrape()(name) == value, f"{name} to be {value}")
