@@ -44,7 +44,7 @@ class WindowSettings(Section):
     size: SpanSetting = Span(10_000)
     """How much of the stream the window holds."""
     step: SpanSetting | None = None
-    """How often to audit and refit. By default a fifth of `size`."""
+    """How often to judge the window. By default a fifth of `size`."""
     grace: DurationSetting | None = None
     """How long a timed step waits for stragglers. By default a tenth of the step, or 5s."""
     max_events: int = Field(default=100_000, ge=100, le=MOST_EVENTS)

@@ -199,7 +199,7 @@ class RegistrySettings(Section):
 
 
 class KafkaSourceSettings(Section):
-    """Kafka topics with one event in each message."""
+    """Kafka topics, whose messages hold JSON, lines of a log, OTLP, Avro or Protobuf."""
 
     type: Literal["kafka"] = "kafka"
     bootstrap_servers: Annotated[

@@ -90,7 +90,7 @@ MUTED = _gauge("alerts_muted", "Mutes that are in force.")
 # The baseline and the partition
 WARMUP = _gauge("warmup_progress_ratio", "How far the warm-up has come, from 0 to 1.")
 BASELINE_EVENTS = _gauge("baseline_events", "Events kept in the baseline.")
-REFIT_DURATION = _gauge("refit_duration_seconds", "Time that the latest audit and refit took.")
+REFIT_DURATION = _gauge("refit_duration_seconds", "Time that the latest step took, with its refit.")
 REFIT_FAILURES = _counter("refit_failures", "Refits that raised an error.")
 PARTITION_AGE = _gauge("partition_age_seconds", "Time since the serving partition was fitted.")
 PARTITION_STATES = _gauge("partition_states", "States in the serving partition.")
@@ -99,7 +99,7 @@ CONVERGED = _gauge("partition_converged", "1 if its fit ended with no split left
 
 # The source
 SOURCE_UP = _gauge("source_up", "0 while the source cannot be reached.")
-LAG = _gauge("source_lag_events", "Events waiting to be read.", "topic", "topic_partition")
+LAG = _gauge("source_lag_events", "Messages waiting to be read.", "topic", "topic_partition")
 LOST = _counter("source_lost_events", "Events that were gone before they could be read.")
 FITTER_ACTIVE = _gauge("fitter_active", "1 in the active fitter, and 0 in a standby.")
 SAMPLE_RATIO = _gauge("sample_ratio", "The share of its events that a scorer sends to the fitter.")

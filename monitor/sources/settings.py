@@ -20,7 +20,7 @@ class SimulatedSourceSettings(Section):
 
 
 class FileSourceSettings(Section):
-    """A file of JSON Lines, a JSON array, CSV, TSV or Parquet."""
+    """A log, or a file of JSON, CSV or Parquet."""
 
     type: Literal["file"] = "file"
     path: Path
@@ -30,7 +30,7 @@ class FileSourceSettings(Section):
 
 
 class StdinSourceSettings(Section):
-    """JSON or CSV on standard input."""
+    """A log, JSON or CSV on standard input."""
 
     type: Literal["stdin"] = "stdin"
 

@@ -33,7 +33,7 @@ def page():
         for section in sections:
             settings = dict(all_settings(section))
             kind = f", with `type: {settings.pop('type').default}`" if len(sections) > 1 else ""
-            parts += [f"## `{key}`{kind}\n", f"{one_line(section.__doc__)}\n"]
+            parts += [f"## `{key}`{kind}\n", f"{one_line(field.description or section.__doc__)}\n"]
             parts += [table(settings.items())] if settings else []
     return "\n".join(parts)
 
