@@ -3,7 +3,8 @@
 import itertools
 import struct
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any, TypeAlias
 
@@ -19,7 +20,23 @@ Cells: TypeAlias = Sequence[Any] | NDArray[Any]
 """The values of one field as they were parsed, one for each event."""
 
 _NUMBERS, _TEXT = list[float | None], list[str | bool | None]
-_WRITTEN_NUMBERS = msgspec.json.Decoder(list[int | float])
+
+
+@dataclass(frozen=True, eq=False)
+class Encoded(Sequence[Any]):
+    """Cells in dictionary encoding: row i holds `values[codes[i]]`."""
+
+    values: list[Any]
+    codes: Ints
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, row: Any) -> Any:
+        return self.values[self.codes[row]]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(as_list(self))
 
 
 def column_of(cells: Cells) -> Column:
@@ -44,9 +61,10 @@ class ColumnBuilder:
         self._codes: dict[object, int] = defaultdict(itertools.count().__next__)
 
     def add(self, cells: Cells) -> None:
-        is_text = self._codes and isinstance(cells, list) and cells and type(cells[0]) is str
-        numbers = None if is_text else _exact_numbers(cells)
-        self._parts.append(self._encode(as_list(cells)) if numbers is None else numbers)
+        if isinstance(cells, Encoded):
+            self._parts.append(self._part(cells.values).take(cells.codes))
+        else:
+            self._parts.append(self._part(cells))
 
     def column(self) -> Column:
         if not self._codes:
@@ -56,6 +74,12 @@ class ColumnBuilder:
         known = self._encode(distinct.tolist())
         codes = [known[distinct.searchsorted(p)] if p.dtype.kind == "f" else p for p in self._parts]
         return _categories(list(self._codes)).take(np.concatenate(codes))
+
+    def _part(self, cells: Cells) -> NDArray[Any]:
+        """Floats, or else codes."""
+        is_text = self._codes and isinstance(cells, list) and cells and type(cells[0]) is str
+        numbers = None if is_text else _exact_numbers(cells)
+        return self._encode(as_list(cells)) if numbers is None else numbers
 
     def _encode(self, values: list[Any]) -> Ints:
         try:
@@ -101,22 +125,9 @@ def numbers_in(cells: Cells) -> Floats | None:
         return np.array(floats, np.float64)
 
 
-def numbers_if_same(texts: Sequence[Any]) -> Sequence[Any]:
-    """The texts as numbers, which are quicker to work with, unless a spelling would be lost.
-
-    >>> numbers_if_same(["1.5", "20"]), numbers_if_same(["1.10", "20"])
-    ([1.5, 20], ['1.10', '20'])
-    """
-    try:
-        written = f"[{','.join(texts)}]".encode()
-        numbers = _WRITTEN_NUMBERS.decode(written)
-    except (TypeError, ValueError):
-        return texts
-    is_plain = len(numbers) == len(texts) and b"e" not in written and b"0.0000" not in written
-    return numbers if is_plain and msgspec.json.encode(numbers) == written else texts
-
-
 def as_list(cells: Cells) -> list[Any]:
+    if isinstance(cells, Encoded):
+        cells = np.fromiter(cells.values, object, len(cells.values)).take(cells.codes)
     if isinstance(cells, np.ndarray):
         # Nanosecond times would come out as bare integers.
         cells = cells.astype("datetime64[us]") if cells.dtype.kind == "M" else cells

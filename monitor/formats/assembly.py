@@ -13,7 +13,7 @@ from monitor.arrays import Floats, Ints
 from monitor.events import limits
 from monitor.events.arrivals import Arrivals
 from monitor.events.batch import Batch, Rejection
-from monitor.events.cells import ColumnBuilder, as_list
+from monitor.events.cells import Cells, ColumnBuilder, as_list
 from monitor.events.limits import BadEvent
 
 CHUNK = 512
@@ -36,10 +36,14 @@ class Chunk:
     unread: dict[int, BadEvent] = field(default_factory=dict)
     """By their index in the batch, the messages that are bad and were given no row."""
 
-    def cells(self, name: str) -> Any:
-        if name not in self.table:
-            self.table[name] = [None] * self.size
-        return self.table[name]
+    def cells(self, name: str) -> Cells:
+        cells: Cells = self.table[name] if name in self.table else [None] * self.size
+        return cells
+
+    def editable(self, name: str) -> list[Any]:
+        """The cells as a list, in which one may be set."""
+        cells = self.table[name] = as_list(self.cells(name))
+        return cells
 
 
 class Unread(NamedTuple):
@@ -97,21 +101,22 @@ class BatchBuilder:
         kept = np.arange(chunk.size)
         kept = np.delete(kept, list(chunk.faults)) if chunk.faults else kept
 
-        def accepted(cells: Any) -> Any:
-            return [cells[row] for row in kept.tolist()] if chunk.faults else cells
+        def accepted(cells: Cells) -> Cells:
+            if not chunk.faults:
+                return cells
+            if isinstance(cells, np.ndarray):
+                return cells[kept]
+            return list(map(as_list(cells).__getitem__, kept.tolist()))
 
         for name in names:
             if name not in self._columns:
                 self._columns[name] = ColumnBuilder(missing=self._size)
             cells = chunk.table.get(name)
-            if isinstance(cells, np.ndarray):
-                self._columns[name].add(cells[kept])
-            else:
-                self._columns[name].add(
-                    np.full(len(kept), np.nan) if cells is None else accepted(cells)
-                )
+            self._columns[name].add(
+                np.full(len(kept), np.nan) if cells is None else accepted(cells)
+            )
         self._times += [times[kept]] if self._timed else []
-        self._ids += accepted(as_list(chunk.cells(self._id_field))) if self._id_field else []
+        self._ids += as_list(accepted(chunk.cells(self._id_field))) if self._id_field else []
         self._messages.append(messages[kept])
         for name, row in chunk.first_rows.items():
             self._first_rows[name] = self._size + int(kept.searchsorted(row))

@@ -1,5 +1,6 @@
 """From messages to chunks of columns: the usual ones in bulk, the odd ones value by value."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Annotated, Any, TypeAlias, TypeVar
@@ -13,15 +14,19 @@ from monitor.events.lists import entries, holds_tags, lists_in
 from monitor.events.settings import FieldSettings
 from monitor.formats.assembly import CHUNK, Chunk, Unread, spread
 from monitor.formats.envelopes.strings import Strings
+from monitor.formats.json_columns import json_columns
+from monitor.formats.logs.access_columns import access_columns
 from monitor.formats.logs.lines import LineParser
 from monitor.formats.messages import Found, MessageReader, as_text, is_json
 from monitor.formats.shape import Shape
+from monitor.formats.spans import FEWEST_ROWS, MOST_ROWS
 
 _Message = TypeVar("_Message", str, bytes)
 _Bulk: TypeAlias = tuple[dict[str, Any], Sequence[int]]
 """Columns, and the odd rows that they leave empty."""
 _TEXT: TypeAlias = Annotated[str, msgspec.Meta(max_length=limits.MOST_VALUE_LENGTH)]
 _FLAT = dict[str, _TEXT | int | float | bool | None]
+_MOST_BLOCKS_UNTRIED = 30
 
 
 class Chunker:
@@ -43,20 +48,24 @@ class Chunker:
         self._lists: set[str] = set()
         """The fields that have held a list."""
         self._shape: Shape | None = None
+        self._backoff = _Backoff()
 
     def from_messages(self, messages: Sequence[bytes]) -> Iterator[Chunk]:
-        for first, part in _parts(messages):
-            bulk = self._by_shape(part) if is_json(part[0]) else self._by_layout(_as_lines(part))
-            yield self._chunk(part, first, bulk, self._messages.read)
+        def by_column(part: Sequence[bytes]) -> _Bulk | None:
+            is_log = not is_json(part[0])
+            return self._access_columns(_as_lines(part)) if is_log else self._json_columns(part)
+
+        def by_row(part: Sequence[bytes]) -> _Bulk:
+            return self._by_shape(part) if is_json(part[0]) else self._by_layout(_as_lines(part))
+
+        return self._chunks(messages, by_column, by_row, self._messages.read)
 
     def from_json(self, messages: Sequence[bytes]) -> Iterator[Chunk]:
-        for first, part in _parts(messages):
-            yield self._chunk(part, first, self._by_shape(part), self._messages.read_json)
+        return self._chunks(messages, self._json_columns, self._by_shape, self._messages.read_json)
 
     def from_log(self, events: Sequence[str], strict: bool) -> Iterator[Chunk]:
         read = partial(self._messages.read_text, strict=strict)
-        for first, part in _parts(events):
-            yield self._chunk(part, first, self._by_layout(part), read)
+        return self._chunks(events, self._access_columns, self._by_layout, read)
 
     def from_rows(self, rows: Sequence[Mapping[Any, Any]]) -> Chunk:
         chunk = Chunk({}, len(rows))
@@ -71,6 +80,31 @@ class Chunker:
             if may_hold_lists and isinstance(cells, list) and list in map(type, cells):
                 self._lists.add(name)
         return self._opened(chunk)
+
+    def _chunks(
+        self,
+        messages: Sequence[_Message],
+        by_column: Callable[[Sequence[_Message]], _Bulk | None],
+        by_row: Callable[[Sequence[_Message]], _Bulk],
+        read: Callable[[_Message], Found],
+    ) -> Iterator[Chunk]:
+        """Three ways to the same events, of which each is slower and takes more than the last."""
+        for first, block in _parts(messages, MOST_ROWS):
+            if len(block) >= FEWEST_ROWS and self._backoff.is_over():
+                if bulk := by_column(block):
+                    self._backoff = _Backoff()
+                    yield self._chunk(block, first, bulk, read)
+                    continue
+                self._backoff.begin()
+            for start, part in _parts(block, CHUNK):
+                yield self._chunk(part, first + start, by_row(part), read)
+
+    def _json_columns(self, messages: Sequence[bytes]) -> _Bulk | None:
+        table = json_columns(messages, set(self._catalog.paths), self._fields.id)
+        return (table, ()) if table else None
+
+    def _access_columns(self, lines: Sequence[str]) -> _Bulk | None:
+        return None if self.lines.stated else access_columns(lines, self._catalog.seen)
 
     def _by_shape(self, messages: Sequence[bytes]) -> _Bulk:
         if not self._shape or self._shape.size != len(self._catalog.paths) + len(self._lists):
@@ -139,7 +173,8 @@ class Chunker:
         for row, event in events:
             if event.keys() <= seen and _is_flat(event):  # as most lines of a log are
                 for name, value in event.items():
-                    (table[name] if name in table else chunk.cells(name))[row] = value
+                    cells = table.get(name)
+                    (cells if type(cells) is list else chunk.editable(name))[row] = value
                 continue
             try:
                 self._write(chunk, row, leaves(event), literal)
@@ -154,7 +189,22 @@ class Chunker:
                 chunk.first_rows[name], known = row, known + 1
             if type(value) is list:
                 self._lists.add(name)
-            chunk.cells(name)[row] = value
+            chunk.editable(name)[row] = value
+
+
+class _Backoff:
+    """After each failure in a row, more blocks are left untried."""
+
+    def __init__(self) -> None:
+        self._failures = self._left = 0
+
+    def begin(self) -> None:
+        self._left = min(self._failures, _MOST_BLOCKS_UNTRIED)
+        self._failures += 1
+
+    def is_over(self) -> bool:
+        self._left -= 1
+        return self._left < 0
 
 
 def _is_flat(event: Mapping[Any, Any]) -> bool:
@@ -165,8 +215,10 @@ def _is_flat(event: Mapping[Any, Any]) -> bool:
     return True
 
 
-def _parts(messages: Sequence[_Message]) -> Iterator[tuple[int, Sequence[_Message]]]:
-    return ((i, messages[i : i + CHUNK]) for i in range(0, len(messages), CHUNK))
+def _parts(messages: Sequence[_Message], most: int) -> Iterator[tuple[int, Sequence[_Message]]]:
+    """Of about equal length, each with the index of its first message."""
+    length = math.ceil(len(messages) / math.ceil(len(messages) / most)) if messages else 1
+    return ((i, messages[i : i + length]) for i in range(0, len(messages), length))
 
 
 def _as_lines(messages: Sequence[bytes]) -> list[str]:

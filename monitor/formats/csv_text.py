@@ -1,27 +1,27 @@
 """CSV and TSV."""
 
 import csv
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
-from monitor.arrays import Ints
 from monitor.events import limits
 from monitor.events.batch import Batch
-from monitor.events.cells import numbers_if_same
 from monitor.events.limits import BadEvent
 from monitor.formats.assembly import CHUNK, Chunk
-from monitor.formats.csv_clean import SURELY_SMALL, clean_columns
+from monitor.formats.csv_columns import SURELY_SMALL, csv_columns
 from monitor.formats.csv_layout import Layout, find_layout, used_width
 from monitor.formats.csv_numbers import plain_cells
 from monitor.formats.framing import LineFraming, located
+from monitor.formats.spans import MOST_ROWS
 
 SAMPLE_LINES = 1_000
 """The layout is found from these."""
+FEWEST_LINES = 100
+"""Fewer are quicker to read one by one."""
 
 
 class Csv(LineFraming):
@@ -65,14 +65,23 @@ class _Rows:
 
     def __iter__(self) -> Iterator[Chunk]:
         while (start := self.used) < len(self.lines):
-            part = self.lines[start : start + CHUNK]
-            if columns := clean_columns(part, self.layout):
-                self.used += len(part)
-                yield self._chunk(columns, np.arange(start, self.used), {})
-            else:
-                yield self._one_by_one(start + len(part))
-            if self.used < start + len(part):
-                return  # the last row is unfinished
+            stop = min(start + MOST_ROWS, len(self.lines))
+            if whole := self._by_column(stop):
+                yield whole
+            while self.used < stop:  # so that a bad line slows only its neighbours
+                until = min(self.used + CHUNK, stop)
+                yield self._by_column(until) or self._one_by_one(until)
+                if self.used < until:
+                    return  # the last row is unfinished
+
+    def _by_column(self, until: int) -> Chunk | None:
+        start, lines = self.used, self.lines[self.used : until]
+        ids = self.names.index(self.id_field) if self.id_field in self.names else None
+        if len(lines) < FEWEST_LINES or not (columns := csv_columns(lines, self.layout, ids)):
+            return None
+        self.used = until
+        table = dict(zip(self.names, columns, strict=True))
+        return Chunk(table, len(lines), messages=np.arange(start, until))
 
     @cached_property
     def _text(self) -> list[str]:
@@ -95,18 +104,12 @@ class _Rows:
             self.used = stop
             if stop >= until:
                 break
-        columns = [cells[i::width] for i in range(width)] if cells else []
-        return self._chunk(columns, np.array(starts, int), unread)
-
-    def _chunk(self, columns: list[list[str]], lines: Ints, unread: dict[int, BadEvent]) -> Chunk:
-        table: dict[str, Sequence[Any]] = dict(zip(self.names, columns, strict=False))
-        for name, mark in zip(table, self.layout.marks, strict=False):
-            cells = table[name]
-            if mark == "point" and name != self.id_field and cells and cells[0][-1:].isdigit():
-                table[name] = numbers_if_same(cells)
-            if mark and table[name] is cells:
-                table[name] = plain_cells(cells, mark)
-        return Chunk(table, len(lines), messages=lines, unread=unread)
+        table = {}
+        for i, (name, mark) in enumerate(zip(self.names, self.layout.marks, strict=True)):
+            table[name] = plain_cells(cells[i::width], mark) if mark else cells[i::width]
+        return Chunk(
+            table if cells else {}, len(starts), messages=np.array(starts, int), unread=unread
+        )
 
 
 def _records(

@@ -16,7 +16,7 @@ _SCALAR: Any = str | int | float | bool | None
 _LEAF: Any = _SCALAR | list[_SCALAR | list[_SCALAR] | dict[str, _SCALAR]]
 _DEEPEST_LEAF = limits.MOST_DEPTH - 2
 """A leaf may hold two more levels. What fits the shape is thus within the limit on depth."""
-_SURELY_SMALL = 5 * limits.MOST_EVENT_FIELDS
+SURELY_SMALL = 5 * limits.MOST_EVENT_FIELDS
 """A field takes five bytes at the least, so a message this short is within the limits on size."""
 _MOST_WORDS, _MOST_LETTERS = 100, 4_000
 _ROWS_BETWEEN_LEARNING = 10_000
@@ -43,8 +43,8 @@ class Shape:
     def parse(self, messages: Sequence[bytes]) -> tuple[dict[KeyPath, list[Any]], list[int]]:
         """The values at each path, and the rows that do not fit, which hold None throughout."""
         plain = messages
-        if max(map(len, messages), default=0) > _SURELY_SMALL:
-            plain = [b"" if len(message) > _SURELY_SMALL else message for message in messages]
+        if max(map(len, messages), default=0) > SURELY_SMALL:
+            plain = [b"" if len(message) > SURELY_SMALL else message for message in messages]
         rows: list[Any] = []
         odd = []
         has_new_words = not self._words

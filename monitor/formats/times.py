@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.events.cells import Cells, as_list, numbers_in
+from monitor.events.cells import Cells, Encoded, as_list, numbers_in
 from monitor.events.values import category_of, number_of
 from monitor.formats import minutes
 from monitor.formats.dates import SPREADSHEET_DAY_ZERO, parse_written_time
@@ -61,6 +61,8 @@ class TimeReader:
 
     def read(self, cells: Cells) -> Floats:
         """NaN where a value is missing or no time; `problem` says why."""
+        if isinstance(cells, Encoded):
+            return self.read(cells.values).take(cells.codes)
         has_unit = not self.format or ("%" not in self.format and self.format != "spreadsheet")
         if has_unit and (numbers := numbers_in(cells)) is not None:
             seconds = self._from_epoch(numbers)

@@ -276,11 +276,6 @@ def test_rows_split_in_bulk_equal_rows_read_one_by_one(rows, end):
         lines = [n for batch in batches if batch.events for n in batch.lines.tolist()]
         return categories(batches), lines_of(batches), lines
 
-    with mock.patch("monitor.formats.csv_text.CHUNK", 2):
+    with mock.patch.multiple("monitor.formats.csv_text", CHUNK=2, FEWEST_LINES=1):
         in_bulk = reading()
-    with mock.patch.multiple(
-        "monitor.formats.csv_text",
-        clean_columns=lambda *_: None,
-        numbers_if_same=lambda cells: cells,
-    ):
-        assert in_bulk == reading()
+    assert in_bulk == reading()

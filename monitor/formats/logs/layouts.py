@@ -53,13 +53,23 @@ _END = r"(?![^ ])"
 _MESSAGE = r"(?P<message>.*+)"
 _PRIORITY = r"<(?P<priority>\d{1,3}+)>"
 
+ACCESS_PIECES = {
+    "client": r"(?:(?P<host>[^ ]++) (?=[^ ]++ [^ ]++ [^ \[]++ ))??"
+    rf"(?P<client_ip>[^ ,]++)(?:, [^ ,]++)*+ [^ ]++ {_word('user')} ",
+    "time": rf"{_BRACKETED_TIME} ++",
+    "request": REQUEST,
+    "status": rf" {_STATUS} ",
+    "bytes": _number("bytes"),
+    "referer": rf"(?: {_REFERER})?+",
+    "user_agent": rf"(?: {_quoted('user_agent')})?+",
+    "end": r'(?: "(?:-|(?P<forwarded_for>[\da-fA-F:]*+[.:]?+[\da-fA-F.:, ]*+))")?+'
+    rf"(?: (?P<request_time>\d++\.\d++){_END})?+{_END}(?P<extras> .++)?+",
+}
 ACCESS = _layout(
     "an access log",
-    r"(?:(?P<host>[^ ]++) (?=[^ ]++ [^ ]++ [^ \[]++ \[))??",
-    rf"(?P<client_ip>[^ ,]++)(?:, [^ ,]++)*+ [^ ]++ {_word('user')} {_BRACKETED_TIME} ++",
-    rf"{REQUEST} {_STATUS} {_number('bytes')}(?: {_REFERER} {_quoted('user_agent')})?+",
-    r'(?: "(?:-|(?P<forwarded_for>[\da-fA-F:]*+[.:]?+[\da-fA-F.:, ]*+))")?+',
-    rf"(?: (?P<request_time>\d++\.\d++){_END})?+{_END}(?P<extras> .++)?+",
+    *(ACCESS_PIECES[name] for name in ("client", "time", "request", "status", "bytes")),
+    rf"(?: {_REFERER} {_quoted('user_agent')})?+",  # both or neither
+    ACCESS_PIECES["end"],
 )
 REQUEST_LAYOUTS = (
     _layout(

@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from monitor.events.cells import numbers_if_same
 from monitor.events.patterns import compile_pattern
 from monitor.events.settings import FieldSettings
 from monitor.formats.logs import containers, logfmt
@@ -18,7 +17,7 @@ PLAIN = "lines of text with no time"
 
 _COLOUR = re.compile(r"\x1b\[[\d;]{0,20}+m")
 _PARAMETER = re.compile(r' ([^ ="\]]++)="((?:[^"\\]++|\\.)*+)"')
-_SURELY_SMALL = 8_192
+SURELY_SMALL = 8_192
 _PROBED = 4
 """How many lines of a chunk are tried before it is taken to be in another layout."""
 
@@ -57,8 +56,8 @@ class LineParser:
         if not any(map(match, lines[:_PROBED])):
             return None
         matches = list(map(match, lines))
-        if "\n" in "".join(lines) or max(map(len, lines)) > _SURELY_SMALL:
-            plain = ("\n" not in line and len(line) <= _SURELY_SMALL for line in lines)
+        if "\n" in "".join(lines) or max(map(len, lines)) > SURELY_SMALL:
+            plain = ("\n" not in line and len(line) <= SURELY_SMALL for line in lines)
             matches = [found if ok else None for found, ok in zip(matches, plain, strict=True)]
         blank = (None,) * layout.pattern.groups
         # One flat list, as a tuple for each row would keep the garbage collector busy.
@@ -71,10 +70,7 @@ class LineParser:
                 cells += blank
                 odd.append(row)
         columns = ((name, cells[i - 1 :: len(blank)]) for name, i in names.items())
-        table = {name: column for name, column in columns if any(column)}
-        if layout is ACCESS and all(table.get("bytes", [None])):
-            table["bytes"] = list(numbers_if_same(table["bytes"]))
-        return table, odd
+        return {name: column for name, column in columns if any(column)}, odd
 
     def starts(self, lines: Sequence[str], timed: bool) -> list[bool]:
         """Which lines start an event. In a log that is `timed`, those with no time do not."""
@@ -88,14 +84,14 @@ class LineParser:
     def _parse_line(self, line: str) -> tuple[str, dict[str, Any]]:
         if self.stated:
             match = self.stated.pattern.match(line)
-            return (self.stated.name, _present(match)) if match else (PLAIN, {"message": line})
+            return (self.stated.name, present(match)) if match else (PLAIN, {"message": line})
         line = _as_typed(line)
         if pairs := logfmt.parse_logfmt(line):
             return LOGFMT, pairs
         for layout in LAYOUTS:
             if match := layout.pattern.match(line):
-                return layout.name, _completed(_present(match))
-        event = _completed(parse_application_line(line, self._year_first))
+                return layout.name, completed(present(match))
+        event = completed(parse_application_line(line, self._year_first))
         if "time" in event and "level" not in event:
             event = _with_relayed_syslog(event)
         return APPLICATION if "time" in event or "level" in event else PLAIN, event
@@ -116,7 +112,7 @@ def _with_relayed_syslog(event: dict[str, Any]) -> dict[str, Any]:
     """A collector puts its own time before each line that it receives."""
     inner = find_time(event["message"])
     match = inner and BSD_SYSLOG.pattern.match(event["message"], inner.start())
-    return event | _present(match) | {"time": event["time"]} if match and match["app"] else event
+    return event | present(match) | {"time": event["time"]} if match and match["app"] else event
 
 
 def _as_typed(line: str) -> str:
@@ -125,11 +121,11 @@ def _as_typed(line: str) -> str:
     return line.replace("\u00a0", " ").lstrip("\0")
 
 
-def _present(match: re.Match[str]) -> dict[str, Any]:
+def present(match: re.Match[str]) -> dict[str, Any]:
     return {name: value for name, value in match.groupdict().items() if value}
 
 
-def _completed(event: dict[str, Any]) -> dict[str, Any]:
+def completed(event: dict[str, Any]) -> dict[str, Any]:
     """Take apart the groups that stand for several fields."""
     if "level" in event:
         event["level"] = SPELLED_OUT.get(event["level"], event["level"])
