@@ -16,8 +16,8 @@ from monitor.kafka.client import Fetched
 from monitor.sources.kafka.runs import Run, size_of
 from monitor.sources.kafka.schemas import MAGIC, Schemas, is_framed
 
-FEW_MESSAGES = 256
-"""Shorter runs are decoded together, as a call of the decoder costs as much as this many do."""
+FEW_MESSAGES = 1_000
+"""Shorter runs are decoded together, as the decoder is fastest on this many messages or more."""
 _NO_ROWS = np.empty(0, np.int64)
 _first_byte = itemgetter(slice(1))
 
