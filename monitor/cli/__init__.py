@@ -1,10 +1,11 @@
 """The `monitor` command. Each subcommand is imported only when it runs, so help comes at once."""
 
+import gc
 import importlib
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from monitor.cli.arguments import build_parser
 from monitor.errors import UserError
@@ -25,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if command == "replay":
         _reuse_freed_memory()
     try:
-        getattr(importlib.import_module(f"monitor.cli.{command}"), command)(**arguments)
+        _load(command)(**arguments)
         sys.stdout.flush()
     except UserError as error:
         return _complain(str(error))
@@ -39,6 +40,19 @@ def main(argv: Sequence[str] | None = None) -> int:
             f"{place}{error.strerror or error}; check the path, its rights and the disk"
         )
     return 0
+
+
+def _load(command: str) -> Callable[..., None]:
+    """What is imported lives for good, so the collector need not search it, now or at the exit."""
+    if (name := f"monitor.cli.{command}") not in sys.modules:
+        gc.disable()
+        try:
+            importlib.import_module(name)
+            gc.freeze()
+        finally:
+            gc.enable()
+    function: Callable[..., None] = getattr(sys.modules[name], command)
+    return function
 
 
 def _reuse_freed_memory() -> None:
