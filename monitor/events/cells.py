@@ -57,7 +57,7 @@ class ColumnBuilder:
 
     def __init__(self, missing: int = 0) -> None:
         """The column starts with so many missing values."""
-        self._parts: list[NDArray[Any]] = [np.full(missing, np.nan)]
+        self._parts: list[NDArray[Any]] = [np.full(missing, np.nan)] if missing else []
         self._codes: dict[object, int] = defaultdict(itertools.count().__next__)
 
     def add(self, cells: Cells) -> None:
@@ -68,11 +68,12 @@ class ColumnBuilder:
 
     def column(self) -> Column:
         if not self._codes:
-            return Numbers(np.concatenate(self._parts, dtype=np.float64))
-        numbers = [part for part in self._parts if part.dtype.kind == "f"]
-        distinct = np.unique(np.concatenate(numbers))
-        known = self._encode(distinct.tolist())
-        codes = [known[distinct.searchsorted(p)] if p.dtype.kind == "f" else p for p in self._parts]
+            return Numbers(np.concatenate([np.empty(0), *self._parts]))
+        codes = self._parts
+        if numbers := [part for part in codes if part.dtype.kind == "f"]:
+            distinct = np.unique(np.concatenate(numbers))
+            known = self._encode(distinct.tolist())
+            codes = [known[distinct.searchsorted(p)] if p.dtype.kind == "f" else p for p in codes]
         return _categories(list(self._codes)).take(np.concatenate(codes))
 
     def _part(self, cells: Cells) -> NDArray[Any]:

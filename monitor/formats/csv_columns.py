@@ -1,6 +1,7 @@
 """Read lines of CSV a column at a time, where each is one whole row."""
 
 import csv
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,7 +18,9 @@ SURELY_SMALL = limits.MOST_EVENT_FIELDS
 _QUOTE = ord('"')
 
 
-def csv_columns(lines: list[bytes], layout: Layout, id_column: int | None) -> list[Cells] | None:
+def csv_columns(
+    lines: Sequence[bytes], layout: Layout, id_column: int | None
+) -> list[Cells] | None:
     """None if any line needs a closer look: it is blank, ragged, long, or may be the header."""
     rows = Spans.of(lines, SURELY_SMALL - 1)
     if not rows or not layout.delimiter.isascii() or not (split := _split(rows, layout)):

@@ -1,7 +1,7 @@
 """CSV and TSV."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -16,6 +16,7 @@ from monitor.formats.csv_columns import SURELY_SMALL, csv_columns
 from monitor.formats.csv_layout import Layout, find_layout, used_width
 from monitor.formats.csv_numbers import plain_cells
 from monitor.formats.framing import LineFraming, located
+from monitor.formats.lines import Lines
 from monitor.formats.spans import MOST_ROWS
 
 SAMPLE_LINES = 1_000
@@ -25,7 +26,7 @@ FEWEST_LINES = 100
 
 
 class Csv(LineFraming):
-    def take(self, lines: list[bytes], final: bool) -> tuple[Batch, int]:
+    def take(self, lines: Lines, final: bool) -> tuple[Batch, int]:
         text = self.as_utf8(lines)
         start = 0
         if "layout" in self.state:
@@ -39,7 +40,7 @@ class Csv(LineFraming):
             self.state["layout"] = asdict(layout)
         rows = _Rows(text, start, layout, self._names(layout), self.decoder.fields.id, final)
         batch = self.decoder.decode_chunks(
-            rows, lambda line: b"".join(lines[line : rows.stops.get(line, line + 1)])
+            rows, lambda line: lines[line : rows.stops.get(line, line + 1)].text
         )
         first = self.state["line"]
         return located(batch, range(first, first + len(lines))), rows.used
@@ -54,7 +55,7 @@ class Csv(LineFraming):
 class _Rows:
     """The chunks of a table, in which a row's message is the index of its first line."""
 
-    lines: list[bytes]
+    lines: Sequence[bytes]
     used: int
     layout: Layout
     names: list[str]

@@ -1,6 +1,5 @@
 """What every text format does: cut whole events off the front of the text that has arrived."""
 
-import io
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,6 +12,7 @@ from monitor.events.batch import Batch
 from monitor.formats.assembly import rejection
 from monitor.formats.decoding import Decoder
 from monitor.formats.encodings import from_windows, is_utf8
+from monitor.formats.lines import Lines, count_lines, text_of
 
 
 class Framing(ABC):
@@ -29,8 +29,8 @@ class Framing(ABC):
     def cut(self, text: bytes, final: bool) -> tuple[Batch, bytes]:
         """The whole events in `text`, and the rest. If `final`, nothing more will come."""
 
-    def as_utf8(self, parts: list[bytes]) -> list[bytes]:
-        if is_utf8(b"".join(parts)):
+    def as_utf8(self, parts: Sequence[bytes]) -> Sequence[bytes]:
+        if is_utf8(text_of(parts)):
             return parts
         self.decoder.notify(
             f"{self.name} is not all UTF-8, and the rest is read as Windows-1252. "
@@ -56,13 +56,13 @@ class LineFraming(Framing):
             end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
             self.state["line"] += count_lines(text[:end])
             return Batch(), text[end:]
-        # BytesIO is three times as fast, but knows only one kind of line end.
-        lines = text.splitlines(keepends=True) if b"\r" in text else io.BytesIO(text).readlines()
-        rest = lines.pop() if lines and not final and not lines[-1].endswith(b"\n") else b""
+        lines, rest = Lines.of(text), b""
+        if lines and not final and not text.endswith(b"\n"):
+            lines, rest = lines[:-1], lines[-1]
         if self.state["skipping"]:
             if not lines:
                 return Batch(), rest[-1:]
-            del lines[0]
+            lines = lines[1:]
             self.state |= {"skipping": 0, "line": self.state["line"] + 1}
         is_oversize = len(rest) > self.most_bytes(rest)
         if is_oversize and not lines:
@@ -70,15 +70,11 @@ class LineFraming(Framing):
             return self.oversize(rest), rest[-1:]
         batch, used = self.take(lines, final or is_oversize)
         self.state["line"] += used
-        return batch, b"".join([*lines[used:], rest])
+        return batch, lines[used:].text + rest
 
     @abstractmethod
-    def take(self, lines: list[bytes], final: bool) -> tuple[Batch, int]:
+    def take(self, lines: Lines, final: bool) -> tuple[Batch, int]:
         """The events in these lines, and how many of the lines they use."""
-
-
-def count_lines(text: bytes) -> int:
-    return text.count(b"\n") + text.count(b"\r") - text.count(b"\r\n")
 
 
 def located(batch: Batch, lines: Sequence[int]) -> Batch:

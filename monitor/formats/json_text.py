@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 from monitor.events.batch import Batch
 from monitor.formats.envelopes import otlp
 from monitor.formats.envelopes.documents import ALWAYS_WRAPS, wrapped_under
 from monitor.formats.framing import Framing, LineFraming, located
+from monitor.formats.lines import Lines
 
 WRAPPER = re.compile(rb'\{\s*+"(%b)"\s*+:\s*+\[(?=\s*+\{)' % "|".join(ALWAYS_WRAPS).encode())
 """The start of a document whose events can be read before its end has come."""
@@ -21,13 +23,13 @@ class JsonLines(LineFraming):
     def most_bytes(self, text: bytes) -> int:
         return otlp.most_bytes(text)
 
-    def take(self, lines: list[bytes], final: bool) -> tuple[Batch, int]:
+    def take(self, lines: Lines, final: bool) -> tuple[Batch, int]:
         first = self.state["line"]
         numbers: Sequence[int] = range(first, first + len(lines))
-        messages = lines
-        if any(map(bytes.isspace, lines)):
-            numbers = [number for number in numbers if not lines[number - first].isspace()]
-            messages = [lines[number - first] for number in numbers]
+        messages: Sequence[bytes] = lines
+        if lines.may_be_blank():
+            filled = [not line.isspace() for line in lines]
+            numbers, messages = list(compress(numbers, filled)), list(compress(lines, filled))
         return located(self.decoder.decode_json(self.as_utf8(messages)), numbers), len(lines)
 
 

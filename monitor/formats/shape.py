@@ -42,9 +42,7 @@ class Shape:
 
     def parse(self, messages: Sequence[bytes]) -> tuple[dict[KeyPath, list[Any]], list[int]]:
         """The values at each path, and the rows that do not fit, which hold None throughout."""
-        plain = messages
-        if max(map(len, messages), default=0) > SURELY_SMALL:
-            plain = [b"" if len(message) > SURELY_SMALL else message for message in messages]
+        plain = [b"" if len(message) > SURELY_SMALL else message for message in messages]
         rows: list[Any] = []
         odd = []
         has_new_words = not self._words

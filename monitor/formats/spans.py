@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Floats, Ints, Mask, Rows
+from monitor.formats.lines import lengths_of, text_of
 
 FEWEST_ROWS, MOST_ROWS = 1_000, 8_192
 """With fewer, numpy's calls cost more than they save. With more, the CPU's cache overflows."""
@@ -39,10 +40,10 @@ class Spans:
     @staticmethod
     def of(lines: Sequence[bytes], longest: int) -> "Spans | None":
         """None if a line is empty or too long, or holds a zero."""
-        lengths = np.fromiter(map(len, lines), np.intp, len(lines))
+        lengths = lengths_of(lines)
         if not lengths.min() or lengths.max() > longest:
             return None
-        text, stops = b"".join([*lines, bytes(WIDEST)]), lengths.cumsum()
+        text, stops = text_of(lines) + bytes(WIDEST), lengths.cumsum()
         return Spans(text, stops - lengths, stops) if text.find(0) == stops[-1] else None
 
     def __len__(self) -> int:
@@ -89,11 +90,9 @@ class Spans:
 
         If `shortest`, each must also be spelled as its category would be: see `category_of`.
         """
-        leads = self.codes.take(self.starts)
-        is_present = self.stops > self.starts
-        is_negative = (leads == ord("-")) & is_present
-        if not ((leads - ord("0") < 10) | is_negative | ~is_present).all():
+        if self.value(0)[:1] not in b"-0123456789":
             return None
+        is_negative = (self.codes.take(self.starts) == ord("-")) & (self.stops > self.starts)
         unsigned = self.between(self.starts + is_negative, self.stops)
         if (numbers := unsigned._unsigned(shortest)) is None:
             return None

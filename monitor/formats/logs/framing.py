@@ -8,6 +8,7 @@ from monitor.events.batch import Batch
 from monitor.events.limits import BadEvent
 from monitor.formats.assembly import rejection
 from monitor.formats.framing import LineFraming, located
+from monitor.formats.lines import Lines
 from monitor.formats.logs import containers
 
 MOST_TRACE_LINES = 2_000
@@ -23,7 +24,7 @@ class LogLines(LineFraming):
     plain: all but stack traces. wrapped: the same, within the lines of a container runtime.
     """
 
-    def take(self, lines: list[bytes], final: bool) -> tuple[Batch, int]:
+    def take(self, lines: Lines, final: bool) -> tuple[Batch, int]:
         if not lines:
             return Batch(), 0
         text = list(map(bytes.decode, self.as_utf8(lines)))
@@ -35,7 +36,7 @@ class LogLines(LineFraming):
         used = len(lines)
         if starts and not final and self._may_go_on(text[starts[-1] :]):
             used = starts.pop()
-        strays = self._strays(lines, starts, used)
+        strays = self._strays(text, starts, used)
         if len(starts) == used:
             events = text[:used]
         else:
@@ -54,7 +55,7 @@ class LogLines(LineFraming):
         last = containers.unwrapped(event[-1])
         return not self.paused or bool(last and not last["log"].endswith("\n"))
 
-    def _strays(self, lines: list[bytes], starts: list[int], used: int) -> list[int]:
+    def _strays(self, lines: list[str], starts: list[int], used: int) -> list[int]:
         """The lines that are too far from the start of any event."""
         if len(starts) == used:
             self.state["since_event"] = 1 if used else self.state.get("since_event")

@@ -11,6 +11,7 @@ from monitor.events.batch import Batch
 from monitor.events.limits import BadEvent
 from monitor.formats.assembly import CHUNK, Chunk
 from monitor.formats.framing import LineFraming, located
+from monitor.formats.lines import Lines
 
 FIELDS = re.compile(r"#(?:Fields: *+|fields\t)(.++)", re.IGNORECASE)
 
@@ -22,7 +23,7 @@ _SECRET = {"cs-uri-query", "cs(cookie)"}
 class HeadedLog(LineFraming):
     """The columns may change on the way, as they do when IIS is set up anew."""
 
-    def take(self, lines: list[bytes], final: bool) -> tuple[Batch, int]:
+    def take(self, lines: Lines, final: bool) -> tuple[Batch, int]:
         text = [line.decode().rstrip("\r\n") for line in self.as_utf8(lines)]
         batch = self.decoder.decode_chunks(self._chunks(text), lines.__getitem__)
         first = self.state["line"]
