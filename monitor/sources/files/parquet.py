@@ -18,6 +18,8 @@ BATCH_ROWS, BATCH_BYTES, BYTES_PER_CELL = 10_000, 16 << 20, 32
 UNPACKED_ROWS = 200
 """For text that pyarrow has to unpack as it reads, before its length can be known."""
 MOST_FOOTER_BYTES = 64 << 20
+MOST_ROW_VALUES = 8_000_000
+"""pyarrow unpacks a whole row at the least, at about 40 bytes a value."""
 
 
 class ParquetSource(Source):
@@ -79,6 +81,11 @@ class ParquetSource(Source):
                 f"{self._path} has {metadata.num_columns:,} columns, and an event may have "
                 f"{limits.MOST_EVENT_FIELDS:,}; write it with fewer"
             )
+        if (values := _values_in_a_row(metadata)) > MOST_ROW_VALUES:
+            raise UserError(
+                f"{self._path} has a row with {values:,} values or more in its lists, "
+                "which is too large to unpack; write it without them"
+            )
         self._batch_rows, packed = _plan(metadata)
         return pyarrow.parquet.ParquetFile(
             self._path, metadata=metadata, read_dictionary=packed, buffer_size=1 << 16
@@ -120,6 +127,15 @@ class ParquetSource(Source):
 
     def _damaged(self, error: Exception) -> UserError:
         return UserError(f"{self._path} is not sound Parquet ({error}); fetch it again")
+
+
+def _values_in_a_row(metadata: Any) -> int:
+    """The mean of the row group in which it is highest. The metadata tells no more."""
+    most = 0
+    for group in map(metadata.row_group, range(metadata.num_row_groups)):
+        values = sum(group.column(i).num_values for i in range(group.num_columns))
+        most = max(most, values // max(1, group.num_rows))
+    return most
 
 
 def _plan(metadata: Any) -> tuple[int, list[int]]:

@@ -71,3 +71,10 @@ def test_one_long_string_repeated_is_never_unpacked_for_each_row(tmp_path):
     done = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, text=True)
     *accepted, peak_kb = map(int, done.stdout.split())
     assert accepted == [0, 10_000] and peak_kb < 300_000, done.stderr
+
+
+def test_a_row_too_large_to_unpack_is_refused_by_its_metadata(read, monkeypatch):
+    monkeypatch.setattr("monitor.sources.files.parquet.MOST_ROW_VALUES", 100)
+    assert len(categories(read({"items": [[0] * 100] * 3}))) == 3
+    with pytest.raises(UserError, match="a row with 101 values or more"):
+        read({"items": [[0] * 101] * 3})
