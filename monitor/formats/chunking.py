@@ -101,7 +101,7 @@ class Chunker:
 
     def _json_columns(self, messages: Sequence[bytes]) -> _Bulk | None:
         table = json_columns(messages, set(self._catalog.paths), self._fields.id)
-        return (table, ()) if table else None
+        return None if table is None else (table, ())
 
     def _access_columns(self, lines: Sequence[str]) -> _Bulk | None:
         return None if self.lines.stated else access_columns(lines, self._catalog.seen)

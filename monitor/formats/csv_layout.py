@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from monitor.errors import UserError
 from monitor.events.values import number_of
-from monitor.formats.csv_numbers import Mark, decimal_marks
+from monitor.formats.csv_numbers import NUMERIC_SHARE, Mark, decimal_marks, plain_number
 from monitor.formats.logs.application import find_time
 
 DELIMITERS = "\t;|,"
@@ -18,7 +18,10 @@ MISFIT_SHARE = 0.3
 """Of a table's rows, at most this share are wider than its header, or are sentences."""
 EVEN_SHARE = 0.98
 """With no names above them, this share of the rows must have one width."""
+FEWEST_NUMBERS = 3
+"""Under a word, before it is taken for a part of the header."""
 
+_NO_VALUE = {"-", "?", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "\\n"}
 _PLAIN_HEADING = re.compile(r"(?:[^ :=]++ ?+){0,4}")
 _LOG_LINE = re.compile(
     r"[^,;|\t]{0,40}?\d:\d\d:\d\d(?:,\d{3}(?:[ \]:|]|; )|[^ ,;|\t]*+ [^,;|\t]*? [^,;|\t]{4})"
@@ -36,6 +39,7 @@ class Layout:
     """The decimal mark of each column; None for a column of text."""
     pads_short_rows: bool
     """Whether the file's writer leaves off empty cells at the end of a row."""
+    has_second_header: bool = False
 
 
 def is_table(lines: list[str]) -> bool:
@@ -85,6 +89,10 @@ def find_layout(name: str, lines: list[str], decimal: Mark | None) -> Layout | N
             f"{name} has no header; put a line with the columns' names at its top, "
             "or name them in fields.pattern"
         )
+    has_second_header = bool(body) and _is_second_header(body[0], [c[1:] for c in columns])
+    if has_second_header:
+        header_ends = next(line for line, row in rows.items() if row is body[0])
+        header, columns = _joined(header, body.pop(0)), [cells[1:] for cells in columns]
     headings = _distinct(header)
     short = [row for row in body if len(row) < len(header)]
     never_ends_empty = all(row[-1] for row in body)
@@ -94,6 +102,7 @@ def find_layout(name: str, lines: list[str], decimal: Mark | None) -> Layout | N
         headings,
         decimal_marks(name, dict(zip(headings, columns, strict=True)), delimiter, decimal),
         pads_short_rows=never_ends_empty and len(short) > max(2, len(body) / 50),
+        has_second_header=has_second_header,
     )
 
 
@@ -168,6 +177,39 @@ def _is_data(header: list[str], columns: list[list[str]]) -> bool:
         or any(not number.is_integer() for number in numbers)
         or 2 * recurring > len(cells)
     )
+
+
+def _is_second_header(row: list[str], columns: list[list[str]]) -> bool:
+    """Whether it holds units or subheadings: words above numbers, and nothing like an event's."""
+    cells = [cell.strip() for cell in row]
+    if len(cells) < len(columns) or any(_is_number(cell) or _is_moment(cell) for cell in cells):
+        return False
+    words = [(cell, below) for cell, below in zip(cells, columns, strict=False) if cell]
+    return not any(cell in below for cell, below in words) and any(
+        cell.casefold() not in _NO_VALUE
+        and sum(map(_is_number, below)) >= max(FEWEST_NUMBERS, NUMERIC_SHARE * len(below))
+        for cell, below in words
+    )
+
+
+def _is_number(cell: str) -> bool:
+    return bool(plain_number(cell, "point") or plain_number(cell, "comma"))
+
+
+def _joined(upper: list[str], lower: list[str]) -> list[str]:
+    """A heading that spans columns, and so is repeated or followed by blanks, needs both rows.
+
+    >>> _joined(["size", "latency", "", ""], ["kB", "mean", "max", ""])
+    ['size', 'latency mean', 'latency max', '']
+    """
+    names = [cell.strip() for cell in upper]
+    for i in range(1, len(names)):
+        names[i] = names[i] or (names[i - 1] if lower[i].strip() else "")
+    counts = Counter(names)
+    return [
+        f"{name} {below}".strip() if counts[name] > 1 or not name else name
+        for name, below in zip(names, lower, strict=False)
+    ]
 
 
 def _distinct(header: list[str]) -> list[str]:

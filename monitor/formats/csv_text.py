@@ -38,6 +38,9 @@ class Csv(LineFraming):
                 return Batch(), next(filled, len(lines))
             layout, start = found, found.header_ends
             self.state["layout"] = asdict(layout)
+            if layout.has_second_header:
+                line = self.state["line"] + start - 1
+                self.decoder.notify(f"Line {line} of {self.name} is read as part of the header.")
         rows = _Rows(text, start, layout, self._names(layout), self.decoder.fields.id, final)
         batch = self.decoder.decode_chunks(
             rows, lambda line: lines[line : rows.stops.get(line, line + 1)].text

@@ -25,12 +25,15 @@ _NOT_TEXT = {
     b"Obj\x01": "Avro; convert it to JSON Lines or Parquet",
     b"\xd0\xcf\x11\xe0": "a spreadsheet workbook; save the sheet as CSV",
 }
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _NOT_WESTERN = re.compile(
     "[\udc80-\udcff]{4}|[\udc81\udc83\udc8d\udc8f\udc90\udc9d]|[a-z][\udc80-\udc90\udc9f][a-z]"
 )
 """Windows-1252 has no words of accents alone, and no such characters within a word."""
+_DOUBLE_BYTE_WORD = re.compile(
+    rb"(?<![A-Za-z\x80-\xff])(?:[\xb0-\xd7][\xa1-\xfe])++(?![A-Za-z\x80-\xff])"
+)
+"""The common characters of Chinese, Japanese and Korean code pages. Some pass for UTF-8."""
 
 
 class Transcoder:
@@ -102,7 +105,19 @@ def from_windows(data: bytes) -> bytes:
 
 def looks_foreign(data: bytes, spoiled_lines: float) -> bool:
     """Whether what is not UTF-8 is nonsense in Windows-1252, on more than so many lines."""
-    lines = data.decode(errors="surrogateescape").split("\n")
-    stray = [line for line in lines if _STRAY_BYTE.search(line)]
-    foreign = sum(bool(_NOT_WESTERN.search(line)) for line in stray)
+    stray = [line for line in data.split(b"\n") if not is_utf8(line)]
+    foreign = sum(
+        bool(_NOT_WESTERN.search(line.decode(errors="surrogateescape")))
+        or not all(map(is_utf8, _DOUBLE_BYTE_WORD.findall(line)))
+        for line in stray
+    )
     return foreign > max(len(stray) / 4, spoiled_lines)
+
+
+def is_double_byte(data: bytes) -> bool:
+    """Whether all of it could be text in an East Asian code page, as damaged bytes seldom can."""
+    try:
+        codecs.getincrementaldecoder("gb18030")().decode(data)  # whose ranges cover the others'
+    except UnicodeDecodeError:
+        return False
+    return True

@@ -14,6 +14,9 @@ from monitor.formats.decoding import Decoder
 from monitor.formats.encodings import from_windows, is_utf8
 from monitor.formats.lines import Lines, count_lines, text_of
 
+MOST_AT_ONCE = 16_384
+"""Lines or objects in a batch. However short they are, each takes room in every field's column."""
+
 
 class Framing(ABC):
     """`state` holds JSON values, and is all that is needed to carry on after a restart."""
@@ -24,6 +27,8 @@ class Framing(ABC):
         self.state: Snapshot = {"line": 1, "skipping": 0} | state
         self.paused = False
         """Whether the writer has nothing more for now."""
+        self.has_more = False
+        """Set by a cut that leaves whole events in the rest, as there are too many."""
 
     @abstractmethod
     def cut(self, text: bytes, final: bool) -> tuple[Batch, bytes]:
@@ -68,7 +73,12 @@ class LineFraming(Framing):
         if is_oversize and not lines:
             self.state["skipping"] = 1
             return self.oversize(rest), rest[-1:]
-        batch, used = self.take(lines, final or is_oversize)
+        batch, used = Batch(), 0
+        if len(lines) > MOST_AT_ONCE and not final and not self.paused:
+            batch, used = self.take(lines[:MOST_AT_ONCE], final=False)
+            self.has_more = used > 0
+        if not used:
+            batch, used = self.take(lines, final or is_oversize)
         self.state["line"] += used
         return batch, lines[used:].text + rest
 

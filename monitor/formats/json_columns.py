@@ -30,7 +30,7 @@ def json_columns(
 ) -> dict[str, Cells] | None:
     """None if any message is bad, or holds a list, or a path that is not `known`."""
     lines = Spans.of(messages, SURELY_SMALL)
-    if not lines or not (values := _values(lines, known)):
+    if not lines or (values := _values(lines, known)) is None:
         return None
     table: dict[str, Cells] = {}
     for path, spans in values.items():
@@ -58,7 +58,7 @@ class _Template:
             gaps = leaves(msgspec.json.decode(numbered + literals[-1], type=dict))
         except (ValueError, RecursionError, BadEvent):
             return None
-        is_right = gaps and list(gaps.values()) == list(range(len(literals) - 1))
+        is_right = list(gaps.values()) == list(range(len(literals) - 1))
         is_short = max(map(len, literals)) <= WIDEST
         return _Template(literals, list(gaps)) if is_right and is_short else None
 

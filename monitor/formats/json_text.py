@@ -1,5 +1,6 @@
 """JSON Lines, and JSON objects that span lines, stand in an array or stand under a key."""
 
+import math
 import re
 from collections.abc import Sequence
 from itertools import compress
@@ -8,7 +9,7 @@ from typing import NamedTuple
 from monitor.events.batch import Batch
 from monitor.formats.envelopes import otlp
 from monitor.formats.envelopes.documents import ALWAYS_WRAPS, wrapped_under
-from monitor.formats.framing import Framing, LineFraming, located
+from monitor.formats.framing import MOST_AT_ONCE, Framing, LineFraming, located
 from monitor.formats.lines import Lines
 
 WRAPPER = re.compile(rb'\{\s*+"(%b)"\s*+:\s*+\[(?=\s*+\{)' % "|".join(ALWAYS_WRAPS).encode())
@@ -77,7 +78,7 @@ class JsonObjects(Framing):
         return otlp.most_bytes(text)
 
     def cut(self, text: bytes, final: bool) -> tuple[Batch, bytes]:
-        spans, start, scanned, depth = self._scan(text)
+        spans, start, scanned, depth = self._scan(text, math.inf if final else MOST_AT_ONCE)
         if final:
             spans += [] if self.state["skipping"] else [(start, len(text))]
             self.state["skipping"], start = 0, len(text)
@@ -92,7 +93,7 @@ class JsonObjects(Framing):
         escapes = (len(text) - len(text.rstrip(b"\\"))) % 2
         return batch, b'"' + b"\\" * escapes if scanned < len(text) else b""
 
-    def _scan(self, text: bytes) -> tuple[list[tuple[int, int]], int, int, int]:
+    def _scan(self, text: bytes, most: float) -> tuple[list[tuple[int, int]], int, int, int]:
         """The finished spans; where the next begins; how far the scan got; and at what depth."""
         spans, state = [], self.state
         depth = max(0, state["skipping"] - 1)
@@ -116,6 +117,9 @@ class JsonObjects(Framing):
                     state["skipping"] = depth + 1
             elif depth and (opening := self._opening(text, start)):
                 state["within"], depth, start, at = 1, 0, opening, opening
+            if len(spans) >= most and not depth:
+                self.has_more = True
+                break
         if depth == 0 == state["skipping"] and not text[start:].strip(_BETWEEN_EVENTS):
             start = len(text)
         return spans, start, match.end() if match else at, depth

@@ -11,7 +11,7 @@ from monitor.events.names import folded
 from monitor.formats import csv_layout
 from monitor.formats.compression import BLOCK_BYTES
 from monitor.formats.decoding import Decoder
-from monitor.formats.encodings import from_windows, looks_foreign
+from monitor.formats.encodings import from_windows, is_double_byte, is_utf8, looks_foreign
 from monitor.formats.envelopes import otlp
 from monitor.formats.envelopes.documents import wrapped_under
 from monitor.formats.json_text import WRAPPER, first_document
@@ -28,6 +28,7 @@ MOST_PREAMBLE = 5
 """Lines of comment that may stand above an array."""
 FEWEST_WRAPPED = 10
 """A lone document with fewer objects under a key may well be one event."""
+SPOILED_SHARE = 0.02
 TIMED_SHARE = 0.2
 """With this share of lines that have a time, the others are taken for parts of their events."""
 
@@ -64,10 +65,10 @@ def recognise(name: str, text: bytes, decoder: Decoder, final: bool, paused: boo
     is_table = bool(suffixes & {".csv", ".tsv"})
     if not lines or (_is_binary(head) and not is_table):
         return JSON_LINES  # each line is then rejected, with its reason
-    if looks_foreign(head, spoiled_lines=max(2, len(lines) / 50)):
+    if _is_foreign(head, len(lines)):
         raise UserError(
             f"{name} is neither UTF-8 nor Windows-1252; save it as UTF-8, or set "
-            "fields.encoding to its code page, such as cp1251, cp850 or shift_jis"
+            "fields.encoding to its code page, such as cp1251, cp850, gbk or shift_jis"
         )
     sample = lines[: SAMPLE_LINES if final else max(1, min(whole, SAMPLE_LINES))]
     stated = decoder.lines.stated
@@ -98,6 +99,13 @@ def _says_enough(head: bytes, lines: list[str], decoder: Decoder, paused: bool) 
 def _has_more_objects(lines: list[str]) -> bool:
     """As JSON Lines have, even if the first of them is cut short."""
     return len(lines) > 1 and lines[1].startswith("{") and not lines[0].rstrip().endswith("[")
+
+
+def _is_foreign(head: bytes, lines: int) -> bool:
+    """A few spoiled lines, as a crash or a scanner leaves them, do not make a file so."""
+    if is_utf8(head):
+        return False
+    return looks_foreign(head, max(0 if is_double_byte(head) else 2, SPOILED_SHARE * lines))
 
 
 def _is_binary(head: bytes) -> bool:

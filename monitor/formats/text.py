@@ -40,16 +40,20 @@ class TextParser:
             self._begin(saved["format"], saved["framing"])
 
     def feed(self, data: bytes, final: bool = False) -> Batch:
-        """The events that `data` completes. No data means that the writer has paused."""
+        """The events that `data` completes, or the first of them: see `more`.
+
+        No data means that the writer has paused.
+        """
         if not self._transcoder.has_begun and not self._framing and is_otlp(data):
             self._begin("otlp", {})
         self._rest += data if self._format == "otlp" else self._transcoder.feed(data, final)
         framing = self._framing or self._recognise(final, paused=not data)
-        if framing is None:
-            return Batch()
-        framing.paused = not data
-        batch, self._rest = framing.cut(self._rest, final)
-        return batch
+        return self._cut(framing, final, paused=not data) if framing else Batch()
+
+    def more(self) -> Batch | None:
+        """Further events of the data that was fed, if they were too many for one batch."""
+        framing = self._framing
+        return self._cut(framing, False, False) if framing and framing.has_more else None
 
     def snapshot(self) -> Snapshot:
         return {
@@ -59,6 +63,11 @@ class TextParser:
             "format": self._format,
             "framing": copy.deepcopy(self._framing.state) if self._framing else None,
         }
+
+    def _cut(self, framing: Framing, final: bool, paused: bool) -> Batch:
+        framing.paused, framing.has_more = paused, False
+        batch, self._rest = framing.cut(self._rest, final)
+        return batch
 
     def _recognise(self, final: bool, paused: bool) -> Framing | None:
         if self._rest.startswith(bytes(8)):  # left by a truncation under a writer that went on

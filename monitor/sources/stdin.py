@@ -34,6 +34,8 @@ class StdinSource(Source):
     def read(self, timeout: float) -> Batch | None:
         if self._ended:
             return None
+        if batch := self._parser.more():
+            return batch
         try:
             block = self._blocks.get(timeout=timeout)
         except queue.Empty:
@@ -44,13 +46,13 @@ class StdinSource(Source):
             if len(data) >= BLOCK_BYTES or self._blocks.empty():
                 return self._parser.feed(bytes(data))
             block = self._blocks.get()
-        if isinstance(block, UserError):
-            if not data:
-                raise block
-            self._blocks.put(block)  # first the events that came before it
+        if data:
+            self._blocks.put(block)  # the end, or an error: first the events that came before it
             return self._parser.feed(bytes(data))
+        if isinstance(block, UserError):
+            raise block
         self._ended = True
-        return self._parser.feed(bytes(data), final=True)
+        return self._parser.feed(b"", final=True)
 
     def position(self) -> Snapshot:
         return {}

@@ -279,3 +279,42 @@ def test_rows_split_in_bulk_equal_rows_read_one_by_one(rows, end):
     with mock.patch.multiple("monitor.formats.csv_text", CHUNK=2, FEWEST_LINES=1):
         in_bulk = reading()
     assert in_bulk == reading()
+
+
+@pytest.mark.parametrize(
+    ("city", "encoding"), [("北京", "gbk"), ("通州", "gbk"), ("서울", "euc_kr")]
+)
+def test_one_east_asian_word_in_a_short_file_is_not_read_as_western(city, encoding):
+    data = f"city,ms\nOslo,1\n{city},2\nRome,3\n".encode(encoding)
+    with pytest.raises(UserError, match="neither UTF-8 nor Windows-1252"):
+        fed(data, name="events.csv")
+    assert categories(fed(data, name="events.csv", encoding=encoding))[1]["city"] == city
+
+
+@pytest.mark.parametrize(
+    ("header", "first"),
+    [
+        ("city,low,high\n,ms,ms\n", {"city": "Oslo", "low": "1", "high": "2"}),
+        ("city,ms,ms\n,min,max\n", {"city": "Oslo", "ms min": "1", "ms max": "2"}),
+        ("to,,n\ncity,ms,\n", {"to city": "Oslo", "to ms": "1", "n": "2"}),
+        ("city,low,high\nBern,NA,n/a\n", {"city": "Bern", "low": "NA", "high": "n/a"}),
+        ("city,low,high\nOslo,lost,\n", {"city": "Oslo", "low": "lost"}),
+        ("city,low,high\nBern,lost,7\n", {"city": "Bern", "low": "lost", "high": "7"}),
+    ],
+)
+def test_a_second_row_of_the_header_is_told_from_an_event(header, first):
+    batches = fed(header + "Oslo,1,2\nRome,3,4\nKyiv,5,6\n", name="events.csv")
+    assert categories(batches)[0] == first and not reasons(batches)
+
+
+@pytest.mark.parametrize(
+    ("head", "line"),
+    [("", '{"n":%d}\n'), ("[\n", '{"n":%d},\n'), ("n,b\n", '%d,"a\nb"\n')],
+)
+def test_very_many_short_events_come_in_several_batches(tmp_path, monkeypatch, head, line):
+    for module in ("framing", "json_text"):
+        monkeypatch.setattr(f"monitor.formats.{module}.MOST_AT_ONCE", 301)
+    (path := tmp_path / "events").write_text(head + "".join(line % n for n in range(1_200)))
+    batches = list(read_file(path, decoder()))
+    assert [int(row["n"]) for row in categories(batches)] == list(range(1_200))
+    assert max(len(batch.events) for batch in batches) <= 301

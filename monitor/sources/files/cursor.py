@@ -42,6 +42,8 @@ class Cursor:
 
     def read(self) -> Batch | None:
         """The events of the next block, or None at the end of what is there now."""
+        if batch := self._parser.more():
+            return batch
         data = b""
         try:
             while len(data) < BLOCK_BYTES and not self._damage:
