@@ -18,6 +18,9 @@ LONGEST_CATEGORY = 256
 _WHOLE_WITH_DECIMALS = re.compile(r"(-?\d+)\.0+")
 _ENDS_IN_ZEROS = re.compile(r"\.0++\n")
 _TRUTH = {"True": "true", "TRUE": "true", "False": "false", "FALSE": "false"}
+_NO_VALUE = re.compile(
+    r"[-?.\u2013\u2014]+|#.*|n/?a|null|none|nil|unknown|missing|\\n|-?(nan|inf.*)"
+)
 _PANDAS_MISSING = ("NAType", "NaTType")
 _JSON = msgspec.json.Encoder(enc_hook=str)
 
@@ -59,6 +62,11 @@ def categories_of(values: list[Any]) -> list[Any]:
     if not _ENDS_IN_ZEROS.search(text):
         return values
     return [category_of(value) if value[-1] == "0" else value for value in values]
+
+
+def means_no_value(text: str) -> bool:
+    """Whether it is what people and programs write where they have no value, such as `n/a`."""
+    return bool(_NO_VALUE.fullmatch(text.lower()))
 
 
 def numbers_of(categories: Sequence[str]) -> list[float]:

@@ -10,14 +10,14 @@ import numpy as np
 
 from monitor.events.catalog import ANY_ID, ANY_KEY
 from monitor.events.columns import Categories, Column, Events, Numbers
-from monitor.events.lists import holds_tags
 from monitor.events.names import DURATION, TEMPLATE, source_of, suggestion, words
 from monitor.events.queries import without_queries
 from monitor.events.schema import FieldUse, read
 from monitor.events.settings import FieldSettings
-from monitor.events.values import category_of, number_of
-from monitor.fields import heuristics, naming, numbers, texts
+from monitor.events.values import category_of, means_no_value, number_of
+from monitor.fields import counters, ids, naming, numbers, texts, times
 from monitor.fields.roles import names_a_machine, names_a_release
+from monitor.formats.envelopes.lists import holds_tags
 
 NEVER_SEEN = "named in the settings, but no event has it"
 NOT_WANTED = "the settings do not ask for it"
@@ -52,7 +52,7 @@ def infer_fields(
     """
     inference = _Inference(sample, settings, required, in_order)
     names = {*sample.columns, *settings.named, *required}
-    with np.errstate(over="ignore", invalid="ignore"):  # huge values simply fit no clue
+    with np.errstate(over="ignore", invalid="ignore"):  # huge values simply pass no test
         uses = {use.name: use for name in sorted(names) for use in inference.uses_of(name)}
     return tuple(use for _, use in sorted(uses.items()))
 
@@ -164,7 +164,7 @@ class _Inference:
         column = self._sample[name]
         if column.missing().all() and not naming.is_a_query_string(name):
             return unsettled(name, "it has no values yet")
-        if heuristics.is_calendar_part(words(name) or [""], column):
+        if times.is_calendar_part(words(name) or [""], column):
             return _left_out(name, "it is part of the date or the time of day")
         is_a_worker = naming.is_a_thread(name) or words(name)[-1:] == ["process"]
         if naming.is_a_process_id(name) or (is_a_worker and _is_numeric(column)):
@@ -180,7 +180,7 @@ class _Inference:
         if use := texts.with_units(name, text):
             is_a_counter = self._is_a_counter(read(self._sample, use).as_numbers())
             return _left_out(name, IS_A_COUNTER) if is_a_counter else use
-        if not naming.is_a_version(name) and heuristics.are_written_times(text):
+        if not naming.is_a_version(name) and times.are_written_times(text):
             return _left_out(name, IS_A_TIME)
         if self._is_a_sender(name, text):
             return _categorical(name, "its values may say who sent an event")
@@ -193,29 +193,29 @@ class _Inference:
         present = ~column.as_numbers().missing()
         values = column.as_numbers().values[present]
         whole = bool((values == values.round()).all())
-        if heuristics.are_epoch_times(words(name) or [""], values):
+        if times.are_epoch_times(words(name) or [""], values):
             return _left_out(name, IS_A_TIME)
         if whole and naming.is_a_sender(name) and self._is_a_sender(name, self._text(name)):
             return _categorical(name, "its values may say who sent an event")
-        if whole and heuristics.are_clock_times(values):
+        if whole and times.are_clock_times(values):
             return _left_out(name, "its values are times of day, like 1530")
-        is_version = naming.is_a_version(name) or heuristics.are_spelled_like_versions(column)
-        is_code = naming.is_a_code(name) or heuristics.have_leading_zeros(column)
+        is_version = naming.is_a_version(name) or numbers.are_spelled_like_versions(column)
+        is_code = naming.is_a_code(name) or numbers.have_leading_zeros(column)
         if self._is_a_counter(column.as_numbers(), maybe_slow=not (is_version or is_code)):
             return _left_out(name, IS_A_COUNTER)
         if is_version:
             return _categorical(name, "its values are versions")
-        if whole and numbers.are_dates(name, values):
+        if whole and times.are_dates(name, values):
             return _left_out(name, "its values are dates")
         if whole and naming.is_a_port(name) and numbers.are_passing_ports(values):
             return _left_out(name, "its values are the ports of passing connections")
-        if whole and (is_code or naming.is_a_port(name) or heuristics.are_long_serials(values)):
+        if whole and (is_code or naming.is_a_port(name) or numbers.are_long_serials(values)):
             if _are_ids(name, column.as_categories().take(present)):
                 return _left_out(name, IS_AN_ID)
             return _categorical(name, "its numbers are codes, not amounts")
-        if whole and heuristics.are_http_statuses(values):
+        if whole and numbers.are_http_statuses(values):
             return _categorical(name, "its values are HTTP statuses")
-        if whole and heuristics.are_postcodes(values):
+        if whole and numbers.are_postcodes(values):
             return _categorical(name, "its values look like postcodes")
         use = FieldUse(name, "numeric", "its values are numbers")
         if name in self._required or not len(levels := numbers.levels_of(values)):
@@ -228,10 +228,10 @@ class _Inference:
         values = column.values[~column.missing()]
         slow_owners = [None, *self._owners] if maybe_slow and self._in_order else []
         return (
-            heuristics.keep_rising(values)
-            or numbers.are_handed_out_in_turn(values)
-            or any(heuristics.rise_within(column, owner) for owner in self._owners)
-            or any(numbers.rise_slowly(column, owner) for owner in slow_owners)
+            counters.keep_rising(values)
+            or counters.are_handed_out_in_turn(values)
+            or any(counters.rise_within(column, owner) for owner in self._owners)
+            or any(counters.rise_slowly(column, owner) for owner in slow_owners)
         )
 
     def _is_a_sender(self, name: str, text: Categories) -> bool:
@@ -239,8 +239,8 @@ class _Inference:
         alone = not any(map(naming.is_a_sender, self._sample.columns))
         named = naming.is_a_sender(name) or (alone and naming.is_a_session(name))
         codes = text.codes[~text.missing()]
-        may_recur = len(codes) < _TOO_FEW_TO_MEET_AGAIN or heuristics.recur_at_all(codes)
-        return may_recur and (named or heuristics.are_addresses(text))
+        may_recur = len(codes) < _TOO_FEW_TO_MEET_AGAIN or ids.recur_at_all(codes)
+        return may_recur and (named or ids.are_addresses(text))
 
     def _text(self, name: str) -> Categories:
         return without_queries(name, self._sample[name].as_categories().compact())
@@ -277,7 +277,7 @@ class _Inference:
 def _are_ids(name: str, column: Categories) -> bool:
     """Pods and versions do not come back either, but each lasts, and may be where a harm is."""
     codes = column.codes[~column.missing()]
-    if not heuristics.never_recur(codes):
+    if not ids.never_recur(codes):
         return False
     if names_a_release(name) or names_a_machine(name):
         return len(codes) < _EVENTS_OF_A_NAMED_PLACE * len(np.unique(codes))
@@ -290,8 +290,7 @@ def _is_numeric(column: Column) -> bool:
         return True
     column = column.compact()
     is_number = ~np.isnan(list(map(number_of, column.names)))
-    is_void = heuristics.NO_VALUE.fullmatch
-    others = [i for i in np.flatnonzero(~is_number) if not is_void(column.names[i].lower())]
+    others = [i for i in np.flatnonzero(~is_number) if not means_no_value(column.names[i])]
     count = column.counts[is_number].sum()
     if len(others) <= 3 and is_number.sum() >= 50:
         return True

@@ -1,26 +1,19 @@
-"""Tell the numbers that are quantities from those that are codes, counters, dates and IDs."""
+"""Tell the numbers that are quantities from those that are codes, labels and IDs."""
 
 import re
+from http import HTTPStatus
 
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.events.columns import Categories, Numbers
+from monitor.events.columns import Categories, Column
 from monitor.events.levels import is_nearly_constant
 from monitor.fields import naming
-from monitor.fields.heuristics import keep_rising
 
 MOST_LEVELS = 30
 _EVENTS_A_LEVEL = 10
-_DAY = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
-_SPELLED_DATE = re.compile(_DAY + r"([0-2]\d([0-5]\d){0,2})?")
-_DAYS_SINCE = ((10_957, 29_220), (36_526, 54_789))
-"""The years 2000 to 2050, as days since 1970 and as a spreadsheet counts them."""
-_FEWEST_RISES = 4
-_SMALL_RISE = 0.05
-_FIRST_LOOK = 1_000
 _BUSIEST_PORTS = 20
-_USUAL = 5
+_STATUSES = [*map(int, HTTPStatus), 0, 444, 499, *range(520, 531)]
 
 
 def levels_of(values: Floats) -> Floats:
@@ -44,41 +37,49 @@ def are_labels(name: str, values: Floats) -> bool:
     return not (one_peak and has_a_tail and len(counts) > 2)
 
 
-def are_dates(name: str, values: Floats) -> bool:
-    """As 20260304, or as days since some first day under a name like `ordered_on`."""
-    low, high = np.quantile(values, [0.05, 0.95], method="nearest")
-    if naming.is_a_date(name) and any(a <= low and high <= b for a, b in _DAYS_SINCE):
-        return True
-    some = values[:: 1 + len(values) // 100]
-    spelled = np.mean([bool(_SPELLED_DATE.fullmatch(f"{value:.0f}")) for value in some])
-    return bool(spelled > 0.9) and not naming.is_a_measurement(name)
-
-
-def rise_slowly(numbers: Numbers, owner: Categories | None = None) -> bool:
-    """They never fall, and have risen a few times. Twice will do for a large total.
-
-    With an owner, such as a host, each of its values has a count of its own.
-    """
-    present = np.flatnonzero(~numbers.missing())
-    codes = np.zeros(len(numbers.values), int) if owner is None else owner.codes
-    for some in (present[:_FIRST_LOOK], present):
-        rows = some[np.argsort(codes[some], kind="stable")]
-        steps = np.diff(numbers.values[rows] / 2) * (np.diff(codes[rows]) == 0)
-        if (steps < 0).any():
-            return False
-    rises = np.bincount(codes[rows][1:][steps > 0] + 1).max(initial=0)
-    is_large = steps.max(initial=0) < _SMALL_RISE / 2 * numbers.values[present].min()
-    return bool(rises >= (2 if is_large else _FEWEST_RISES))
-
-
-def are_handed_out_in_turn(values: Floats) -> bool:
-    """As process IDs are: a few stay for good, and the rest keep rising."""
-    distinct, counts = np.unique(values, return_counts=True)
-    rest = values[~np.isin(values, distinct[np.argsort(-counts, kind="stable")[:_USUAL]])]
-    return len(rest) > len(values) / 4 and keep_rising(rest)
-
-
 def are_passing_ports(values: Floats) -> bool:
     """A client takes a new port for each connection. A server keeps to a few."""
     counts = np.sort(np.unique(values, return_counts=True)[1])
     return bool(counts[-_BUSIEST_PORTS:].sum() < len(values) / 2)
+
+
+def have_leading_zeros(column: Column) -> bool:
+    """As in 02134. Padding, as in 007 among 123 and 998, looks just the same."""
+    if not isinstance(column, Categories):
+        return False
+    padded = [len(name) > 2 and name[0] == "0" and name.isdigit() for name in column.names]
+    return bool(column.counts[padded].sum() > 0.01 * column.counts.sum())
+
+
+def are_spelled_like_versions(column: Column) -> bool:
+    """A few values such as 1.9 and 1.10: a number would not keep that zero in one only."""
+    if not isinstance(column, Categories) or len(names := column.compact().names) > 50:
+        return False
+    return any(re.fullmatch(r"\d+\.\d0", name) for name in names) and any(
+        re.fullmatch(r"\d+\.\d", name) for name in names
+    )
+
+
+def are_long_serials(values: Floats) -> bool:
+    """Ten digits or more, and spread evenly, as amounts seldom are."""
+    low, middle, high = np.quantile(values, [0.01, 0.5, 0.99], method="nearest")
+    quarter = np.quantile(values, 0.25, method="nearest")
+    if middle < 1e9 or low < 0 or low == high:
+        return False
+    even = abs((middle - low) / (high - low) - 0.5) < 0.1
+    return bool(even and abs((quarter - low) / (high - low) - 0.25) < 0.06)
+
+
+def are_http_statuses(values: Floats) -> bool:
+    distinct = np.unique(values)
+    return bool(len(distinct) > 1 and 200 in distinct and np.isin(distinct, _STATUSES).all())
+
+
+def are_postcodes(values: Floats) -> bool:
+    """Five digits, much repeated, far apart, and not round as prices are."""
+    distinct = np.unique(values)
+    five_digits = distinct[0] >= 10_000 and distinct[-1] <= 99_999
+    scattered = 2 < len(distinct) < min(len(values), distinct[-1] - distinct[0]) / 10
+    return bool(
+        five_digits and scattered and np.isin(distinct % 100, (0, 50, 90, 95, 99)).mean() < 0.5
+    )

@@ -14,13 +14,15 @@ from monitor.events.names import DURATION, TEMPLATE, words
 from monitor.events.queries import WITHHELD
 from monitor.events.schema import FieldUse
 from monitor.events.templates import BLANKS, MASKS, Style, matcher
-from monitor.fields import naming
-from monitor.fields.heuristics import ENOUGH_STEPS, NEARLY_ALL, NO_VALUE, never_recur
+from monitor.events.values import means_no_value
+from monitor.fields import NEARLY_ALL, naming
+from monitor.fields.ids import never_recur
 from monitor.fields.mining import is_open, mine_patterns
 
 _EXAMINED = 10_000
 _PATH = re.compile(r"([A-Z]+ )?(/|[a-z][a-z\d+]*://)\S*( HTTP/[\d.]+)?")
-_FEWEST_MEASURES = 3
+_FEWEST_MEASURES, _FEWEST_UNNAMED = 3, 20
+"""Distinct values that show a quantity, with a name like `latency` and without."""
 _SHARE_WITH_A_DURATION = 0.25
 _MANY_VARIANTS = 12
 """Of one message. Each would otherwise be a value of its own, and each burst of one a change."""
@@ -37,8 +39,8 @@ def tally(column: Categories) -> dict[str, int]:
 
 def with_units(name: str, column: Categories, asked: bool = False) -> FieldUse | None:
     """The field as numbers, if that is what it holds. A few values like `30s` are names."""
-    texts = sorted(text for text in tally(column) if not NO_VALUE.fullmatch(text.lower()))
-    fewest = 1 if asked else _FEWEST_MEASURES if naming.is_a_measurement(name) else ENOUGH_STEPS
+    texts = sorted(text for text in tally(column) if not means_no_value(text))
+    fewest = 1 if asked else _FEWEST_MEASURES if naming.is_a_measurement(name) else _FEWEST_UNNAMED
     found = Counter(units.measure(text)[1] for text in texts)
     if len(texts) < fewest or all(math.isfinite(units.amount_in("", text)) for text in texts):
         return None
@@ -61,12 +63,12 @@ def with_units(name: str, column: Categories, asked: bool = False) -> FieldUse |
 
 def holds_query_strings(name: str, column: Categories) -> bool:
     """Of a column from which they have been cut."""
-    values = {text for text in tally(column) if not NO_VALUE.fullmatch(text.lower())}
+    values = {text for text in tally(column) if not means_no_value(text)}
     return naming.is_a_query_string(name) or values == {WITHHELD}
 
 
 def style_of(name: str, texts: Mapping[str, int]) -> Style:
-    real = [text for text in texts if not NO_VALUE.fullmatch(text.lower())]
+    real = [text for text in texts if not means_no_value(text)]
     if not real:
         return "path" if {"path", "url", "uri"}.intersection(words(name)) else "message"
     paths = sum(bool(_PATH.fullmatch(text)) for text in real)
@@ -96,7 +98,7 @@ def derived_fields(source: str, column: Categories) -> list[FieldUse]:
     texts = tally(column)
     spent = {text: ms for text in texts if not math.isnan(ms := units.time_spent(text))}
     usual = sum(map(texts.__getitem__, spent)) >= _SHARE_WITH_A_DURATION * sum(texts.values())
-    varied = len(set(spent.values())) >= ENOUGH_STEPS
+    varied = len(set(spent.values())) >= _FEWEST_UNNAMED
     return [template, duration_field(source)] if usual and varied else [template]
 
 
@@ -120,10 +122,6 @@ def useful_template(source: str, column: Categories) -> FieldUse | None:
     is_prose = naming.is_a_message(source) or any(" " in template for template in gathering)
     if not gathering or not (style == "path" or is_prose or len(gathering) > 1):
         return None  # as with `req-{}`, which all IDs of one kind would share
-    examined = column.take(np.isin(column.codes, _codes_of(column, template_of))).compact()
+    examined = column.take(np.isin(column.codes, column.codes_of(list(template_of)))).compact()
     templates = examined.renamed(map(template_of.__getitem__, examined.names))
     return None if never_recur(templates.codes) else use
-
-
-def _codes_of(column: Categories, names: Mapping[str, str]) -> list[int]:
-    return [code for code, name in enumerate(column.names) if name in names]

@@ -10,7 +10,8 @@ from monitor.errors import UserError
 from monitor.events.columns import Categories, Column, Events
 from monitor.events.names import words
 from monitor.events.values import number_of
-from monitor.fields.heuristics import (
+from monitor.fields.times import (
+    COMPACT_DAY,
     TIME_WORDS,
     are_clock_readings,
     are_epoch_times,
@@ -27,11 +28,10 @@ MOST_JOINED = 3
 
 _USUAL_NAMES = {"time", "timestamp", "ts", "datetime", "date", "eventtime", "tsms", "timelocal"}
 _PARTS = {"year", "month", "day", "date", "time", "clock"}
-_DAY = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
 _COMPACT = {
-    "%Y%m%d": re.compile(_DAY),
-    "%Y%m%d%H%M": re.compile(_DAY + r"[0-2]\d[0-5]\d"),
-    "%Y%m%d%H%M%S": re.compile(_DAY + r"[0-2]\d[0-5]\d[0-5]\d"),
+    "%Y%m%d": re.compile(COMPACT_DAY),
+    "%Y%m%d%H%M": re.compile(COMPACT_DAY + r"[0-2]\d[0-5]\d"),
+    "%Y%m%d%H%M%S": re.compile(COMPACT_DAY + r"[0-2]\d[0-5]\d[0-5]\d"),
 }
 
 

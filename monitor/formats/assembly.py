@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Floats, Ints, Rows
 from monitor.events import limits
-from monitor.events.arrivals import Arrivals
 from monitor.events.batch import Batch, Rejection
 from monitor.events.cells import Cells, ColumnBuilder, as_list
+from monitor.events.columns import Events
 from monitor.events.limits import BadEvent
 
 CHUNK = 512
@@ -77,6 +77,25 @@ def spread(
             if len(within) > 1:
                 chunk.enclosed[row] = event
     return chunk, events
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals(Events):
+    """A slice has no column for a key that came only after it.
+
+    Otherwise the batch in which the warm-up ends would show such a key as an empty field, and
+    which fields are watched would depend on how the events were batched.
+    """
+
+    first_rows: Mapping[str, int]
+
+    def take(self, rows: Rows) -> Events:
+        taken = super().take(rows)
+        if not self.first_rows or not isinstance(rows, slice):
+            return taken
+        start, stop, _ = rows.indices(self.size)
+        columns = {n: c for n, c in taken.columns.items() if self.first_rows.get(n, -1) < stop}
+        return Arrivals(columns, taken.size, {n: row - start for n, row in self.first_rows.items()})
 
 
 class BatchBuilder:

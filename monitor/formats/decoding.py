@@ -18,6 +18,10 @@ from monitor.events.settings import FieldSettings
 from monitor.events.values import category_of
 from monitor.formats.assembly import BatchBuilder, Chunk, as_json
 from monitor.formats.chunking import Chunker
+from monitor.formats.envelopes.strings import Strings
+from monitor.formats.flattening import Flattener
+from monitor.formats.logs.lines import LineParser
+from monitor.formats.messages import MessageReader
 from monitor.formats.times import TimeReader, joined, time_parts
 
 MOST_FORMATS = 10
@@ -43,8 +47,10 @@ class Decoder:
         self._named = {*fields.named, *named, *time_parts(fields.time or "")} - {""}
         self._required = frozenset(named)
         self._catalog = Catalog(self._named)
-        self._chunker = Chunker(fields, self._catalog, self.is_needed, self.recognised)
-        self.lines = self._chunker.lines
+        self.lines = LineParser(fields)
+        self._flattener = Flattener(fields, self._catalog, Strings(self.lines), self.is_needed)
+        messages = MessageReader(self.lines, self.is_needed, self.recognised)
+        self._chunker = Chunker(self.lines, messages, self._flattener, fields.id)
         self._uses: Sequence[FieldUse] = ()
         self._used: frozenset[str] = frozenset()
         self._unused: frozenset[str] = frozenset()
@@ -64,10 +70,10 @@ class Decoder:
 
     def decode_chunks(self, chunks: Iterable[Chunk], raw: Callable[[int], bytes]) -> Batch:
         """Parts of a table of text. `raw` spells a message."""
-        return self._batch(map(self._chunker.from_table, chunks), raw)
+        return self._batch(map(self._flattener.from_table, chunks), raw)
 
     def decode_rows(self, rows: Sequence[Mapping[Any, Any]]) -> Batch:
-        return self._batch([self._chunker.from_rows(rows)], lambda row: as_json(rows[row]))
+        return self._batch([self._flattener.from_rows(rows)], lambda row: as_json(rows[row]))
 
     def decode_table(
         self,
@@ -81,7 +87,7 @@ class Decoder:
             return as_json({name: category_of(cells[row]) for name, cells in table.items()})
 
         chunk = Chunk(dict(table), size, dict(faults or {}))
-        return self._batch([self._chunker.from_table(chunk, may_hold_lists=True)], spelled)
+        return self._batch([self._flattener.from_table(chunk, may_hold_lists=True)], spelled)
 
     def watch(self, uses: Sequence[FieldUse]) -> None:
         """Given the engine's fields, pass over those that it leaves out. New ones are decoded."""

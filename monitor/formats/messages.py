@@ -10,15 +10,15 @@ from monitor.formats.assembly import Unread
 from monitor.formats.encodings import from_windows
 from monitor.formats.envelopes import otlp, otlp_protobuf
 from monitor.formats.envelopes.documents import unwrap
+from monitor.formats.json.objects import not_an_object, parse_objects
 from monitor.formats.logs import containers
 from monitor.formats.logs.lines import PLAIN, LineParser
-from monitor.formats.objects import not_an_object, parse_objects
 
 Found: TypeAlias = list[dict[str, Any] | Unread]
 """The events of a message, each with its fields or the reason why it has none."""
 
 _JSON = re.compile(rb'(?:\xef\xbb\xbf)?+\s*+(?:\[\s*+)?+\{\s*+["}]')
-_BINARY = re.compile(rb"[\x00-\x08]")
+BINARY = re.compile(rb"[\x00-\x08]")
 
 
 def is_json(message: bytes) -> bool:
@@ -49,7 +49,7 @@ class MessageReader:
             name, events = otlp_protobuf.events_in(message)
             self._on_format(f"{name} in Protobuf")
             return list(events)
-        if is_json(message) or len(message) > limits.MOST_EVENT_BYTES or _BINARY.search(message):
+        if is_json(message) or len(message) > limits.MOST_EVENT_BYTES or BINARY.search(message):
             return self.read_json(message)
         found = [event for text in self._events(as_text(message)) for event in self._known(text)]
         is_log = self._lines.stated or any(isinstance(event, dict) for event in found)

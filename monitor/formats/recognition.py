@@ -8,21 +8,21 @@ from pathlib import PurePath
 from monitor.arrays import Snapshot
 from monitor.errors import UserError
 from monitor.events.names import folded
-from monitor.formats import csv_layout
 from monitor.formats.compression import BLOCK_BYTES
+from monitor.formats.csv.layout import DELIMITERS, SAMPLE_LINES, is_table
 from monitor.formats.decoding import Decoder
 from monitor.formats.encodings import from_windows, is_double_byte, is_utf8, looks_foreign
 from monitor.formats.envelopes import otlp
 from monitor.formats.envelopes.documents import wrapped_under
-from monitor.formats.json_text import WRAPPER, first_document
+from monitor.formats.json.framing import WRAPPER, first_document
 from monitor.formats.logs import containers
 from monitor.formats.logs.application import find_time
 from monitor.formats.logs.headed import FIELDS
 from monitor.formats.logs.layouts import REQUEST_LAYOUTS
 from monitor.formats.logs.lines import APPLICATION, CONTAINER, LOGFMT, PLAIN, has_header
 from monitor.formats.logs.traces import CONTINUATION
+from monitor.formats.messages import BINARY
 
-SAMPLE_LINES = 1_000
 PARSED_LINES = 200
 MOST_PREAMBLE = 5
 """Lines of comment that may stand above an array."""
@@ -34,7 +34,6 @@ TIMED_SHARE = 0.2
 
 _JSON_LINE = re.compile(r'\{\s*+("[^"]*+"\s*+:|\})')
 _ARRAY_OF_OBJECTS = re.compile(r"\s*+\[\s*+[{\]]")
-_BINARY = re.compile(rb"[\x00-\x08]")
 _HEADING = re.compile(r"[A-Za-z][\w.()-]*+")
 _ONE_LINE_EACH = {LOGFMT, *(layout.name for layout in REQUEST_LAYOUTS)}
 
@@ -62,8 +61,8 @@ def recognise(name: str, text: bytes, decoder: Decoder, final: bool, paused: boo
     if not is_enough and not _says_enough(head, lines[: max(0, whole)], decoder, paused):
         return None
     suffixes = {suffix.lower() for suffix in PurePath(name).suffixes}
-    is_table = bool(suffixes & {".csv", ".tsv"})
-    if not lines or (_is_binary(head) and not is_table):
+    named_as_table = bool(suffixes & {".csv", ".tsv"})
+    if not lines or (_is_binary(head) and not named_as_table):
         return JSON_LINES  # each line is then rejected, with its reason
     if _is_foreign(head, len(lines)):
         raise UserError(
@@ -77,7 +76,7 @@ def recognise(name: str, text: bytes, decoder: Decoder, final: bool, paused: boo
     return (
         _as_json(head, sample, decoder, is_enough, suffixes)
         or _as_headed(sample)
-        or _as_table_or_log(sample, decoder, is_table)
+        or _as_table_or_log(sample, decoder, named_as_table)
     )
 
 
@@ -111,7 +110,7 @@ def _is_foreign(head: bytes, lines: int) -> bool:
 def _is_binary(head: bytes) -> bool:
     """One line of a log may well quote a control character."""
     lines = head[:4_096].split(b"\n")
-    return 4 * sum(map(bool, map(_BINARY.search, lines))) >= len(lines)
+    return 4 * sum(map(bool, map(BINARY.search, lines))) >= len(lines)
 
 
 def _as_json(
@@ -166,7 +165,7 @@ def _as_headed(lines: list[str]) -> Format | None:
     return None
 
 
-def _as_table_or_log(lines: list[str], decoder: Decoder, is_table: bool) -> Format:
+def _as_table_or_log(lines: list[str], decoder: Decoder, named_as_table: bool) -> Format:
     heads = [line for line in lines if not CONTINUATION.match(line)][:PARSED_LINES] or lines
     parsed = list(map(decoder.lines.parse, heads))
     layouts = Counter(layout for layout, _ in parsed)
@@ -175,9 +174,9 @@ def _as_table_or_log(lines: list[str], decoder: Decoder, is_table: bool) -> Form
     is_known = layout != APPLICATION and 2 * count > len(heads)
     has_levels = "level" in parsed[0][1] and 2 * sum("level" in e for _, e in parsed) >= len(heads)
     starts_with_event = has_levels or (is_known and parsed[0][0] != PLAIN)
-    cells = {folded(cell.strip('" ')) for cell in re.split(f"[{csv_layout.DELIMITERS}]", lines[0])}
-    is_table = is_table or not cells.isdisjoint(map(folded, decoder.fields.named))
-    if is_table or (not starts_with_event and csv_layout.is_table(lines)):
+    cells = {folded(cell.strip('" ')) for cell in re.split(f"[{DELIMITERS}]", lines[0])}
+    named_as_table = named_as_table or not cells.isdisjoint(map(folded, decoder.fields.named))
+    if named_as_table or (not starts_with_event and is_table(lines)):
         return CSV
     if layout == CONTAINER:
         return Format("log", layout, {"events": "wrapped"})

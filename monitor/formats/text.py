@@ -4,12 +4,12 @@ import copy
 
 from monitor.arrays import Snapshot
 from monitor.events.batch import Batch
-from monitor.formats.csv_text import Csv
+from monitor.formats.csv.framing import Csv
 from monitor.formats.decoding import Decoder
 from monitor.formats.encodings import Transcoder
 from monitor.formats.envelopes.otlp_framing import OtlpRequests, is_otlp
 from monitor.formats.framing import Framing
-from monitor.formats.json_text import JsonLines, JsonObjects
+from monitor.formats.json.framing import JsonLines, JsonObjects
 from monitor.formats.lines import count_lines
 from monitor.formats.logs.framing import LogLines
 from monitor.formats.logs.headed import HeadedLog

@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 from monitor.events import units
 from monitor.events.catalog import Catalog
 from monitor.events.columns import Events
-from monitor.events.lists import entries
 from monitor.events.masking import LONGEST_TEMPLATE, mask_message, mask_path
 from monitor.events.queries import without_query
 from monitor.events.schema import FieldUse, conform
 from monitor.events.tables import as_events
 from monitor.events.templates import as_regex
 from monitor.events.values import category_of
+from monitor.formats.envelopes.lists import entries
 
 MESSAGES = {
     "login from {} port {}": [

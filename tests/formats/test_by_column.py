@@ -6,7 +6,8 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from monitor.formats import chunking, csv_text, json_columns
+from monitor.formats import chunking
+from monitor.formats.csv import framing as csv_framing
 from monitor.formats.spans import WIDEST, Spans
 from monitor.formats.text import TextParser
 from tests.formats.support import categories, decoder, lines_of
@@ -62,7 +63,7 @@ def access_line(rng):
 def reading(blocks, fewest, fields):
     with (
         mock.patch.object(chunking, "FEWEST_ROWS", fewest),
-        mock.patch.object(csv_text, "FEWEST_LINES", fewest),
+        mock.patch.object(csv_framing, "FEWEST_LINES", fewest),
     ):
         parser = TextParser("events", decoder(**fields))
         batches = [parser.feed(block, final=True) for block in blocks]
@@ -77,7 +78,7 @@ def reading(blocks, fewest, fields):
     ("head", "line", "fields", "module", "reader"),
     [
         ("", json_line, {"time": "t", "id": "id"}, chunking, "json_columns"),
-        ("id,a,7\n" + "1,2.5,3\n" * 9, csv_line, {"id": "id"}, csv_text, "csv_columns"),
+        ("id,a,7\n" + "1,2.5,3\n" * 9, csv_line, {"id": "id"}, csv_framing, "csv_columns"),
         ("", access_line, {"time": "time"}, chunking, "access_columns"),
     ],
     ids=["json", "csv", "access"],
@@ -85,7 +86,7 @@ def reading(blocks, fewest, fields):
 def test_columns_equal_lines(head, line, fields, module, reader, monkeypatch):
     rng, real, taken = random.Random(0), getattr(module, reader), []
     monkeypatch.setattr(module, reader, lambda *args: taken.append(real(*args)) or taken[-1])
-    monkeypatch.setattr(json_columns, "_ROWS_FOR_A_TEMPLATE", 1)
+    monkeypatch.setattr("monitor.formats.json.columns._ROWS_FOR_A_TEMPLATE", 1)
     monkeypatch.setattr(chunking, "_MOST_BLOCKS_UNTRIED", 0)
     monkeypatch.setattr("monitor.formats.logs.access_columns._MOST_ODD", 1)
     usual = line(mock.Mock(random=lambda: 1))

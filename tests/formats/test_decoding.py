@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from monitor.events import limits
 from monitor.events.columns import Categories, Numbers
-from monitor.events.lists import entries
 from monitor.events.schema import FieldUse
 from monitor.events.values import LONGEST_CATEGORY, category_of
+from monitor.formats.envelopes.lists import entries
 from tests.formats.support import categories, decoder, encoded, reasons
 
 SEEDED = settings(max_examples=60, derandomize=True, deadline=None, database=None)
@@ -199,7 +199,7 @@ def test_any_objects_read_as_a_naive_walk_reads_them_in_batches_of_any_size(rows
 
 
 def test_a_field_with_few_values_may_still_take_any_other(monkeypatch):
-    monkeypatch.setattr("monitor.formats.shape._ROWS_BETWEEN_LEARNING", 2)
+    monkeypatch.setattr("monitor.formats.json.shape._ROWS_BETWEEN_LEARNING", 2)
     values = ["a", "b", "a", None, "c", "a", "é", 7, "a", True, ["x"], *map(str, range(120))]
     rows = [{"flat": value, "nested": {"value": value}} for value in values for _ in range(3)]
     reader = decoder()

@@ -276,7 +276,7 @@ def test_rows_split_in_bulk_equal_rows_read_one_by_one(rows, end):
         lines = [n for batch in batches if batch.events for n in batch.lines.tolist()]
         return categories(batches), lines_of(batches), lines
 
-    with mock.patch.multiple("monitor.formats.csv_text", CHUNK=2, FEWEST_LINES=1):
+    with mock.patch.multiple("monitor.formats.csv.framing", CHUNK=2, FEWEST_LINES=1):
         in_bulk = reading()
     assert in_bulk == reading()
 
@@ -312,7 +312,7 @@ def test_a_second_row_of_the_header_is_told_from_an_event(header, first):
     [("", '{"n":%d}\n'), ("[\n", '{"n":%d},\n'), ("n,b\n", '%d,"a\nb"\n')],
 )
 def test_very_many_short_events_come_in_several_batches(tmp_path, monkeypatch, head, line):
-    for module in ("framing", "json_text"):
+    for module in ("framing", "json.framing"):
         monkeypatch.setattr(f"monitor.formats.{module}.MOST_AT_ONCE", 301)
     (path := tmp_path / "events").write_text(head + "".join(line % n for n in range(1_200)))
     batches = list(read_file(path, decoder()))

@@ -4,9 +4,9 @@ import re
 from typing import Any, NamedTuple
 
 from monitor.events.limits import BadEvent
+from monitor.formats.json.objects import parse_object
 from monitor.formats.logs import logfmt
 from monitor.formats.logs.lines import APPLICATION, PLAIN, LineParser
-from monitor.formats.objects import parse_object
 
 CARRIERS = {"log", "message", "msg", "body", "line", "payload", "textpayload", "_raw"}
 """Any value of a field with such a name may hold fields. Others do if their first value does."""

@@ -54,7 +54,7 @@ _MESSAGE = r"(?P<message>.*+)"
 _PRIORITY = r"<(?P<priority>\d{1,3}+)>"
 
 ACCESS_PIECES = {
-    "client": r"(?:(?P<host>[^ ]++) (?=[^ ]++ [^ ]++ [^ \[]++ ))??"
+    "client": r"(?:(?P<host>[^ ]++) (?=[^ ]++ [^ ]++ [^ \[]++ (?![^\[])))??"
     rf"(?P<client_ip>[^ ,]++)(?:, [^ ,]++)*+ [^ ]++ {_word('user')} ",
     "time": rf"{_BRACKETED_TIME} ++",
     "request": REQUEST,

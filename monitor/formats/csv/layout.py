@@ -8,10 +8,12 @@ from collections import Counter
 from dataclasses import dataclass
 
 from monitor.errors import UserError
-from monitor.events.values import number_of
-from monitor.formats.csv_numbers import NUMERIC_SHARE, Mark, decimal_marks, plain_number
+from monitor.events.values import means_no_value, number_of
+from monitor.formats.csv.numbers import NUMERIC_SHARE, Mark, decimal_marks, plain_number
 from monitor.formats.logs.application import find_time
 
+SAMPLE_LINES = 1_000
+"""The format and the layout are told from so many."""
 DELIMITERS = "\t;|,"
 """In order of preference, as commas also turn up in numbers and in prose."""
 MISFIT_SHARE = 0.3
@@ -21,7 +23,6 @@ EVEN_SHARE = 0.98
 FEWEST_NUMBERS = 3
 """Under a word, before it is taken for a part of the header."""
 
-_NO_VALUE = {"-", "?", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "\\n"}
 _PLAIN_HEADING = re.compile(r"(?:[^ :=]++ ?+){0,4}")
 _LOG_LINE = re.compile(
     r"[^,;|\t]{0,40}?\d:\d\d:\d\d(?:,\d{3}(?:[ \]:|]|; )|[^ ,;|\t]*+ [^,;|\t]*? [^,;|\t]{4})"
@@ -186,7 +187,7 @@ def _is_second_header(row: list[str], columns: list[list[str]]) -> bool:
         return False
     words = [(cell, below) for cell, below in zip(cells, columns, strict=False) if cell]
     return not any(cell in below for cell, below in words) and any(
-        cell.casefold() not in _NO_VALUE
+        not means_no_value(cell)
         and sum(map(_is_number, below)) >= max(FEWEST_NUMBERS, NUMERIC_SHARE * len(below))
         for cell, below in words
     )

@@ -15,7 +15,7 @@ import numpy as np
 from monitor.arrays import Ints, Mask
 from monitor.events.cells import Cells, Encoded
 from monitor.events.limits import BadEvent, KeyPath, leaves
-from monitor.formats.shape import SURELY_SMALL
+from monitor.formats.json.shape import SURELY_SMALL
 from monitor.formats.spans import WIDEST, Spans
 
 _ROWS_FOR_A_TEMPLATE = 500

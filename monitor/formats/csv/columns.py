@@ -8,8 +8,8 @@ import numpy as np
 from monitor.events import limits
 from monitor.events.cells import Cells, Encoded
 from monitor.events.values import number_of
-from monitor.formats.csv_layout import Layout
-from monitor.formats.csv_numbers import plain_cells
+from monitor.formats.csv.layout import Layout
+from monitor.formats.csv.numbers import plain_cells
 from monitor.formats.spans import Spans
 
 SURELY_SMALL = limits.MOST_EVENT_FIELDS

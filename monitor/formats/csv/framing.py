@@ -1,4 +1,4 @@
-"""CSV and TSV."""
+"""Cut CSV into rows: in bulk where the lines are clean, and else one by one."""
 
 import csv
 from collections.abc import Iterator, Sequence
@@ -12,15 +12,13 @@ from monitor.events import limits
 from monitor.events.batch import Batch
 from monitor.events.limits import BadEvent
 from monitor.formats.assembly import CHUNK, Chunk
-from monitor.formats.csv_columns import SURELY_SMALL, csv_columns
-from monitor.formats.csv_layout import Layout, find_layout, used_width
-from monitor.formats.csv_numbers import plain_cells
+from monitor.formats.csv.columns import SURELY_SMALL, csv_columns
+from monitor.formats.csv.layout import SAMPLE_LINES, Layout, find_layout, used_width
+from monitor.formats.csv.numbers import plain_cells
 from monitor.formats.framing import LineFraming, located
 from monitor.formats.lines import Lines
 from monitor.formats.spans import MOST_ROWS
 
-SAMPLE_LINES = 1_000
-"""The layout is found from these."""
 FEWEST_LINES = 100
 """Fewer are quicker to read one by one."""
 
