@@ -107,14 +107,14 @@ class Chunker:
 
 
 class _Backoff:
-    """After each failure in a row, more blocks are left untried."""
+    """After each failure in a row, twice as many blocks are left untried."""
 
     def __init__(self) -> None:
-        self._failures = self._left = 0
+        self._length = self._left = 0
 
     def begin(self) -> None:
-        self._left = min(self._failures, _MOST_BLOCKS_UNTRIED)
-        self._failures += 1
+        self._left = self._length
+        self._length = min(2 * self._length + 1, _MOST_BLOCKS_UNTRIED)
 
     def is_over(self) -> bool:
         self._left -= 1

@@ -1,9 +1,7 @@
 """Give each value of an event a column, also those within its objects, lists and strings."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Annotated, Any, TypeAlias
-
-import msgspec
+from typing import Any
 
 from monitor.events import limits
 from monitor.events.catalog import Catalog
@@ -13,8 +11,7 @@ from monitor.formats.assembly import Chunk
 from monitor.formats.envelopes.lists import entries, holds_tags, lists_in
 from monitor.formats.envelopes.strings import Strings
 
-_TEXT: TypeAlias = Annotated[str, msgspec.Meta(max_length=limits.MOST_VALUE_LENGTH)]
-_FLAT = dict[str, _TEXT | int | float | bool | None]
+_SCALARS = {int, float, bool, type(None)}
 
 
 class Flattener:
@@ -117,11 +114,10 @@ class Flattener:
 
 
 def _is_flat(event: Mapping[Any, Any]) -> bool:
-    try:
-        msgspec.convert(event, _FLAT)
-    except (ValueError, OverflowError):
-        return False
-    return True
+    return all(
+        len(value) <= limits.MOST_VALUE_LENGTH if type(value) is str else type(value) in _SCALARS
+        for value in event.values()
+    )
 
 
 def _first_present(cells: list[Any]) -> int:

@@ -8,6 +8,7 @@ import pytest
 
 from monitor.formats import chunking
 from monitor.formats.csv import framing as csv_framing
+from monitor.formats.json.columns import json_columns
 from monitor.formats.spans import WIDEST, Spans
 from monitor.formats.text import TextParser
 from tests.formats.support import categories, decoder, lines_of
@@ -113,3 +114,10 @@ def test_values_whose_hashes_clash_stay_apart(width):
     distinct, codes = Spans.of(values, 2 * WIDEST).distinct()
     assert distinct == list(dict.fromkeys(values))
     assert [distinct[code] for code in codes] == values
+
+
+def test_optional_keys_are_read_by_column():
+    lines = [b'{"a":1}', b'{"a":2,"b":{"c":"x"}}', b'{"b": {"c": "y"}, "a": 3}', b"{}"] * 500
+    table = json_columns(lines, {("a",), ("b", "c")}, None)
+    np.testing.assert_equal(table["a"][:4], [1, 2, 3, np.nan])
+    assert list(table["b.c"])[:4] == [None, "x", "y", None]

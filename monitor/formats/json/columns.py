@@ -87,26 +87,28 @@ def _values(lines: Spans, known: Collection[KeyPath]) -> dict[KeyPath, Spans] | 
     is_colon[1:] &= lines.codes[:-1] == ord('"')
     colons = np.flatnonzero(is_colon)
     first_colons = colons.searchsorted(lines.starts)
+    keys = np.diff(first_colons, append=len(colons))
     found: dict[KeyPath, Spans] = {}
-    left = np.arange(len(lines))
+    is_left = np.ones(len(lines), bool)
     for _ in range(len(lines) // _ROWS_FOR_A_TEMPLATE):
-        template = _Template.of(lines.value(left[0]))
+        first = int(is_left.argmax())
+        template = _Template.of(lines.value(first))
         if not template or not all(path in known for path in template.paths):
             return None
-        fits, values = template.match(lines.take(left), colons, first_colons[left])
-        if not found and fits.all():
-            return dict(zip(template.paths, values, strict=True))
+        rows = np.flatnonzero(is_left & (keys == keys[first]))
+        fits, values = template.match(lines.take(rows), colons, first_colons[rows])
         if not fits[0]:
             return None
-        rows, left = left[fits], left[~fits]
+        if not fits.all():
+            rows, values = rows[fits], [value.take(fits) for value in values]
+        if len(rows) == len(lines):
+            return dict(zip(template.paths, values, strict=True))
         for path, value in zip(template.paths, values, strict=True):
             if path not in found:
                 found[path] = lines.between(lines.starts.copy(), lines.starts.copy())
-            found[path].starts[rows], found[path].stops[rows] = (
-                value.starts[fits],
-                value.stops[fits],
-            )
-        if not len(left):
+            found[path].starts[rows], found[path].stops[rows] = value.starts, value.stops
+        is_left[rows] = False
+        if not is_left.any():
             return found
     return None
 
