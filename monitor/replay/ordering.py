@@ -14,10 +14,13 @@ from monitor.checkpoint.format import Checkpoint
 from monitor.engine.samples.origins import Origins
 from monitor.events.batch import Batch, Offsets
 from monitor.events.columns import Events
+from monitor.events.limits import MOST_STREAM_FIELDS
 
 RUN_VALUES = 1_000_000
 """How many values are sorted in memory at a time."""
-PIECES_PER_RUN = 64
+PIECES_PER_RUN, FIRST_RUNS, PIECES_PER_FIRST_RUN = 64, 8, 12
+"""The merge holds a piece of each run in memory. But each piece spells out its categories anew,
+so small ones are slow, and the first few runs get large ones."""
 
 
 class OutOfOrder(Exception):
@@ -43,19 +46,23 @@ def in_time_order(batches: Iterable[Batch], run_values: int = RUN_VALUES) -> Ite
     """
     with tempfile.TemporaryFile() as spill:
         pieces: list[_Piece] = []
-        runs = 0
-        for run in _sorted_runs(batches, run_values):
-            runs += 1
-            length = -(-len(run.times) // PIECES_PER_RUN)
+        at_once = run_values // MOST_STREAM_FIELDS  # events, and then a piece more for each run
+        for number, run in enumerate(_sorted_runs(batches, run_values)):
+            count = PIECES_PER_FIRST_RUN if number < FIRST_RUNS else PIECES_PER_RUN
+            length = -(-len(run.times) // count)
+            at_once += length
             for start in range(0, len(run.times), length):
                 pieces.append(run.take(slice(start, start + length)).store(spill))
-        pieces.sort()
-        at_once = max(runs, PIECES_PER_RUN // 4)
+        pieces.sort(reverse=True)
         held: list[_Part] = []
-        for start in range(0, len(pieces), at_once):
-            part = _sorted([*held, *(_Part.load(spill, p) for p in pieces[start:][:at_once])])
+        while pieces:
+            wanted = at_once
+            while pieces and wanted > 0:
+                held.append(_Part.load(spill, pieces.pop()))
+                wanted -= len(held[-1].times)
+            part = _sorted(held)
             final = len(part.times)
-            for waiting in pieces[start + at_once :][:1]:
+            for waiting in pieces[-1:]:
                 tied = (part.times == waiting.time) & (part.places < waiting.place)
                 final = int(np.count_nonzero((part.times < waiting.time) | tied))
             done, held = part.take(slice(final)), [part.take(slice(final, None))]
