@@ -4,6 +4,7 @@ python -m benchmarks.decoding
 """
 
 import csv
+import random
 import tempfile
 import time
 from collections.abc import Callable
@@ -91,6 +92,9 @@ def write_files(folder: Path) -> None:
     lines = msgspec.json.Encoder().encode_lines
     (folder / "flat").write_bytes(lines(rows))
     (folder / "nested").write_bytes(lines({"request": row} for row in rows))
+    rng = random.Random(0)
+    shuffled = (dict(rng.sample(list(row.items()), len(row))) for row in rows)
+    (folder / "shuffled").write_bytes(lines(shuffled))
     (folder / "array").write_bytes(msgspec.json.encode(rows))
     for name, values in stamps.items():
         (folder / name).write_bytes(lines(r | {"ts": t} for r, t in zip(rows, values, strict=True)))
@@ -114,6 +118,7 @@ def main() -> None:
             "JSON Lines, ISO times": reading(folder / "iso", "ts"),
             "JSON Lines, ISO times with no zone": reading(folder / "local", "ts"),
             "JSON Lines, nested": reading(folder / "nested"),
+            "JSON Lines, keys in any order": reading(folder / "shuffled"),
             "JSON array": reading(folder / "array"),
             "CSV": reading(folder / "csv"),
             "CSV with quotes": reading(folder / "quoted"),

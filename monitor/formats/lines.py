@@ -23,10 +23,10 @@ class Lines(Sequence[bytes]):
 
     @staticmethod
     def of(text: bytes) -> "Lines":
-        codes = np.frombuffer(text, np.uint8)
-        is_last = codes == ord("\n")
+        chars = np.frombuffer(text, np.uint8)
+        is_last = chars == ord("\n")
         if b"\r" in text:
-            is_last[:-1] |= (codes[:-1] == ord("\r")) & ~is_last[1:]
+            is_last[:-1] |= (chars[:-1] == ord("\r")) & ~is_last[1:]
         is_last[-1:] = True
         return Lines(text, np.append(0, np.flatnonzero(is_last) + 1))
 

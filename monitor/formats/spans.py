@@ -50,7 +50,7 @@ class Spans:
         return len(self.starts)
 
     @property
-    def codes(self) -> NDArray[np.uint8]:
+    def chars(self) -> NDArray[np.uint8]:
         """The whole text, as numbers."""
         return np.frombuffer(self.text, np.uint8)
 
@@ -92,7 +92,7 @@ class Spans:
         """
         if self.value(0)[:1] not in b"-0123456789":
             return None
-        is_negative = (self.codes.take(self.starts) == ord("-")) & (self.stops > self.starts)
+        is_negative = (self.chars.take(self.starts) == ord("-")) & (self.stops > self.starts)
         unsigned = self.between(self.starts + is_negative, self.stops)
         if (numbers := unsigned._unsigned(shortest)) is None:
             return None
@@ -123,7 +123,7 @@ class Spans:
             past_point |= is_point[place]
         numbers: Floats = whole / _POWERS_OF_TEN.take(decimals)
         if shortest and past_point.any():
-            is_padded = (decimals > 1) & (self.codes.take(self.stops - 1) == ord("0"))
+            is_padded = (decimals > 1) & (self.chars.take(self.stops - 1) == ord("0"))
             if (is_padded | ((numbers > 0) & (numbers < 1e-4))).any():  # Python writes 1e-05
                 return None
         numbers[lengths == 0] = np.nan

@@ -45,16 +45,16 @@ def csv_columns(
 
 def _split(rows: Spans, layout: Layout) -> list[Spans] | None:
     """The cells of each column. Quotes are left on, unless they are around bare text."""
-    codes, width = rows.codes, len(layout.headings)
-    stops = rows.stops - (codes.take(rows.stops - 1) == ord("\n"))
-    stops -= codes.take(stops - 1) == ord("\r")
-    is_delimiter = codes == ord(layout.delimiter)
+    chars, width = rows.chars, len(layout.headings)
+    stops = rows.stops - (chars.take(rows.stops - 1) == ord("\n"))
+    stops -= chars.take(stops - 1) == ord("\r")
+    is_delimiter = chars == ord(layout.delimiter)
     if _QUOTE not in rows.text:
         quotes = 0
         delimiters = np.flatnonzero(is_delimiter)
     else:
-        marks = np.flatnonzero(is_delimiter | (codes == _QUOTE))
-        is_quote = codes.take(marks) == _QUOTE
+        marks = np.flatnonzero(is_delimiter | (chars == _QUOTE))
+        is_quote = chars.take(marks) == _QUOTE
         quotes = int(np.count_nonzero(is_quote))
         delimiters = marks[~(is_quote | np.logical_xor.accumulate(is_quote))]
     if len(delimiters) != len(rows) * (width - 1):
@@ -69,9 +69,9 @@ def _split(rows: Spans, layout: Layout) -> list[Spans] | None:
 def _without_quotes(columns: list[Spans], quotes: int) -> list[Spans]:
     """If each of the so many quotes stands at one end of a cell, and its twin at the other."""
     wrapped = [
-        (cells.codes.take(cells.starts) == _QUOTE)
-        & (cells.codes.take(cells.starts + 1) != ord(" "))  # which only its quotes keep
-        & (cells.codes.take(cells.stops - 1) == _QUOTE)
+        (cells.chars.take(cells.starts) == _QUOTE)
+        & (cells.chars.take(cells.starts + 1) != ord(" "))  # which only its quotes keep
+        & (cells.chars.take(cells.stops - 1) == _QUOTE)
         & (cells.stops - cells.starts > 1)
         for cells in columns
     ]

@@ -83,8 +83,8 @@ class _Template:
 
 def _values(lines: Spans, known: Collection[KeyPath]) -> dict[KeyPath, Spans] | None:
     """Where each line has each of its values. One that it lacks is empty."""
-    is_colon = lines.codes == ord(":")
-    is_colon[1:] &= lines.codes[:-1] == ord('"')
+    is_colon = lines.chars == ord(":")
+    is_colon[1:] &= lines.chars[:-1] == ord('"')
     colons = np.flatnonzero(is_colon)
     first_colons = colons.searchsorted(lines.starts)
     keys = np.diff(first_colons, append=len(colons))

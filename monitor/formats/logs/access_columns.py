@@ -55,7 +55,7 @@ def access_columns(
 
 def _cut(lines: Spans) -> tuple[dict[str, Spans], Mask]:
     """The pieces of each line, and which lines cannot be cut so. Their pieces are empty."""
-    quotes = np.append(np.flatnonzero(lines.codes == ord('"')), len(lines.text))
+    quotes = np.append(np.flatnonzero(lines.chars == ord('"')), len(lines.text))
     first = quotes.searchsorted(lines.starts)
     count = np.diff(first, append=len(quotes) - 1)
     at = [quotes.take(first + i, mode="clip") for i in range(6)]
@@ -65,7 +65,7 @@ def _cut(lines: Spans) -> tuple[dict[str, Spans], Mask]:
     )
     is_odd: Mask = ((count != 2) & (count < 6)) | (bounds[1:] < bounds[:-1]).any(axis=0)
     for quote in at[1::2]:
-        is_odd |= lines.codes.take(quote - 1) == ord("\\")
+        is_odd |= lines.chars.take(quote - 1) == ord("\\")
     bounds[:, is_odd] = 0
     return dict(zip(_PATTERNS, map(lines.between, bounds, bounds[1:]), strict=True)), is_odd
 
