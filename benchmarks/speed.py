@@ -5,6 +5,7 @@
 Every figure is CPU time, so a second core gives nobody an edge.
 """
 
+import compileall
 import subprocess
 import sys
 import zipfile
@@ -17,6 +18,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+import monitor
 from benchmarks import service_traffic
 from benchmarks.peers import Peers
 from benchmarks.service_incidents import INCIDENTS
@@ -108,6 +110,7 @@ def row(run: Run) -> str:
 
 
 def main() -> None:
+    compileall.compile_dir(Path(monitor.__file__).parent, quiet=1)  # as an installed package is
     print("| Replay | Events a CPU second | Times HalfSpaceTrees | Times MStream | Peak memory |")
     print("| --- | --- | --- | --- | --- |")
     for name in sys.argv[1:] or RUNS:

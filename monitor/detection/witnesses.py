@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from monitor.arrays import Floats, Ints, Mask, Rows
-from monitor.events.columns import Events
+from monitor.events.columns import Events, unmasked
 from monitor.events.conditions import select
 from monitor.fields.roles import Roles
 
@@ -62,10 +62,9 @@ class Marked:
         return len(self.events)
 
     def take(self, rows: Rows) -> Marked:
-        if not isinstance(rows, slice) and rows.dtype == bool:
-            if rows.all():
-                return self
-            rows = np.flatnonzero(rows)
+        rows = unmasked(rows)
+        if isinstance(rows, slice) and rows == slice(0, len(self)):
+            return self
         thinning = None if self.thinning is None else self.thinning[rows]
         return Marked(self.events.take(rows), self.marks[rows], self.roles, thinning)
 

@@ -42,7 +42,7 @@ class Detectors:
 
     def units(self, seen: Observation) -> Units:
         most = self._settings.window.max_events
-        return Units(seen.history, seen.window, seen.view.fresh, seen.replaced.fields, most)
+        return Units(seen.history, seen.window, seen.view, seen.replaced.fields, most)
 
     def judge_harm_and_actors(
         self, report: WindowReport, seen: Observation, panes: Sequence[Pane]

@@ -22,7 +22,7 @@ from monitor.engine.settings import EngineSettings
 from monitor.engine.time.calendar import Calendar
 from monitor.events.schema import FieldUse, watched
 from monitor.fields.roles import Roles
-from monitor.partition.partition import UNIFORM, Partition
+from monitor.partition.partition import UNIFORM, Partition, program_of
 from monitor.partition.refit import Refitter
 
 _ENOUGH_FOR_ROLES = 20_000
@@ -39,6 +39,7 @@ class Stepper:
         self._reference: Reference | None = None
         self._asked_for: Snapshot | None = None
         """The settings for which the roles were chosen."""
+        self._asking = asked_for(settings)
         self.detectors = Detectors(settings, calendar)
         self.window = Window(settings.window, calendar)
         self.baseline = Baseline(settings)
@@ -60,11 +61,9 @@ class Stepper:
     def learn(self, pane: Pane) -> None:
         """One step of the warm-up."""
         enough = min(_ENOUGH_FOR_ROLES, self._settings.baseline.capacity)
-        if (
-            self._asked_for != asked_for(self._settings)
-            and self.baseline.size + len(pane.sample) >= enough
-        ):
-            sample = Sample.concat([self.baseline.gathered, pane.sample])
+        parts = [*self.baseline.parts, pane.sample]
+        if self._asked_for != self._asking and sum(map(len, parts)) >= enough:
+            sample = Sample.concat(parts)
             fields = choose_fields(sample.events, self._settings)
             self._cast(sample.conformed(fields), fields)
         pane.sample = pane.sample.with_marks(self.roles)
@@ -76,8 +75,9 @@ class Stepper:
         for aged in self.window.advance(pane):
             if self.roles.outcomes:
                 self.detectors.harms.trail.add(aged, self.roles)
-            if self._settings.baseline.mode == "rolling" or any(f.warming for f in self.fields):
-                self.baseline.admit(aged)
+            is_warming = any(field.warming for field in self.fields)
+            if is_warming or self._settings.baseline.mode == "rolling":
+                self.baseline.admit(aged, at_once=is_warming or self.detectors.shifts.is_replacing)
         seen = Observation(self.window.view(), self.reference, pane.end_seq, pane.end)
         report = self._judge_and_refit(seen, self._report_on(seen.view), whole)
         alerts = self._update_alerts(pane.end_seq, pane.end)
@@ -133,7 +133,7 @@ class Stepper:
         unwanted = aside - self._settings.subgroups.fields()
         tests = [t for t in self.detectors.tests(report) if unwanted.isdisjoint(c.field for c in t)]
         return self._refitter.refit(
-            self.partition if unwanted.isdisjoint(self.partition._program.fields) else UNIFORM,
+            self.partition if unwanted.isdisjoint(program_of(self.partition).fields) else UNIFORM,
             units.all.baseline,
             units.all.window,
             units.binned.without(aside),
@@ -198,13 +198,13 @@ class Stepper:
 
     def follow_settings(self) -> None:
         """After a restart, give the fields other roles if the settings now ask for that."""
-        if self.partition is not None and self._asked_for != asked_for(self._settings):
+        if self.partition is not None and self._asked_for != self._asking:
             self._choose_roles()
             self._restrict({field.name for field in watched(self.fields)})
 
     def _cast(self, sample: Sample, fields: Sequence[FieldUse]) -> None:
         roles = choose_roles(sample, [field.name for field in watched(fields)], self._settings)
-        self._asked_for = asked_for(self._settings)
+        self._asked_for = self._asking
         if roles.sender == self.roles.sender:  # a thinned sample would understate the cap
             roles = replace(roles, cap=max(roles.cap, self.roles.cap))
         if roles != self.roles:
@@ -214,7 +214,7 @@ class Stepper:
                 pane.sample = pane.sample.with_marks(roles)
 
     def _restrict(self, fields: set[str]) -> None:
-        self.baseline.holds.forget(-(2**62), fields)
+        self.baseline.holds.restrict(fields)
         for detector in self.detectors.all:
             detector.restrict(fields, self.roles)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,15 @@ _Array = TypeVar("_Array", Floats, Ints)
 def take(values: _Array, rows: Rows) -> _Array:
     """`values[rows]`, in half the time."""
     return values[rows] if isinstance(rows, slice) or rows.dtype == bool else values.take(rows)
+
+
+def unmasked(rows: Rows) -> Rows:
+    """A mask as its rows: as a slice where they are one run, which needs no copy."""
+    if isinstance(rows, slice) or rows.dtype != bool:
+        return rows
+    rows = rows.nonzero()[0]
+    is_a_run = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+    return slice(int(rows[0]), int(rows[-1]) + 1) if is_a_run else rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,27 +57,26 @@ class Categories:
     """A categorical column: `codes` index into `names`, with -1 where the value is missing.
 
     Names are distinct. Their order means nothing and some may be unused, because both depend on
-    how events were batched. A column that is made from others is handed their `counts` and
-    `_index` where it can be, by filling the cached properties.
+    how events were batched. A column that is made from others is handed their `counts` where it
+    can be, by filling the cached property.
     """
 
     codes: Ints
     names: tuple[str, ...]
+    _known: dict[str, int] = dataclasses.field(default_factory=dict, repr=False)
+    """The code of each name, or empty until that is needed. Columns of the same names share it."""
 
     @classmethod
     def encode(cls, categories: Iterable[str | None]) -> Categories:
         index: dict[str, int] = {}
         codes = [-1 if name is None else index.setdefault(name, len(index)) for name in categories]
-        return cls(np.array(codes, np.int32), tuple(index))
+        return cls(np.array(codes, np.int32), tuple(index), index)
 
     def missing(self) -> Mask:
         return self.codes < 0
 
     def take(self, rows: Rows) -> Categories:
-        part = Categories(take(self.codes, rows), self.names)
-        if "_index" in vars(self):
-            vars(part)["_index"] = self._index
-        return part
+        return Categories(take(self.codes, rows), self.names, self._known)
 
     def as_numbers(self) -> Numbers:
         return Numbers(np.array([*numbers_of(self.names), np.nan]).take(self.codes))
@@ -83,6 +92,15 @@ class Categories:
         merged = Categories.encode(name or None for name in new)
         return Categories(np.append(merged.codes, np.int32(-1)).take(self.codes), merged.names)
 
+    def code_of(self, name: str) -> int:
+        """The code of one name, or -1. A search is faster than making an index for it."""
+        if self._known:
+            return self._known.get(name, -1)
+        try:
+            return self.names.index(name)
+        except ValueError:
+            return -1
+
     def codes_of(self, names: Sequence[str]) -> Ints:
         """The code of each name, or -1 where the column lacks it."""
         return np.fromiter(map(self._index.get, names, repeat(-1)), np.int32, len(names))
@@ -94,9 +112,11 @@ class Categories:
         places[new] = len(self.names) + np.arange(len(new))
         return (*self.names, *map(other.names.__getitem__, new.tolist())), places
 
-    @cached_property
+    @property
     def _index(self) -> dict[str, int]:
-        return dict(zip(self.names, range(len(self.names)), strict=True))
+        if not self._known:
+            self._known.update(zip(self.names, range(len(self.names)), strict=True))
+        return self._known
 
     @cached_property
     def counts(self) -> Ints:
@@ -105,12 +125,12 @@ class Categories:
 
     def compact(self) -> Categories:
         """The same column without unused names, which would otherwise pile up for ever."""
-        used = np.flatnonzero(self.counts)
+        used = self.counts.nonzero()[0]
         if len(used) == len(self.names):
             return self
         recode = np.full(len(self.names) + 1, -1, np.int32)
         recode[used] = np.arange(len(used))
-        names = tuple([self.names[i] for i in used.tolist()])
+        names = tuple(map(self.names.__getitem__, used.tolist()))
         compacted = Categories(recode.take(self.codes), names)
         vars(compacted)["counts"] = self.counts[used]
         return compacted
@@ -124,13 +144,17 @@ def concat_columns(parts: Sequence[Column]) -> Column:
     if all(isinstance(part, Numbers) for part in parts):
         return Numbers(np.concatenate([part.as_numbers().values for part in parts]))
     columns = [part.as_categories() for part in parts]
-    if all(column.names is columns[0].names for column in columns):  # pieces of one batch
-        return Categories(np.concatenate([c.codes for c in columns]), columns[0].names).compact()
-    return _join([column.compact() for column in columns])
+    first = columns[0]
+    if all(column.names is first.names or column.names == first.names for column in columns):
+        codes = np.concatenate([column.codes for column in columns])
+        return Categories(codes, first.names, first._known).compact()
+    # The first may be a whole baseline, which loses only a few names at a time.
+    is_lean = np.count_nonzero(first.counts) > 0.8 * len(first.names)
+    return _join([first if is_lean else first.compact(), *(c.compact() for c in columns[1:])])
 
 
 def _join(columns: Sequence[Categories]) -> Categories:
-    """The first keeps its codes, as it may be a whole baseline."""
+    """The first keeps its codes."""
     first, *others = columns
     index, codes = first._index.copy(), [first.codes]
     counts = np.zeros(sum(len(column.names) for column in columns), int)
@@ -140,8 +164,8 @@ def _join(columns: Sequence[Categories]) -> Categories:
         recode = np.array([*places, -1], np.int32)
         codes.append(recode.take(column.codes))
         counts[recode[:-1]] += column.counts
-    joined = Categories(np.concatenate(codes, dtype=np.int32), tuple(index))
-    vars(joined).update(_index=index, counts=counts[: len(index)])
+    joined = Categories(np.concatenate(codes, dtype=np.int32), tuple(index), index)
+    vars(joined)["counts"] = counts[: len(index)]
     return joined
 
 

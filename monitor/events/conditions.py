@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import reduce
+from operator import and_
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -40,13 +42,13 @@ class Condition:
         if isinstance(column, Numbers):
             listed = np.isin(column.values, [number_of(name) for name in self.categories])
         elif len(self.categories) == 1:  # the usual case, ten times as fast as a table
-            try:
-                listed = column.codes == column.names.index(self.categories[0])
-            except ValueError:
-                listed = np.zeros(len(column.codes), bool)
+            code = column.code_of(self.categories[0])
+            listed = column.codes == code if code >= 0 else np.zeros(len(column.codes), bool)
         else:
-            wanted = set(self.categories)
-            listed = np.array([*map(wanted.__contains__, column.names), False]).take(column.codes)
+            table = np.zeros(len(column.names) + 1, bool)
+            table[column.codes_of(self.categories)] = True
+            table[-1] = False  # the code of a missing value, and of a name that it lacks
+            listed = table.take(column.codes)
         return listed if self.op == "in" else ~listed & ~column.missing()
 
     def __str__(self) -> str:
@@ -87,10 +89,8 @@ def from_records(records: Iterable[Mapping[str, Any]]) -> Conditions:
 
 def select(conditions: Iterable[Condition], events: Events) -> Mask:
     """Which events meet every condition."""
-    mask = np.ones(len(events), bool)
-    for condition in conditions:
-        mask &= condition.holds(events[condition.field])
-    return mask
+    masks = [condition.holds(events[condition.field]) for condition in conditions]
+    return reduce(and_, masks) if masks else np.ones(len(events), bool)
 
 
 def in_values(conditions: Conditions, *samples: Events) -> Conditions:

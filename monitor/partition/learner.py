@@ -15,12 +15,11 @@ from monitor.events.conditions import Conditions, select
 from monitor.partition.model.model import OUTPUT
 from monitor.partition.thresholds import Thresholds
 from monitor.subgroups.bins import Binned
+from monitor.subgroups.candidates import CutTable, candidate_cuts
 from monitor.subgroups.cuts import (
     THRESHOLD_COST,
     Cuts,
     all_hold,
-    best_cuts,
-    candidate_cuts,
     conditions_of,
     search_cost,
     within,
@@ -99,10 +98,10 @@ class WeakLearner:
         if not m or not n:
             return Verdict(None)
         state = self._binned.take(baseline_rows, current_rows)
-        candidates = candidate_cuts(state, n / m)
+        cuts = CutTable(candidates := candidate_cuts(state, n / m))
         counts = [(group.baseline.ravel(), group.current.ravel()) for group in candidates]
         merit = partial(evidence, m=m, n=n)
-        leads = [cut for _, cut in best_cuts(candidates, merit, _LEADS)]
+        leads = [cut for _, cut in cuts.best(merit, _LEADS)]
         options = [_option((cut,), state) for cut in leads[:1]]
         has_trend = False
         if self._thresholds and (found := self._thresholds.best(baseline_rows, current_rows)):
@@ -112,7 +111,7 @@ class WeakLearner:
 
         plain = any(test.strength > 2 * cost + _PLAIN_EVIDENCE for test, cost in options)
         if min(m, n) >= _FEWEST_FOR_PAIRS and not plain:
-            pairs = Pairs(state, leads, _PIVOTS)
+            pairs = Pairs(state, leads, _PIVOTS - len(leads))
             counts.append((pairs.baseline, pairs.current))
             choices = math.log(max(math.comb(len(state.fields), 2), 1))
             best = pairs.best(merit, 1, above=_PROMISING_PAIR + choices)
@@ -157,7 +156,7 @@ def _sharpen(pair: Cuts, state: Binned) -> Cuts:
     m, n = state.sizes
     kept, replaced = pair
     for _ in pair:
-        candidates = candidate_cuts(within((kept,), state), n / m)
-        best = best_cuts(candidates, partial(evidence, m=m, n=n), skip=[kept.field])
+        cuts = CutTable(candidate_cuts(within((kept,), state), n / m))
+        best = cuts.best(partial(evidence, m=m, n=n), skip=[kept.field])
         kept, replaced = (best[0][1] if best else replaced), kept
     return kept, replaced

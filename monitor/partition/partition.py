@@ -159,6 +159,11 @@ class Partition:
         return counts[0] / counts[0].sum(), counts[1] / counts[1].sum()
 
 
+def program_of(partition: Partition) -> Program:
+    """For this project's own code. The program is no part of the public `Partition`."""
+    return partition._program
+
+
 def in_order(partition: Partition) -> Partition:
     """The same partition, with its regular states numbered by rising weight, and then T0 and T1."""
     program, t0, t1 = partition._program, partition.t0, partition.t1

@@ -5,11 +5,13 @@ from __future__ import annotations
 from bisect import bisect
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import reduce
+from operator import and_
 
 import numpy as np
 
 from monitor.arrays import Floats, Ints, Mask
-from monitor.events.columns import Categories, Events, Numbers
+from monitor.events.columns import Events, Numbers
 from monitor.events.conditions import Condition, Conditions
 from monitor.partition.format_1 import DERIVED, Features, Hyperplane
 from monitor.partition.model.model import OUTPUT, Model
@@ -142,24 +144,9 @@ class _Answers:
             columns |= program.features.columns(self._points)
         self.outputs: Floats = program.model(events) if program.model else np.empty(0)
         self._events = Events(columns | {OUTPUT: Numbers(self.outputs)}, len(events))
-        self._codes: dict[str, dict[str, int]] = {}
 
     def to(self, question: Conditions | Hyperplane, rows: Ints) -> Mask:
         if isinstance(question, Hyperplane):
             return question.holds(self._points.take(rows, axis=1))
-        meets = np.ones(len(rows), bool)
-        for condition in question:
-            meets &= self._holds(condition, rows)
-        return meets
-
-    def _holds(self, condition: Condition, rows: Ints) -> Mask:
-        column = self._events[condition.field]
-        if not isinstance(column, Categories) or condition.op not in ("in", "not_in"):
-            return condition.holds(column.take(rows))
-        if condition.field not in self._codes:  # a field may have thousands of categories
-            self._codes[condition.field] = {name: i for i, name in enumerate(column.names)}
-        codes = self._codes[condition.field]
-        meets = np.full(len(codes) + 1, condition.op == "not_in")
-        meets[[codes[name] for name in condition.categories if name in codes]] ^= True
-        meets[-1] = False  # the code of a missing value
-        return np.asarray(meets.take(column.codes.take(rows)))
+        answers = [c.holds(self._events[c.field].take(rows)) for c in question]
+        return reduce(and_, answers) if answers else np.ones(len(rows), bool)

@@ -10,16 +10,17 @@ import numpy as np
 from monitor.arrays import Floats, Ints, Mask
 from monitor.events.columns import Events
 from monitor.events.conditions import Conditions, select
-from monitor.partition.partition import Partition, in_order
+from monitor.partition.partition import Partition, in_order, program_of
 from monitor.partition.program import Split
 from monitor.partition.settings import PartitionSettings
 from monitor.partition.weights import surprise, weigh
 from monitor.subgroups.bins import Binned
+from monitor.subgroups.candidates import CutTable, candidate_cuts
 from monitor.subgroups.coded import BINS
-from monitor.subgroups.cuts import Histograms, best_cuts, candidate_cuts
+from monitor.subgroups.cuts import Histograms
 from monitor.subgroups.gtest import evidence
 
-_REAL = 7.0
+REAL = 7.0
 """In nats, once a search is paid for: chance gets there about once in a thousand steps."""
 _MOST_CUTS = 3
 """A subgroup has at most this many conditions, so as many cuts cover one new incident."""
@@ -37,7 +38,7 @@ class Recount:
         settings: PartitionSettings,
     ) -> None:
         self._before, self._binned, self._settings = partition, binned, settings
-        self._program = partition._program
+        self._program = program_of(partition)
         self._samples = baseline, current
         self._states = [self._program.run(events).astype(np.intp) for events in self._samples]
 
@@ -70,10 +71,10 @@ class Recount:
             )
         )
         evened = Histograms(self._binned.fields, (baseline, current))
-        cuts = best_cuts(
-            candidate_cuts(evened, 1.0), lambda p, r: evidence(p, r, total, total), _MOST_CUTS
+        cuts = CutTable(candidate_cuts(evened, 1.0)).best(
+            lambda p, r: evidence(p, r, total, total), _MOST_CUTS
         )
-        needed = _REAL + math.log(max(len(evened.fields), 1))
+        needed = REAL + math.log(max(len(evened.fields), 1))
         return [cut.conditions(self._binned) for net, cut in cuts if net > needed]
 
     def split_off(self, subgroups: Sequence[Conditions]) -> bool:
@@ -87,12 +88,12 @@ class Recount:
             gains = {conditions: self._gain(masks) for conditions, masks in members.items()}
             best = max(gains, key=gains.__getitem__)
             gain, answer = gains[best]
-            if gain <= _REAL:
+            if gain <= REAL:
                 break
             for states, mask in zip(self._states, members.pop(best), strict=True):
                 states[mask == answer] = len(self._program.ends)
             self._program = self._program.behind(best, answer)
-            members = {c: masks for c, masks in members.items() if gains[c][0] > _REAL}
+            members = {c: masks for c, masks in members.items() if gains[c][0] > REAL}
         return len(self._program.ends) > before
 
     def partition(self, converged: bool) -> Partition:
@@ -107,7 +108,7 @@ class Recount:
 
     def _disproves(self, weights: Floats) -> bool:
         p, r = self._counts()
-        return surprise(p, r, weights) > _REAL + math.log(len(weights))
+        return surprise(p, r, weights) > REAL + math.log(len(weights))
 
     def _counts(self) -> Ints:
         """Of shape (2, states): the baseline's, then the current."""

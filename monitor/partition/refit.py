@@ -6,18 +6,23 @@ a window was there a step ago, and the same states, counted again, score the nex
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from monitor.arrays import Snapshot
+import numpy as np
+
+from monitor.arrays import Mask, Snapshot
 from monitor.events.columns import Events
-from monitor.events.conditions import Conditions
+from monitor.events.conditions import Conditions, select
 from monitor.partition.fit import fit_events
-from monitor.partition.partition import UNIFORM, Partition
-from monitor.partition.recount import Recount
+from monitor.partition.partition import UNIFORM, Partition, program_of
+from monitor.partition.recount import REAL, Recount
 from monitor.partition.rows import spread
 from monitor.partition.settings import Effort, PartitionSettings
 from monitor.subgroups.bins import Binned
+from monitor.subgroups.candidates import CutTable, candidate_cuts
+from monitor.subgroups.gtest import evidence
 
 _EFFORT = Effort(
     rounds=8,
@@ -38,7 +43,7 @@ _EVENTS_TO_RECOUNT = 4_000
 """The same for a recount that has to run the model: 3 ms. Subgroups under watch double it."""
 _STEP_SHARE = 4
 """A long step affords more: either sample may have one event for this many of the step's."""
-_EVENTS_PER_FIT, _WINDOWS_PER_FIT, _MOST_STEPS_PER_FIT = 50_000, 4, 25
+_EVENTS_PER_FIT, _WINDOWS_PER_FIT, _MOST_STEPS_PER_FIT = 100_000, 8, 50
 """The long-run pace of whole fits. At this one they take about as much time as the recounts."""
 _BARE_PRICE = 0.3
 """What a fit with no model takes of a whole fit's time."""
@@ -46,9 +51,10 @@ _MOST_SAVED, _RESERVE = 6.0, 2.0
 """Whole fits that may be saved up. Two are kept for a change: its onset, and its end."""
 _LONGEST_WAIT = 128
 """Steps between fits that no change calls for, which only follow the baseline as it rolls."""
-_CALM_WEIGHT, _CALM_STEPS = 1.25, 4
-"""Weights within this factor of 1 say that nothing changed. They are then recounted only once in
-so many steps, unless a cut of one field says otherwise."""
+_CALM_WEIGHT = 1.25
+"""Weights within this factor of 1 say that nothing changed."""
+_STEADY_STEPS = 4
+"""While the window stays as it was, the weights are recounted only once in so many steps."""
 
 
 @dataclass
@@ -59,6 +65,8 @@ class Refitter:
     saved: float = _MOST_SAVED
     """How many whole fits it can afford now."""
     steps: int = 0
+    moved: bool = True
+    """Whether the window changed at the step before."""
 
     def refit(
         self,
@@ -80,20 +88,22 @@ class Refitter:
             self.saved -= 1
             return step.fit(_EFFORT)
 
-        if not serving._program.fields <= {*baseline.columns}:
+        if not program_of(serving).fields <= {*baseline.columns}:
             serving = UNIFORM
         was_calm = _is_calm(serving)
-        is_calm = was_calm and step.looks_calm()
-        if is_calm and self.steps % _CALM_STEPS:
+        moved = step.differs_from_baseline() if was_calm else step.has_moved_on()
+        # The last of a change leaves the window one step after the window last showed it.
+        is_steady, self.moved = not moved and (was_calm or not self.moved), moved
+        if is_steady and self.steps % _STEADY_STEPS:
             return serving
-
         recount = step.recount(serving)
-        missed = recount.missed_cuts()
-        stale = recount.is_surprising() or recount.is_obsolete()
+        missed, surprising = recount.missed_cuts(), recount.is_surprising()
+        ended = recount.is_obsolete()
         outdated = recount.split_off([*subgroups, *missed])
         recounted = recount.partition(converged=serving.converged and not missed)
-        began = was_calm and not (is_calm and _is_calm(recounted))
-        if (began or missed or stale or outdated) and self.saved >= 1:
+        began = was_calm and (moved or not _is_calm(recounted))
+        is_urgent = began or ended or outdated
+        if (is_urgent or missed or surprising) and self.saved >= 1 + (0 if is_urgent else _RESERVE):
             self.saved -= 1
             return step.fit(_EFFORT)
         if recount.is_full or (outdated and self.saved >= _BARE_PRICE):
@@ -102,15 +112,27 @@ class Refitter:
         return recounted
 
     def snapshot(self) -> Snapshot:
-        return {"saved": self.saved, "steps": self.steps}
+        return {"saved": self.saved, "steps": self.steps, "moved": self.moved}
 
     def restore(self, saved: Snapshot) -> None:
         self.saved, self.steps = saved.get("saved", _MOST_SAVED), saved.get("steps", 0)
+        self.moved = saved.get("moved", True)
 
 
 def _is_calm(partition: Partition) -> bool:
     weights = partition.state_weights
     return bool(weights.min() > 1 / _CALM_WEIGHT and weights.max() < _CALM_WEIGHT)
+
+
+def _differ(binned: Binned, members: Sequence[tuple[Mask, Mask]]) -> bool:
+    """Whether a cut of one field, or a subgroup with these members, has changed its share."""
+    m, n = binned.sizes
+    cuts = CutTable(candidate_cuts(binned, n / m))
+    counts = np.array([[*map(np.count_nonzero, each)] for each in members], int).reshape(-1, 2)
+    p, r = np.append(cuts.baseline, counts[:, 0]), np.append(cuts.current, counts[:, 1])
+    cost = np.append(cuts.cost + math.log(max(len(binned.fields), 1)), np.zeros(len(members)))
+    far = (r * m > _CALM_WEIGHT * n * p) | (p * n > _CALM_WEIGHT * m * r)
+    return bool((evidence(p[far], r[far], m, n) - cost[far] > REAL).any())
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,14 +153,25 @@ class _Step:
                 return recount.partition(converged=False)
         return fitted
 
-    def looks_calm(self) -> bool:
-        """Whether no cut or subgroup changed. With no model to run, it can count more events."""
-        recount = self.recount(UNIFORM)
-        return not recount.missed_cuts() and not recount.split_off(self.subgroups)
+    def differs_from_baseline(self) -> bool:
+        members = [(select(c, self.baseline), select(c, self.window)) for c in self.subgroups]
+        return _differ(self.binned, members)
+
+    def has_moved_on(self) -> bool:
+        """Whether the latest step differs from the rest of the window, or is all of it."""
+        is_fresh = np.arange(len(self.window))[::-1] < self.fresh
+        if is_fresh.all() or not is_fresh.any():
+            return True
+        window = self.binned.samples[1]
+        members = [
+            (m[~is_fresh], m[is_fresh]) for m in (select(c, self.window) for c in self.subgroups)
+        ]
+        samples = window.only(~is_fresh), window.only(is_fresh)
+        return _differ(Binned(self.binned.fields, samples), members)
 
     def recount(self, partition: Partition) -> Recount:
         most = _EVENTS_TO_FIT
-        if partition._program.model:
+        if program_of(partition).model:
             most = _EVENTS_TO_RECOUNT * (2 if self.subgroups else 1)
         return Recount(partition, *self._at_most(most), self.settings)
 

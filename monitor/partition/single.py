@@ -10,7 +10,7 @@ from monitor.events.conditions import Condition
 from monitor.events.values import number_of
 from monitor.partition.model.inputs import on_grid, standardised
 from monitor.partition.model.model import OUTPUT, Model, total
-from monitor.partition.partition import Partition
+from monitor.partition.partition import Partition, program_of
 from monitor.partition.program import Ladder, Merge
 
 Value = str | float | None
@@ -19,7 +19,7 @@ Value = str | float | None
 
 def weight_of(partition: Partition, values: Mapping[str, Value]) -> float:
     """The same as `partition.weights([values])[0]`."""
-    program, node = partition._program, 0
+    program, node = program_of(partition), 0
     if program.features:  # of format 1, and gone at the next fit
         return float(partition.weights([values])[0])
     if program.model:

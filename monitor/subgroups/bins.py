@@ -12,7 +12,7 @@ import numpy as np
 from monitor.arrays import Floats, Ints, Mask
 from monitor.events.columns import Categories, Column, Events, Numbers
 from monitor.subgroups.coded import Coded
-from monitor.subgroups.edges import choose_edges, edges_below
+from monitor.subgroups.edges import Ruler, choose_edges
 from monitor.subgroups.gtest import evidence
 
 MISSING = 0
@@ -21,7 +21,9 @@ OTHER = 1
 """In a categorical field, the bin of the values that have no bin of their own."""
 
 _COMMONEST, _MOST_CHANGED = 200, 54
-_FEWEST_EVENTS = 3
+"""With MISSING and OTHER, they fill a byte."""
+FEWEST_EVENTS = 3
+"""For a bin. A value with fewer could not make a finding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +38,11 @@ class NumericBins:
 
     def codes(self, column: Column) -> Ints:
         numbers = column.as_numbers()
-        below = edges_below(numbers.values, self.edges)
-        return np.asarray((below + np.uint8(1)) * ~numbers.missing())
+        return np.asarray((self._ruler.below(numbers.values) + np.uint8(1)) * ~numbers.missing())
+
+    @cached_property
+    def _ruler(self) -> Ruler:
+        return Ruler(self.edges)
 
 
 @dataclass(frozen=True)
@@ -126,13 +131,21 @@ def choose_categories(field: str, baseline: Categories, current: Categories) -> 
     names, places = baseline.joint_names(current)
     p, r = np.zeros((2, len(names)), int)
     p[: len(baseline.names)], r[places] = baseline.counts, current.counts
-    kept = enough = np.flatnonzero(p + r >= _FEWEST_EVENTS)
+    kept = enough = np.flatnonzero(p + r >= FEWEST_EVENTS)
     if len(enough) > _COMMONEST + _MOST_CHANGED:
         p, r = p[enough], r[enough]
         change = evidence(p, r, len(baseline.codes), len(current.codes))
         change[_highest(p + r, _COMMONEST)] = np.inf
         kept = enough[_highest(change, _COMMONEST + _MOST_CHANGED)]
     return CategoryBins(field, tuple(sorted(names[i] for i in kept.tolist())), len(enough))
+
+
+def commonest_categories(field: str, sample: Categories) -> CategoryBins:
+    """The same from one sample alone."""
+    kept = enough = np.flatnonzero(sample.counts >= FEWEST_EVENTS)
+    if len(enough) > _COMMONEST + _MOST_CHANGED:
+        kept = enough[_highest(sample.counts[enough], _COMMONEST + _MOST_CHANGED)]
+    return CategoryBins(field, tuple(sorted(sample.names[i] for i in kept.tolist())), len(enough))
 
 
 def _highest(values: Floats | Ints, most: int) -> Mask:

@@ -1,5 +1,8 @@
 """Where to put the edges of a numeric field's bins, and which bin each value falls in."""
 
+import math
+from functools import cached_property, lru_cache
+
 import numpy as np
 
 from monitor.arrays import Floats, Ints
@@ -21,17 +24,22 @@ _NEARLY_CONSTANT = 0.0025
 """A field of fractions whose whole range is below this share of its size is rounding noise."""
 _WIDE_GAP = 8
 _KEYS = 1 << 16
-_WORTH_A_TABLE = 2_000
+_WORTH_A_TABLE = 1_500
 
 
 def sorted_sample(values: Floats) -> Floats:
     """Some of the values that are present, rising."""
     if len(values) > _QUANTILE_SAMPLE:
-        some = values.take((_GOLDEN * len(values)).astype(int))
-        if len(some := some[~np.isnan(some)]) > _QUANTILE_SAMPLE // 2:
-            return np.sort(some)
+        some = np.sort(values.take(_places(len(values))))
+        if (known := some.searchsorted(np.nan)) > _QUANTILE_SAMPLE // 2:
+            return some[:known]
     present = values[~np.isnan(values)]
     return np.sort(present) if len(present) <= _QUANTILE_SAMPLE else sorted_sample(present)
+
+
+@lru_cache(4)
+def _places(size: int) -> Ints:
+    return np.asarray(_GOLDEN * size, int)
 
 
 def choose_edges(*samples: Floats) -> Floats:
@@ -45,7 +53,7 @@ class Spread:
     def __init__(self, values: Floats) -> None:
         self.values, self.rising = values, sorted_sample(values)
         if len(self.rising):
-            self.rising[[0, -1]] = np.fmin.reduce(values), np.fmax.reduce(values)
+            self.rising[0], self.rising[-1] = np.fmin.reduce(values), np.fmax.reduce(values)
 
     def quantiles(self, levels: Floats) -> Floats:
         places = np.rint(levels * (len(self.rising) - 1)).astype(int)
@@ -74,14 +82,16 @@ def outgrows(current: Spread, baseline: Spread) -> bool:
     m, n = len(baseline.rising), len(current.rising)
     if not m or not n:
         return bool(n)
-    low, high = baseline.rising[[0, -1]]
-    beyond = np.count_nonzero((current.values < low) | (current.values > high))
-    if evidence(0, int(beyond), len(baseline.values), len(current.values)) > _CROWDED_EVIDENCE:
-        return True
+    low, high = baseline.rising[0], baseline.rising[-1]
+    if current.rising[0] < low or current.rising[-1] > high:
+        beyond = int(np.count_nonzero((current.values < low) | (current.values > high)))
+        if evidence(0, beyond, len(baseline.values), len(current.values)) > _CROWDED_EVIDENCE:
+            return True
     picks = current.quantiles(_LEVELS)
     p, r = baseline.counts(picks), current.counts(picks)
-    crowded = r > _CROWDED_RATIO * n / m * p
-    return bool(evidence(p[crowded], r[crowded], m, n).max(initial=0) > _CROWDED_EVIDENCE)
+    # Runs of a few events are many, and could not give the evidence.
+    crowded = (r > _CROWDED_RATIO * n / m * p) & (r > _CROWDED_EVIDENCE / math.log1p(m / n) / 2)
+    return bool(crowded.any() and evidence(p[crowded], r[crowded], m, n).max() > _CROWDED_EVIDENCE)
 
 
 def _edges_between(values: Floats) -> Floats:
@@ -116,21 +126,33 @@ def roundest_between(low: Floats, high: Floats) -> Floats:
     return best + 0.0  # no negative zero
 
 
-def edges_below(values: Floats, edges: Floats) -> Ints:
-    """`np.searchsorted(edges, values)` as uint8, several times as fast. NaN gives anything.
+class Ruler:
+    """Finds values among rising edges. A table on their leading bits gets within an edge or so."""
 
-    A table on each value's leading bits gives the answer to within an edge or so.
-    """
-    if len(values) < _WORTH_A_TABLE or not len(edges):
-        return np.searchsorted(edges, values).astype(np.uint8)
-    centre = edges[len(edges) // 2]
-    runs = np.diff(_keys(edges, centre), prepend=-1, append=_KEYS - 1)
-    below = np.repeat(np.arange(len(edges) + 1, dtype=np.uint8), runs).take(_keys(values, centre))
-    next_edge = np.append(edges, np.inf)
-    below += values > next_edge.take(below)
-    unsure = np.flatnonzero(values > next_edge.take(below))
-    below[unsure] = np.searchsorted(edges, values[unsure])
-    return np.asarray(below)
+    def __init__(self, edges: Floats) -> None:
+        self._edges = edges
+
+    def below(self, values: Floats) -> Ints:
+        """`np.searchsorted(edges, values)` as uint8, several times as fast. NaN gives anything."""
+        edges = self._edges
+        if len(values) < _WORTH_A_TABLE or not len(edges):
+            return edges.searchsorted(values).astype(np.uint8)
+        table, next_edge = self._tables
+        below = table.take(_keys(values, edges[len(edges) // 2]))
+        below += values > next_edge.take(below)
+        unsure = (values > next_edge.take(below)).nonzero()[0]
+        below[unsure] = edges.searchsorted(values[unsure])
+        return np.asarray(below)
+
+    @cached_property
+    def _tables(self) -> tuple[Ints, Floats]:
+        edges = self._edges
+        runs = np.diff(_keys(edges, edges[len(edges) // 2]), prepend=-1, append=_KEYS - 1)
+        return np.arange(len(edges) + 1, dtype=np.uint8).repeat(runs), np.append(edges, np.inf)
+
+
+def edges_below(values: Floats, edges: Floats) -> Ints:
+    return Ruler(edges).below(values)
 
 
 def _keys(values: Floats, centre: float) -> Ints:

@@ -1,29 +1,39 @@
 """Screen conjunctions of two cuts, for changes that leave each field alone (XOR)."""
 
 from collections.abc import Sequence
+from functools import cached_property, reduce
 from itertools import chain, zip_longest
+from operator import add
 
 import numpy as np
 
-from monitor.arrays import Ints
+from monitor.arrays import Floats, Ints
 from monitor.subgroups.bins import MISSING, OTHER, Binned, Bins, CategoryBins
+from monitor.subgroups.candidates import Merit
 from monitor.subgroups.coded import Coded, remembered
-from monitor.subgroups.cuts import (
-    THRESHOLD_COST,
-    Cut,
-    Cuts,
-    Merit,
-    as_words,
-    bits_of,
-    category_cost,
-)
+from monitor.subgroups.cuts import THRESHOLD_COST, Cut, Cuts, as_words, bits_of, category_cost
+from monitor.subgroups.gtest import evidence
 
 _QUANTILES = np.array([0.5, 0.25, 0.75, 0.1, 0.9])
-_WORDS_AT_ONCE = 1 << 15
+"""Of a number's pivots, the most telling first."""
+_LEAST_EVIDENCE = 9.0
+"""In nats. No pair with less could pay for its search, and no merit exceeds the evidence."""
+_WORDS_AT_ONCE, _EVENTS_AT_ONCE = 1 << 15, 1 << 12
+"""So that the work stays in the cache."""
+
+
+class Pivots:
+    """Cuts that are each one run of bins. As a whole they are a key, by their identity."""
+
+    def __init__(self, cuts: Sequence[Cut]) -> None:
+        self.cuts = cuts
+        self.fields = np.array([cut.field for cut in cuts], int)
+        self.starts = np.array([cut.bins[0] for cut in cuts], np.uint8)[:, None]
+        self.lengths = np.array([len(cut.bins) - 1 for cut in cuts], np.uint8)[:, None]
 
 
 @remembered
-def pivots(sample: Coded, fields: tuple[Bins, ...], count: int) -> tuple[Cut, ...]:
+def pivots(sample: Coded, fields: tuple[Bins, ...], count: int) -> Pivots:
     """About `count` coarse cuts: each field's broadest ones in turn."""
     by_field = []
     for i, (bins, counts) in enumerate(zip(fields, sample.histogram, strict=True)):
@@ -46,53 +56,72 @@ def pivots(sample: Coded, fields: tuple[Bins, ...], count: int) -> tuple[Cut, ..
             cuts.insert(1, Cut(i, range(1), THRESHOLD_COST))
         by_field.append(cuts)
     in_turn = (cut for cut in chain(*zip_longest(*by_field)) if cut is not None)
-    return tuple(in_turn)[: max(count, len(by_field))]
+    return Pivots(tuple(in_turn)[: max(count, len(by_field))])
 
 
-def _overlaps(first: Ints, second: Ints) -> Ints:
-    """Of rows of bits. `second` ends with the rows of `first`, and those pairs count only once."""
-    counts = np.zeros((len(first), len(second)), np.int64)
-    rows = max(1, _WORDS_AT_ONCE // max(second.size, 1))
-    for i in range(0, len(first), rows):
-        end = len(second) - len(first) + i + rows
-        both = first[i : i + rows, None] & second[None, :end]
-        counts[i : i + rows, :end] = np.bitwise_count(both).sum(axis=2, dtype=np.uint32)
+def _ones(words: Ints) -> Ints:
+    """How many bits are set along the last axis. A narrow sum is twice as fast."""
+    total = np.uint16 if words.shape[-1] * 64 < 2**16 else np.uint32
+    return np.asarray(np.add.reduce(np.bitwise_count(words), axis=-1, dtype=total))
+
+
+def _overlaps(bits: Ints) -> Ints:
+    """Of each row of bits with itself and those before it."""
+    counts = np.zeros((len(bits), len(bits)), np.int64)
+    rows = max(1, _WORDS_AT_ONCE // max(bits.size, 1))
+    for i in range(0, len(bits), rows):
+        counts[i : i + rows, : i + rows] = _ones(bits[i : i + rows, None] & bits[: i + rows])
     return counts
 
 
 @remembered
-def _among_pivots(sample: Coded, cuts: tuple[Cut, ...]) -> tuple[Ints, Ints]:
+def _pivot_bits(sample: Coded, lasting: Pivots) -> Ints:
     """A pivot is one run of bins, so a single comparison tests them all."""
-    runs = np.array([(cut.bins[0], len(cut.bins) - 1) for cut in cuts], np.uint8).reshape(-1, 2)
-    codes = sample.codes.take(np.array([cut.field for cut in cuts], int), axis=0)
-    codes -= runs[:, :1]  # codes below the start wrap around to high values
-    bits = as_words(codes <= runs[:, 1:])
-    return bits, _overlaps(bits, bits)
+    words = []
+    for start in range(0, max(len(sample), 1), _EVENTS_AT_ONCE):
+        codes = sample.codes[:, start : start + _EVENTS_AT_ONCE].take(lasting.fields, axis=0)
+        codes -= lasting.starts  # codes below the start wrap around to high values
+        words.append(as_words(codes <= lasting.lengths))
+    return np.concatenate(words, axis=1)
 
 
-def pair_counts(sample: Coded, lasting: tuple[Cut, ...], leads: Sequence[Cut]) -> Ints:
+@remembered
+def _among_pivots(sample: Coded, lasting: Pivots) -> Ints:
+    if sample.parts:
+        return reduce(add, (_among_pivots(part, lasting) for part in sample.parts))
+    return _overlaps(_pivot_bits(sample, lasting))
+
+
+@remembered
+def _with_pivots(sample: Coded, cut: Cut, lasting: Pivots) -> Ints:
+    return _ones(_pivot_bits(sample, lasting) & bits_of(sample, cut))
+
+
+def pair_counts(sample: Coded, lasting: Pivots, leads: Sequence[Cut]) -> Ints:
     """Entry (i, j), for i >= j, counts the events that meet both cut i and cut j.
 
     The `lasting` cuts come first, and their counts are remembered.
     """
-    bits, known = _among_pivots(sample, lasting)
-    counts = np.zeros((len(lasting) + len(leads),) * 2, np.int64)
-    counts[: len(lasting), : len(lasting)] = known
-    every = np.vstack([bits, *(bits_of(sample, cut) for cut in leads)])
-    counts[len(lasting) :] = _overlaps(every[len(lasting) :], every)
+    known = _among_pivots(sample, lasting)
+    if not leads:
+        return known
+    counts, size = np.zeros((len(known) + len(leads),) * 2, np.int64), len(known)
+    counts[:size, :size] = known
+    counts[size:, :size] = [_with_pivots(sample, cut, lasting) for cut in leads]
+    counts[size:, size:] = _overlaps(np.array([bits_of(sample, cut) for cut in leads]))
     return counts
 
 
 class Pairs:
     """The four cells of every pair of cuts in different fields, counted in both samples.
 
-    There are about `count` cuts: the `leads`, and pivots that depend on the baseline alone.
+    The cuts are the `leads`, and about `count` pivots that depend on the baseline alone.
     """
 
     def __init__(self, binned: Binned, leads: Sequence[Cut], count: int) -> None:
-        lasting = pivots(binned.samples[0], binned.fields, count - len(leads))
-        leads = [cut for cut in leads if cut not in lasting]
-        self._binned, self._cuts = binned, (*lasting, *leads)
+        lasting = pivots(binned.samples[0], binned.fields, count)
+        leads = [cut for cut in leads if cut not in lasting.cuts]
+        self._binned, self._cuts = binned, (*lasting.cuts, *leads)
         fields = np.array([cut.field for cut in self._cuts], int)
         self._first, self._second = np.nonzero(np.tril(fields[:, None] != fields))
         self.baseline, self.current = (
@@ -105,14 +134,23 @@ class Pairs:
         first, second = counts.diagonal()[self._first], counts.diagonal()[self._second]
         return np.concatenate([both, second - both, first - both, size - first - second + both])
 
-    def best(self, merit: Merit, count: int, above: float) -> list[Cuts]:
-        """The cells of most merit, best first, of those whose merit is `above` a floor."""
+    @cached_property
+    def _strong(self) -> tuple[Ints, Floats]:
+        """The cells with enough evidence to matter, and their evidence."""
         m, n = self._binned.sizes
         # Pearson's statistic is cheap, and rules out most cells.
-        both = self.baseline + self.current
+        both = np.add(self.baseline, self.current, dtype=float)
         excess = self.current - both * (n / (m + n))
-        variance = both * (m + n - both) * (m * n / (m + n) ** 3)
-        cells = np.flatnonzero(excess**2 > above * variance * min(1.0, 2 * min(m, n) / (m + n)))
+        floor = _LEAST_EVIDENCE * m * n / (m + n) ** 3 * min(1.0, 2 * min(m, n) / (m + n))
+        cells = (excess * excess > both * (m + n - both) * floor).nonzero()[0]
+        nats = evidence(self.baseline[cells], self.current[cells], m, n)
+        return cells[nats > _LEAST_EVIDENCE], nats[nats > _LEAST_EVIDENCE]
+
+    def best(self, merit: Merit, count: int, above: float) -> list[Cuts]:
+        """The cells of most merit, best first, of those whose merit is `above` a floor."""
+        cells, nats = self._strong
+        if not len(cells := cells[nats > above]):
+            return []
         values = merit(self.baseline[cells], self.current[cells])
         top = np.argsort(-values, kind="stable")[:count]
         found: list[Cuts] = []

@@ -74,7 +74,7 @@ def test_fits_are_rationed_on_a_stream_that_never_stops_changing(fits):
         kinds = np.append(rng.integers(0, 40, 1_500), np.full(500, turn)).astype(str)
         serving = step(refitter, serving, as_events({"kind": kinds}), baseline=baseline)
         assert serving.weights({"kind": [str(turn)]})[0] > 5
-    assert 3 <= len(fits) <= 6
+    assert 2 <= len(fits) <= 3
 
 
 def test_what_calm_steps_saved_buys_a_whole_fit_at_a_change(graded, fits):

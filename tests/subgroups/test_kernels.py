@@ -11,18 +11,12 @@ from benchmarks.streams import draw, random_incident, traffic
 from monitor.events.conditions import select
 from monitor.events.tables import as_events
 from monitor.subgroups.bins import bin_events
+from monitor.subgroups.candidates import candidate_cuts
 from monitor.subgroups.coded import BINS
-from monitor.subgroups.cuts import (
-    all_hold,
-    candidate_cuts,
-    category_cost,
-    conditions_of,
-    count_of,
-    within,
-)
+from monitor.subgroups.cuts import all_hold, category_cost, conditions_of, count_of, within
 from monitor.subgroups.edges import choose_edges, edges_below
 from monitor.subgroups.gtest import evidence
-from monitor.subgroups.pairs import pair_counts, pivots
+from monitor.subgroups.pairs import Pivots, pair_counts, pivots
 
 
 @pytest.fixture(scope="module")
@@ -87,8 +81,8 @@ def test_the_interval_search_comes_close_to_trying_every_interval():
 
 def test_bit_counts_of_pairs_agree_with_masks(binned):
     baseline = binned.samples[0]
-    cuts = pivots(baseline, binned.fields, 40)
-    counts = pair_counts(baseline, cuts[:30], cuts[30:])
+    cuts = pivots(baseline, binned.fields, 40).cuts
+    counts = pair_counts(baseline, Pivots(cuts[:30]), cuts[30:])
     for i, j in combinations_with_replacement(range(len(cuts)), 2):
         both = all_hold([cuts[i], cuts[j]], binned.baseline).sum()
         assert counts[j, i] == count_of(baseline, (cuts[i], cuts[j])) == both
@@ -96,7 +90,7 @@ def test_bit_counts_of_pairs_agree_with_masks(binned):
 
 @pytest.mark.parametrize("count", [3, 14])
 def test_histograms_within_a_cut_count_its_events(binned, count):
-    cut = pivots(binned.samples[0], binned.fields, 40)[count]
+    cut = pivots(binned.samples[0], binned.fields, 40).cuts[count]
     for sample, counts in zip(binned.samples, within((cut,), binned).histograms, strict=True):
         rows = sample.codes[:, cut.holds(sample.codes)]
         assert counts.tolist() == [np.bincount(row, minlength=BINS).tolist() for row in rows]

@@ -9,6 +9,7 @@ import numpy as np
 
 from monitor.arrays import Floats, Mask, Rows
 from monitor.detection.witnesses import Marked
+from monitor.events.columns import unmasked
 
 _LARGEST_SIZE = 5.0
 """Some 150 times as far as the limit. A timeout beyond that says no more."""
@@ -32,8 +33,7 @@ class Cases:
     """For a number: its values, and the median and the first limit of each event's own kind."""
 
     def take(self, rows: Rows) -> Cases:
-        if not isinstance(rows, slice) and rows.dtype == bool:
-            rows = np.flatnonzero(rows)
+        rows = unmasked(rows)
         numbers = (None if a is None else a[rows] for a in (self.values, self.typical, self.limit))
         bad, chance = self.bad[:, rows], self.chance[:, rows]
         return Cases(self.marked.take(rows), self.weights[rows], bad, chance, *numbers)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -23,6 +24,8 @@ _RATIOS = np.array([1.6, 4.0, 16.0])
 """The harms that each chart is tuned to. Any other is near enough to one of them."""
 _MOST_CHARTS = 4_000
 """Bounds memory where values are ever new. A chart that stands at zero loses nothing by going."""
+_MANY_VALUES = 200
+"""In a step. Of more, as IDs have, a value gets its chart only with its first bad event."""
 _WHOLE = ("", "")
 _SUM, _STEPS, _OBSERVED, _EXPECTED = range(4)
 
@@ -56,7 +59,7 @@ class Charts:
         self, cases: Cases, fields: Sequence[str], norms: Norms, steps_per_window: float
     ) -> tuple[Signal, float]:
         """Take in one step. Also returns the strongest evidence of any chart's last window."""
-        keys, counts, chart_norms, costs = _tallies(cases, fields, norms)
+        keys, counts, chart_norms, costs = self._tallies(cases, fields, norms)
         rows = np.array([self._rows.setdefault(key, len(self._rows)) for key in keys])
         if (added := len(self._rows) - self._state.shape[1]) > 0:
             new = np.zeros((4, added, len(cases.bad), len(_RATIOS)))
@@ -83,6 +86,31 @@ class Charts:
             self._forget_the_calmest()
         return signal, float((lately - costs[:, None] / 2).max())
 
+    def _tallies(
+        self, cases: Cases, fields: Sequence[str], norms: Norms
+    ) -> tuple[list[tuple[str, str]], Floats, Floats, Floats]:
+        """The step's charts: their keys, counts (2, charts, grades), norms and costs."""
+        statistics, events = np.concatenate([cases.observed, cases.expected]), cases.marked.events
+        keys, sums, costs = [_WHOLE], [statistics.sum(axis=1, keepdims=True)], [0.0]
+        chart_norms = [norms.whole[None]]
+        for field in fields:
+            if not isinstance(column := events[field], Categories):
+                continue
+            used, codes = column.counts.nonzero()[0], column.codes + np.intp(1)
+            values = max(len(used), len(norms.names.get(field, ())))
+            table = np.array([np.bincount(codes, each) for each in statistics])[:, used + 1]
+            names = [*map(column.names.__getitem__, used.tolist())]
+            if len(names) > _MANY_VALUES:
+                charted = np.fromiter(map(self._rows.__contains__, zip(repeat(field), names)), bool)
+                kept = (charted | table[: len(cases.bad)].any(axis=0)).nonzero()[0]
+                names, table = [names[i] for i in kept.tolist()], table[:, kept]
+            keys += zip(repeat(field), names)
+            sums.append(table)
+            chart_norms.append(norms.of(field, names))
+            costs += [math.log(len(fields) * (values + 1))] * len(names)
+        counts = np.concatenate(sums, axis=1).reshape(2, len(cases.bad), -1).transpose(0, 2, 1)
+        return keys, counts, np.concatenate(chart_norms), np.array(costs)
+
     def reset(self, signal: Signal) -> None:
         key = next(((c.field, c.categories[0]) for c in signal.conditions), _WHOLE)
         if key in self._rows:
@@ -101,23 +129,3 @@ class Charts:
     def restore(self, saved: Snapshot) -> None:
         self._rows = {(field, value): row for row, (field, value) in enumerate(saved["keys"])}
         self._state = saved["state"].copy()
-
-
-def _tallies(
-    cases: Cases, fields: Sequence[str], norms: Norms
-) -> tuple[list[tuple[str, str]], Floats, Floats, Floats]:
-    """The step's charts: their keys, counts (2, charts, grades), norms and costs."""
-    statistics, events = np.vstack([cases.observed, cases.expected]), cases.marked.events
-    keys, sums, costs = [_WHOLE], [statistics.sum(axis=1, keepdims=True)], [0.0]
-    chart_norms = [norms.whole[None]]
-    for field in fields:
-        if isinstance(column := events[field], Categories):
-            used, codes = np.flatnonzero(column.counts), column.codes + 1
-            names = [column.names[i] for i in used.tolist()]
-            keys += [(field, name) for name in names]
-            sums.append(np.array([np.bincount(codes, each)[used + 1] for each in statistics]))
-            chart_norms.append(norms.of(field, names))
-            values = max(len(names), len(norms.names.get(field, ())))
-            costs += [math.log(len(fields) * (values + 1))] * len(names)
-    counts = np.hstack(sums).reshape(2, len(cases.bad), -1).transpose(0, 2, 1)
-    return keys, counts, np.concatenate(chart_norms), np.array(costs)

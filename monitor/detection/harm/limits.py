@@ -6,6 +6,7 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 
@@ -50,8 +51,10 @@ class Limits:
         place = [
             _index(events, f, known) for f, known in zip(self.fields, self._known, strict=True)
         ]
-        found = np.array([each[tuple(place)] for each in self.table]).reshape(3, -1)
-        return np.broadcast_to(found, (3, len(events)))
+        if not place:
+            return np.broadcast_to(self.table[:, None], (3, len(events)))
+        kind = place[0] if len(place) == 1 else place[0] * self.table.shape[2] + place[1]
+        return np.asarray(self.table.reshape(3, -1).take(kind, axis=1))
 
     def with_newcomers(self, events: Events, weights: Floats, chance: Floats) -> Floats:
         """The chances of passing the two limits, where a kind has taken over others' events.
@@ -129,7 +132,7 @@ def _commonest(column: Categories, most: int) -> tuple[str, ...]:
 
 def _index(events: Events, field: str, known: dict[str, int]) -> Ints:
     column = events[field].as_categories()
-    places = [*(known.get(name, len(known)) for name in column.names), len(known)]
+    places = [*map(known.get, column.names, repeat(len(known))), len(known)]
     return np.array(places).take(column.codes)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 
@@ -96,7 +97,7 @@ class Norms:
     def of(self, field: str, names: Iterable[str]) -> Floats:
         """Shape (names, 4, grades)."""
         known = self._known.get(field, {})
-        return self.tables.get(field, self.whole[None])[[known.get(name, -1) for name in names]]
+        return self.tables.get(field, self.whole[None])[[*map(known.get, names, repeat(-1))]]
 
     @cached_property
     def _known(self) -> dict[str, dict[str, int]]:

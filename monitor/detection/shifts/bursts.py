@@ -9,7 +9,8 @@ import numpy as np
 
 from monitor.arrays import Floats, Ints
 from monitor.events.columns import Categories, Column
-from monitor.subgroups.edges import choose_edges, edges_below
+from monitor.subgroups.bins import MISSING, NumericBins
+from monitor.subgroups.edges import choose_edges
 
 _RARE_SHARE = 0.02
 """Of the events. A commoner value has a history of its own."""
@@ -21,20 +22,20 @@ _UPPER_QUARTILE = 0.67
 """Of the standard normal distribution."""
 
 
-def typical_pearson(column: Column, sizes: Ints) -> tuple[float, int]:
+def typical_pearson(column: Column, block: Ints, sizes: Ints) -> tuple[float, int]:
     """Pearson's statistic over blocks of these sizes for a rare value, and how many it rests on."""
-    present = ~column.missing()
     if isinstance(column, Categories):
-        codes = column.codes[present]
+        codes = column.codes + np.intp(1)
     else:
-        codes = edges_below(column.values, choose_edges(column.values))[present]
+        codes = NumericBins("", choose_edges(column.values)).codes(column).astype(np.intp)
     totals = np.bincount(codes)
-    rare = (totals >= _FEWEST) & (totals < _RARE_SHARE * len(present))
-    if rare.sum() < _FEWEST:
+    rare = (totals >= _FEWEST) & (totals < _RARE_SHARE * len(codes))
+    rare[MISSING] = False
+    if (count := np.count_nonzero(rare)) < _FEWEST:
         return 0.0, 1
-    block = np.repeat(np.arange(len(sizes)), sizes)[present]
-    cells = ((rare.cumsum() - 1)[codes] * len(sizes) + block)[rare[codes]]
-    table = np.bincount(cells, minlength=rare.sum() * len(sizes)).reshape(-1, len(sizes))
+    rows = rare.cumsum() * rare * len(sizes)  # all other values share row 0
+    table = np.bincount(rows.take(codes) + block, minlength=(count + 1) * len(sizes))
+    table = table.reshape(-1, len(sizes))[1:]
     pearson = (
         _against_all(table, sizes) if isinstance(column, Categories) else _against_neighbours(table)
     )
@@ -44,8 +45,8 @@ def typical_pearson(column: Column, sizes: Ints) -> tuple[float, int]:
 
 
 def _against_all(table: Ints, sizes: Ints) -> Floats:
-    expected = np.outer(table.sum(axis=1), sizes / sizes.sum())
-    return np.asarray(((table - expected) ** 2 / expected).sum(axis=1))
+    totals = table.sum(axis=1)
+    return np.asarray((table * table) @ (sizes.sum() / sizes) / totals - totals)
 
 
 def _against_neighbours(table: Ints) -> Floats:

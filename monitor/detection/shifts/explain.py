@@ -45,8 +45,7 @@ class Explanation:
             if rule is None or not binned.fields or rounds - len(self.findings) >= _MOST_SET_ASIDE:
                 return
             rest = binned.only(self._left.baseline, self._left.window)
-            noise = self._samples.overdispersion, self._samples.least_noise
-            hypotheses = Hypotheses(rest, rule, self._needed, *noise)
+            hypotheses = Hypotheses(rest, rule, self._needed, self._samples)
             if (shift := find_shift(hypotheses)) is None:
                 return
             hypothesis, is_finding = refine(hypotheses, shift)

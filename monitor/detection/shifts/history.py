@@ -52,7 +52,7 @@ class History:
         self._bits: dict[Conditions, Ints] = {}
         self._tallies: dict[tuple[Conditions, int], _Tally] = {}
         self._bursts: dict[str, float] = {}
-        self._bounds: dict[int, tuple[Ints, Ints]] = {}
+        self._parts: dict[int, _Parts] = {}
 
     @staticmethod
     def of(marked: Marked, block: Ints, held: Held, most: int) -> History:
@@ -69,18 +69,20 @@ class History:
         Where a subgroup was held, its events give way to its usual share of its usual events.
         """
         rows, block = np.arange(len(self.marked)), self._all_blocks
+        counted = self.marked.within_cap
         for conditions, blocks in self._held:
-            inside, held = select(conditions, self.marked.events)[rows], blocks[block]
+            inside, held = select(conditions, self.marked.events).take(rows), blocks.take(block)
             if held.all():
                 continue
-            others = ~inside & self.marked.within_cap[rows]
-            donors, kept = rows[inside & ~held], ~(inside & held)
-            odds = len(donors) / max(int(np.sum(others & ~held)), 1)
+            others = ~inside if counted.all() else ~inside & counted.take(rows)
+            donors, kept = rows.compress(inside & ~held), ~(inside & held)
+            odds = len(donors) / max(int(np.count_nonzero(others & ~held)), 1)
             # Where nearly all of the stream has gone, the rest is thinned, or P would be huge.
-            room = max(_MOST_GROWTH * len(self.marked) - int(np.sum(~held)), 1)
-            every = max(math.ceil((np.sum(kept & held) + odds * np.sum(others & held)) / room), 1)
-            kept &= ~held | (np.cumsum(kept & held) % every == 0)
-            places = block[others & held & kept]
+            room = max(_MOST_GROWTH * len(self.marked) - int(np.count_nonzero(~held)), 1)
+            size = np.count_nonzero(kept & held) + odds * np.count_nonzero(others & held)
+            if size > room:
+                kept &= ~held | (np.cumsum(kept & held) % math.ceil(size / room) == 0)
+            places = block.compress(others & held & kept)
             wanted = round(odds * len(places))
             drawn = donors[
                 in_proportion(np.full(len(donors), wanted / max(len(donors), 1)), wanted)
@@ -141,7 +143,7 @@ class History:
         steady = factor(with_held=False)
         if steady > 1 and self._held:
             steady = max(steady, min(factor(with_held=True), steady**_RELAPSE))
-        return steady if parts == 1 else max(steady, self.overdispersion(conditions, share, size))
+        return steady
 
     def _tally(self, conditions: Conditions, parts: int) -> _Tally:
         """A history serves several steps, which try much the same subgroups."""
@@ -149,14 +151,10 @@ class History:
             if len(self._tallies) >= _MOST_TALLIES:
                 self._tallies.clear()
                 self._bits.clear()
-            bounds, block = self._cut(parts)
-            counts, sizes = self._counts(self._members(conditions), bounds), np.diff(bounds)
-            held = np.zeros(len(sizes), bool)
-            for about, blocks in self._held:
-                calm = ~blocks[block]
-                usual = sizes * counts[calm].sum() / max(sizes[calm].sum(), 1)
-                held |= ~calm & ((not about) | ((counts - usual) ** 2 > _FREAK / 4 * usual))
-            self._tallies[conditions, parts] = _Tally(counts, sizes, held & ~held.all())
+            cut, bits = self._cut(parts), self._members(conditions)
+            mask = np.unpackbits(bits.view(np.uint8), count=len(self._witnesses))
+            counts = np.add.reduceat(mask, cut.starts, dtype=np.int32).astype(int)
+            self._tallies[conditions, parts] = _Tally(counts, cut.sizes, cut.held_for(counts))
         return self._tallies[conditions, parts]
 
     def _members(self, conditions: Conditions) -> Ints:
@@ -169,26 +167,49 @@ class History:
             )
         return self._bits[conditions]
 
-    def _counts(self, bits: Ints, bounds: Ints) -> Ints:
-        mask = np.unpackbits(bits.view(np.uint8), count=len(self._witnesses)).view(bool)
-        return np.add.reduceat(mask, bounds[:-1], dtype=np.int32).astype(int)
+    def _cut(self, parts: int) -> _Parts:
+        if parts not in self._parts:
+            self._parts[parts] = _Parts(self._block, parts, self._held)
+        return self._parts[parts]
 
-    def _cut(self, parts: int) -> tuple[Ints, Ints]:
-        """The bounds of the blocks' parts, and the block of each. None is empty."""
-        if parts not in self._bounds:
-            sizes = np.bincount(self._block)
-            starts = (sizes.cumsum() - sizes)[:, None] + sizes[:, None] * np.arange(parts) // parts
-            bounds = np.unique(np.append(starts, sizes.sum()))
-            self._bounds[parts] = bounds, self._block[bounds[:-1]]
-        return self._bounds[parts]
+    @cached_property
+    def _place(self) -> Ints:
+        """Each witness's block, among those that have any."""
+        sizes = self._cut(1).sizes
+        return np.arange(len(sizes)).repeat(sizes)
 
     def _burstiness(self, field: str) -> float:
         """Held blocks count, or each burst that alerted would hide that bursts are usual."""
         if field not in self._bursts:
-            sizes = np.diff(self._cut(1)[0])
-            pearson, values = typical_pearson(self._witnesses[field], sizes)
+            sizes = self._cut(1).sizes
+            pearson, values = typical_pearson(self._witnesses[field], self._place, sizes)
             self._bursts[field] = _excess(pearson, sizes, precision=values / 2)
         return self._bursts[field]
+
+
+class _Parts:
+    """The blocks, each cut into so many parts. None is empty."""
+
+    def __init__(self, block: Ints, parts: int, held: Held) -> None:
+        sizes = np.bincount(block)
+        starts = (sizes.cumsum() - sizes)[:, None] + sizes[:, None] * np.arange(parts) // parts
+        bounds = np.unique(np.append(starts, len(block)))
+        self.starts, self.sizes = bounds[:-1], np.diff(bounds)
+        shape = len(held), len(self.sizes)
+        self._firing = np.array([blocks[block[self.starts]] for _, blocks in held], bool).reshape(
+            shape
+        )
+        self._everywhere = np.array([not about for about, _ in held], bool)[:, None]
+
+    def held_for(self, counts: Ints) -> Mask:
+        """The parts in which a subgroup with these counts moved while some alert fired."""
+        if not len(self._firing):
+            return np.zeros(len(counts), bool)
+        calm = ~self._firing
+        usual = np.outer(calm @ counts, self.sizes) / np.maximum(calm @ self.sizes, 1)[:, None]
+        moved = self._everywhere | ((counts - usual) ** 2 > _FREAK / 4 * usual)
+        held = (self._firing & moved).any(axis=0)
+        return np.asarray(held & ~held.all())
 
 
 class _Tally:
@@ -199,13 +220,16 @@ class _Tally:
         self._correlations: dict[bool, tuple[float, float]] = {}
 
     def correlation(self, with_held: bool) -> tuple[float, float]:
-        """The correlation of membership within a block, and the subgroup's share."""
+        """The correlation of membership within a block, and the share, past the worst incident."""
         if with_held not in self._correlations:
-            blocks = self._without_worst(~self.held | with_held)
+            blocks = ~self.held | with_held
+            if np.count_nonzero(blocks) >= _FEWEST_TO_TRIM:
+                terms = self._terms(blocks)[0] if with_held else self._calm_terms[0]
+                blocks &= ~self._incident(blocks.nonzero()[0][terms.argmax()])
             counts, sizes = self.counts[blocks], self.sizes[blocks]
             terms, share = _pearson_terms(counts, sizes)
             # A lone event in a small block is no sign of clumping (Potthoff and Whittinghill).
-            lone = float(np.sum(counts / sizes) / share - len(sizes)) if share else 0.0
+            lone = float((counts / sizes).sum() / share - len(sizes)) if share else 0.0
             self._correlations[with_held] = _excess(float(terms.sum()) - lone, sizes), share
         return self._correlations[with_held]
 
@@ -214,22 +238,26 @@ class _Tally:
 
         For a window on that side, the pull on P(C) counts as noise.
         """
-        counts, sizes = self.counts[~self.held], self.sizes[~self.held]
-        terms, share = _pearson_terms(counts, sizes)
-        worst = terms.argmax()
-        if terms[worst] < _FREAK:
+        terms, share = self._calm_terms
+        if terms[worst := terms.argmax()] < _FREAK:
             return 0.0
+        counts, sizes = self.counts[~self.held], self.sizes[~self.held]
         pull = share - (counts.sum() - counts[worst]) / (sizes.sum() - sizes[worst])
         return float(pull**2 / (share * (1 - share))) if (window_share - share) * pull < 0 else 0.0
 
-    def _without_worst(self, blocks: Mask) -> Mask:
-        """Leave out the worst block, and with it the rest of its incident if it is held."""
-        if blocks.sum() < _FEWEST_TO_TRIM:
-            return blocks
-        terms, _ = _pearson_terms(self.counts[blocks], self.sizes[blocks])
-        worst = np.flatnonzero(blocks)[terms.argmax()]
-        incident = np.cumsum(~(self.held & np.append(False, self.held[:-1])))
-        return np.asarray(blocks & (incident != incident[worst]))
+    @cached_property
+    def _calm_terms(self) -> tuple[Floats, float]:
+        return self._terms(~self.held)
+
+    def _terms(self, blocks: Mask) -> tuple[Floats, float]:
+        return _pearson_terms(self.counts[blocks], self.sizes[blocks])
+
+    def _incident(self, block: int) -> Mask:
+        """This block and, if it is held, the rest of its run."""
+        if not self.held[block]:
+            return np.asarray(np.arange(len(self.held)) == block)
+        run = np.cumsum(~(self.held & np.append(False, self.held[:-1])))
+        return np.asarray(run == run[block])
 
 
 def _odds(share: float) -> float:
@@ -248,4 +276,4 @@ def _excess(pearson: float, sizes: Ints, precision: float = 1.0) -> float:
     if excess <= noise:
         return 0.0
     believed = (excess - noise**2 / excess) * (1 + _DOUBT / freedom)
-    return believed / max(float(sizes.mean()) - 1, 1.0)
+    return believed / max(float(sizes.sum()) / len(sizes) - 1, 1.0)

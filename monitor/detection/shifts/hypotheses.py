@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from monitor.detection.shifts.rule import Rule
-from monitor.events.conditions import Conditions
+from monitor.detection.shifts.two_samples import TwoSamples
 from monitor.subgroups.bins import OTHER, Binned, CategoryBins
+from monitor.subgroups.candidates import CutTable, Merit, candidate_cuts
 from monitor.subgroups.cuts import (
     LONGEST_LIST,
     SHORT_LIST,
-    Candidates,
     Cut,
     Cuts,
-    Merit,
-    best_cuts,
-    candidate_cuts,
     category_cost,
     conditions_of,
     count_of,
@@ -35,6 +32,9 @@ _THRESHOLD_PRICE = 2.5
 """In nats. Where both fit, a name says more than a threshold: `dest=SFO`, not `distance>2460`."""
 _BREVITY = 0.92
 """However strong the evidence, a description must keep this share of it to lose a condition."""
+_LEAD_SLACK = 2.0
+"""In nats. A cut this far short of its cost may still be half of a pair. The planted incidents
+need 1.4."""
 _STANDS_ALONE = 3.0
 """The nats, past its cost, with which each value of a list must have moved by itself."""
 
@@ -57,19 +57,11 @@ class Hypothesis:
 class Hypotheses:
     """Makes each hypothesis once. `needed` is the evidence that a finding needs past its cost."""
 
-    def __init__(
-        self,
-        binned: Binned,
-        rule: Rule,
-        needed: float,
-        overdispersion: Callable[[Conditions], float],
-        least_noise: float = 1.0,
-    ) -> None:
-        self.least_noise = least_noise
-        """About the least that `overdispersion` gives. It is known without a look at history."""
-        self.binned, self.rule, self._overdispersion = binned, rule, overdispersion
+    def __init__(self, binned: Binned, rule: Rule, needed: float, samples: TwoSamples) -> None:
+        """`binned` holds some or all of the events of the `samples`."""
+        self.binned, self.rule, self.samples = binned, rule, samples
         self.needed = needed + math.log(MOST_FIELDS)
-        self._candidates: dict[Cuts, list[Candidates]] = {}
+        self._candidates: dict[Cuts, CutTable] = {}
         self._hypotheses: dict[Cuts, Hypothesis] = {}
 
     def of(self, cuts: Cuts) -> Hypothesis:
@@ -85,17 +77,20 @@ class Hypotheses:
         baseline, current = self.binned.samples
         return count_of(baseline, cuts), count_of(current, cuts)
 
-    def candidates(self, given: Cuts = ()) -> list[Candidates]:
+    def candidates(self, given: Cuts = ()) -> CutTable:
+        """No merit exceeds the evidence, so cuts with less than their cost can be left out."""
         if given not in self._candidates:
             scale = self.rule.n / self.rule.m
-            self._candidates[given] = candidate_cuts(within(given, self.binned), scale, True)
+            table = CutTable(candidate_cuts(within(given, self.binned), scale, short_lists=True))
+            table.keep_worthwhile(self.rule.evidence, 0.0 if given else _LEAD_SLACK)
+            self._candidates[given] = table
         return self._candidates[given]
 
     def extensions(self, cuts: Cuts, merit: Merit, count: int) -> list[Hypothesis]:
         """`cuts` with one more, in each of the `count` best other fields."""
         if len(cuts) == MOST_FIELDS:
             return []
-        best = best_cuts(self.candidates(cuts), merit, count, skip=(cut.field for cut in cuts))
+        best = self.candidates(cuts).best(merit, count, skip=(cut.field for cut in cuts))
         return [self.of((*cuts, cut)) for net, cut in best if net > 0]
 
     def neighbours(
@@ -109,12 +104,14 @@ class Hypotheses:
         return found
 
     def noise(self, hypothesis: Hypothesis) -> float:
-        return self._overdispersion(conditions_of(hypothesis.cuts, self.binned))
+        return self.samples.overdispersion(conditions_of(hypothesis.cuts, self.binned))
 
     def clears(self, hypothesis: Hypothesis, hurdle: float) -> bool:
-        return (
-            hypothesis.evidence > hurdle and hypothesis.evidence / self.noise(hypothesis) > hurdle
-        )
+        """Whether its evidence, divided by its noise, exceeds the hurdle."""
+        if hypothesis.evidence <= hurdle:
+            return False
+        factors = self.samples.noise_factors(conditions_of(hypothesis.cuts, self.binned))
+        return all(hypothesis.evidence / factor > hurdle for factor in factors)
 
     def is_real(self, hypothesis: Hypothesis) -> bool:
         """Whether it is a shift, and significant given the search and its own history."""

@@ -1,9 +1,12 @@
 """From any real shift to the description of its cause that a person would choose."""
 
+import numpy as np
+
 from monitor.arrays import Floats, Ints
 from monitor.detection.shifts.hypotheses import Hypotheses, Hypothesis, ranked
 from monitor.subgroups.bins import CategoryBins
-from monitor.subgroups.cuts import Cut, Merit, category_cost
+from monitor.subgroups.candidates import Merit
+from monitor.subgroups.cuts import Cut, category_cost
 from monitor.subgroups.gtest import evidence
 
 _DISTINCT = 6.0
@@ -57,7 +60,7 @@ def _as_surge(hypotheses: Hypotheses, hypothesis: Hypothesis) -> Hypothesis:
     lost = -float(rule.excess(hypothesis.p, hypothesis.r))
 
     def gained(p: Ints, r: Ints) -> Floats:
-        return rule.shift_merit(p, r) * (rule.excess(p, r) > lost / 2)
+        return np.where(rule.excess(p, r) > lost / 2, rule.shift_merit(p, r), 0.0)
 
     for cut in hypothesis.cuts if lost > 0 and len(hypothesis.cuts) > 1 else ():
         wider = hypotheses.of(hypothesis.without(cut))

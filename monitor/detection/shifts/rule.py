@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from monitor.arrays import Floats, Mask
+from monitor.arrays import Floats, Ints
 from monitor.partition.sandwich import UNSEEN
-from monitor.subgroups.gtest import evidence
+from monitor.subgroups.gtest import Counts, evidence
 
 _MAJORITY = 0.5
 _NEARLY_ALL = 0.75
@@ -34,43 +34,47 @@ class Rule:
     volume: float = 1.0
     """The stream's rate over its usual rate, where that is known."""
 
-    def evidence(self, p: ArrayLike, r: ArrayLike) -> Floats:
+    def evidence(self, p: Counts, r: Counts) -> Floats:
         return evidence(p, r, self.m, self.n)
 
-    def excess(self, p: ArrayLike, r: ArrayLike) -> Floats:
-        return np.asarray(np.asarray(r) - np.asarray(p) * (self.n / self.m))
+    def excess(self, p: Any, r: Any) -> Any:
+        """Of counts, or arrays of them. Python's own numbers are ten times as fast."""
+        return r - p * (self.n / self.m)
 
-    def is_shift(self, p: ArrayLike, r: ArrayLike) -> Mask:
+    def is_shift(self, p: Any, r: Any) -> Any:
         """Whether the ratio is beyond the bound, or the subgroup crowds the rest out that far."""
-        seen, expected = np.asarray(r), np.asarray(p) * (self.n / self.m)
+        seen, expected = r * 1.0, p * (self.n / self.m)
         beyond = (seen > self.bound * expected) | (expected > self.bound * seen)
         crowding = (self.n - expected > self.bound * (self.n - seen)) & (
             expected < _TOO_LARGE_TO_FLOOD * self.n
         )
-        return np.asarray((beyond | crowding) & (np.abs(seen - expected) >= self.fewest))
+        return (beyond | crowding) & (abs(seen - expected) >= self.fewest)
 
-    def merit(self, p: ArrayLike, r: ArrayLike) -> Floats:
+    def merit(self, p: Ints, r: Ints) -> Floats:
         """The evidence, marked down where the subgroup's complement tells the story better."""
-        share, surge = np.asarray(p) / self.m, self.excess(p, r) > 0
+        merit = self._marked_down(p, r)
+        if (large := p > _MAJORITY * self.m).any():
+            merit[large & ~self.is_shift(p, r)] = 0.0
+        return merit
+
+    def shift_merit(self, p: Ints, r: Ints) -> Floats:
+        """`merit` for shifts, and nothing for the rest."""
+        shifts = self.is_shift(p, r)
+        merit = np.zeros(p.shape)
+        if shifts.any():
+            merit[shifts] = self._marked_down(p[shifts], r[shifts])
+        return merit
+
+    def _marked_down(self, p: Ints, r: Ints) -> Floats:
+        share, surge = p / self.m, self.excess(p, r) > 0
         if self.volume > _CLEAR_VOLUME_CHANGE:
             mirror = ~surge
         elif self.volume < 1 / _CLEAR_VOLUME_CHANGE:
             mirror = surge
         else:  # near half and half, a flood is likelier than a drought
             mirror = share > np.where(surge, _MAJORITY + 0.05, _MAJORITY - 0.05)
-        merit = (
-            self.evidence(p, r) * np.where((share > _NEARLY_ALL) & ~surge, 0.25, 1.0) - 0.5 * mirror
-        )
-        return np.where((share > _MAJORITY) & ~self.is_shift(p, r), 0.0, merit)
-
-    def shift_merit(self, p: ArrayLike, r: ArrayLike) -> Floats:
-        """`merit` for shifts, and nothing for the rest."""
-        p, r = np.asarray(p), np.asarray(r)
-        shifts = self.is_shift(p, r)
-        merit = np.zeros(p.shape)
-        if shifts.any():
-            merit[shifts] = self.merit(p[shifts], r[shifts])
-        return merit
+        kept = np.where((share > _NEARLY_ALL) & ~surge, 0.25, 1.0)
+        return np.asarray(self.evidence(p, r) * kept - 0.5 * mirror)
 
     def ratio(self, p: int, r: int) -> float:
         return r / (max(p, UNSEEN) * self.n / self.m)

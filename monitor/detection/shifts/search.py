@@ -1,16 +1,18 @@
 """Look for any real shift, in the cheapest places first. `refine` then describes it well."""
 
-import numpy as np
+import math
 
 from monitor.arrays import Floats, Ints
 from monitor.detection.shifts.hypotheses import BEAM, Hypotheses, Hypothesis
-from monitor.subgroups.cuts import Merit, best_cuts
+from monitor.subgroups.candidates import Merit
 from monitor.subgroups.pairs import Pairs
 
-_PIVOTS = 64
-"""Their 2,000 pairs are counted in about a millisecond."""
+_PIVOTS = 56
+"""With the leads they make 2,000 pairs, which are counted in under a millisecond."""
 _PROMISING_SINGLE, _PROMISING_PAIR = 2.0, 10.5
 """About the most nats that chance gives a single cut past its cost, and a pair before it."""
+_CHEAPEST_PAIR = 2 * math.log(4)
+"""In nats, and beside the choice of its fields. No cut costs less than half of it."""
 _TRIED = 8
 """Twice the beam, as the best few may all prove usual by their history."""
 
@@ -19,7 +21,7 @@ def find_shift(hypotheses: Hypotheses) -> Hypothesis | None:
     rule = hypotheses.rule
     if found := _among_singles(hypotheses, rule.shift_merit):
         return found
-    singles = best_cuts(hypotheses.candidates(), rule.evidence, 2 * BEAM)
+    singles = hypotheses.candidates().best(rule.evidence, 2 * BEAM)
     pairs = Pairs(hypotheses.binned, [cut for _, cut in singles], _PIVOTS)
     beam = [hypotheses.of((cut,)) for net, cut in singles[:BEAM] if net > _PROMISING_SINGLE]
     beam += map(hypotheses.of, pairs.best(rule.evidence, BEAM, above=_PROMISING_PAIR))
@@ -38,7 +40,7 @@ def find_shift(hypotheses: Hypotheses) -> Hypothesis | None:
     def discounted(p: Ints, r: Ints) -> Floats:
         return rule.shift_merit(p, r) / (1 + min(swing, rule.n / rule.m) * p)
 
-    beam = [hypotheses.of((cut,)) for _, cut in best_cuts(hypotheses.candidates(), discounted, 2)]
+    beam = [hypotheses.of((cut,)) for _, cut in hypotheses.candidates().best(discounted, 2)]
     beam += map(hypotheses.of, pairs.best(discounted, 2, above=_PROMISING_PAIR))
     return _among_singles(hypotheses, discounted) or _among_longer(
         hypotheses, pairs, beam, discounted
@@ -49,19 +51,14 @@ def _is_promising(hypotheses: Hypotheses, hypothesis: Hypothesis) -> bool:
     """A subgroup that moved no more than it often does is no hint of a shift within it."""
     is_single = len(hypothesis.cuts) == 1
     hurdle = hypothesis.cost + _PROMISING_SINGLE if is_single else _PROMISING_PAIR
-    has_a_chance = hypothesis.evidence > hurdle * hypotheses.least_noise
+    has_a_chance = hypothesis.evidence > hurdle * hypotheses.samples.least_noise
     return has_a_chance and hypotheses.clears(hypothesis, hurdle)
 
 
 def _among_singles(hypotheses: Hypotheses, merit: Merit) -> Hypothesis | None:
     """Try each field's best cut, and each value that moved: the best may just be a restless one."""
-    tried = hypotheses.extensions((), merit, _TRIED)
-    for group in hypotheses.candidates():
-        if group.shape == "value":
-            net = merit(group.baseline, group.current) - group.cost
-            for place in np.argsort(-net, axis=None, kind="stable")[:_TRIED]:
-                if net.flat[place] > hypotheses.needed:
-                    tried.append(hypotheses.of((group.cut(*divmod(int(place), net.shape[1])),)))
+    values = hypotheses.candidates().best_values(merit, _TRIED, above=hypotheses.needed)
+    tried = hypotheses.extensions((), merit, _TRIED) + [hypotheses.of((cut,)) for cut in values]
     return hypotheses.best_real(tried)
 
 
@@ -69,9 +66,9 @@ def _among_longer(
     hypotheses: Hypotheses, pairs: Pairs, beam: list[Hypothesis], merit: Merit
 ) -> Hypothesis | None:
     """Try the best pairs of broad cuts, and then extend each hypothesis of the beam."""
-    if found := hypotheses.best_real(
-        map(hypotheses.of, pairs.best(merit, _TRIED, above=hypotheses.needed))
-    ):
+    fields = len(hypotheses.binned.fields)
+    least = hypotheses.needed + _CHEAPEST_PAIR + math.log(max(math.comb(fields, 2), 1))
+    if found := hypotheses.best_real(map(hypotheses.of, pairs.best(merit, _TRIED, above=least))):
         return found
     # The best few pairs are often one pair of fields at several thresholds.
     distinct = {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -63,11 +64,23 @@ class TwoSamples:
     def overdispersion(self, conditions: Conditions) -> float:
         """What to divide its evidence by, for its history, for sampling, and for heavy senders."""
         if conditions not in self._overdispersion:
-            members, n = self.members(conditions), len(self.window)
-            factor = self.history.overdispersion(conditions, members.counts[1] / n, n, self._parts)
-            factor = max(factor, self._design_effect(members), self._by_senders(members))
-            self._overdispersion[conditions] = factor
+            self._overdispersion[conditions] = max(self.noise_factors(conditions))
         return self._overdispersion[conditions]
+
+    def noise_factors(self, conditions: Conditions) -> Iterator[float]:
+        """`overdispersion` is the largest of these. Most subgroups fail by the first."""
+        if conditions in self._overdispersion:
+            yield self._overdispersion[conditions]
+            return
+        n = len(self.window)
+        share = np.count_nonzero(select(conditions, self.window)) / n
+        yield self.history.overdispersion(conditions, share, n)
+        if self.is_brief:
+            yield self.history.overdispersion(conditions, share, n, self._parts)
+        if self._marked[1].roles.sender:
+            yield self._by_senders(self.members(conditions))
+        if self._marked[1].roles.sample_rate:
+            yield self._design_effect(self.members(conditions))
 
     @cached_property
     def least_noise(self) -> float:
@@ -76,19 +89,16 @@ class TwoSamples:
 
     def _design_effect(self, members: Members) -> float:
         """Kish's. A sampled row that became several events is still one observation."""
-        effects = [1.0]
+        effects = []
         for marked, inside in zip(self._marked, (members.baseline, members.window), strict=True):
-            if marked.roles.sample_rate:
-                copies, share = np.maximum(marked.rates, 1), inside.mean()
-                of = [copies[m].mean() if m.any() else copies.mean() for m in (inside, ~inside)]
-                effects.append(float((1 - share) * of[0] + share * of[1]))
+            copies, share = np.maximum(marked.rates, 1), inside.mean()
+            of = [copies[m].mean() if m.any() else copies.mean() for m in (inside, ~inside)]
+            effects.append(float((1 - share) * of[0] + share * of[1]))
         return max(effects)
 
     def _by_senders(self, members: Members) -> float:
         """A sender's events come and go together, and the heaviest senders count only once."""
         baseline, window = self._marked
-        if not window.roles.sender:
-            return 1.0
         (p, r), m, n = members.counts, len(baseline), len(window)
         if is_surge := r * m > p * n:
             senders = window.senders[members.window]

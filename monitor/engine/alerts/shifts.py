@@ -82,6 +82,11 @@ class ShiftDetector(Detector):
         return [incident.shift for incident in self.open if not incident.is_replacement]
 
     @property
+    def is_replacing(self) -> bool:
+        """Whether a deploy is being told of, as it is until the baseline has its values."""
+        return any(incident.is_replacement for incident in self.open)
+
+    @property
     def holds(self) -> list[Hold]:
         shifts = (incident for incident in self.open if not incident.is_replacement)
         return [Hold(SHIFTS, i.shift.subgroup, i.shift.conditions, i.onset_seq) for i in shifts]

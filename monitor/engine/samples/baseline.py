@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from monitor.arrays import Ints, Snapshot
+from monitor.arrays import Floats, Ints, Mask, Snapshot
 from monitor.engine.samples.holds import Holds
 from monitor.engine.samples.pane import Pane
 from monitor.engine.samples.sample import EMPTY, Sample, key_limit
@@ -20,13 +20,16 @@ _MOST_BLOCKS = 100
 """Enough to measure a swing to a seventh. More would leave each too thin."""
 _SEASONAL_BLOCK_EVENTS = 150
 """Thinner blocks say little of how a window varies, so past this whole blocks are dropped."""
-_MANY_BLOCKS, _HEADROOM = 60, 0.06
-"""So many blocks are thinned by this share more than they need be, so that the next few fit."""
 _EXPIRED_AT_ONCE = 2
 """After a gap longer than the horizon the old baseline fades, where it would otherwise vanish."""
+_WAITING_SHARE = 8
+"""New blocks wait until there is one for every so many old ones, and then join together. All that
+is worked out from P holds until then, and an eighth more of its past would say little else."""
+_LONGEST_WAIT = 6 * HOUR
+"""Over days the world drifts: a wait of a few days cost the flights two of their incidents."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Block:
     """A window's worth of the stream, of which `kept` events are in the reservoir."""
 
@@ -38,6 +41,13 @@ class Block:
     """How many events of the stream there were for each one that is kept."""
     heaviest: float = 0.0
     """The most events that one sender had."""
+
+    def thin(self, keys: Floats, most: int) -> Mask:
+        """Which of its events it keeps, given their keys."""
+        keep = keys < key_limit(keys, most)
+        kept = int(np.count_nonzero(keep))
+        self.kept, self.scale = kept, self.scale * (self.kept / max(kept, 1))
+        return keep
 
 
 def age(since_seq: int, since: float | None, seq: int, now: float | None, unit: Span) -> float:
@@ -57,20 +67,18 @@ class Baseline:
         self.roles = Roles()
         self.sealed = 0
         """How many blocks it has ever taken in."""
+        self._waiting: list[tuple[Block, Sample]] = []
         self._forming: list[Pane] = []
         self._formed_until: Block | None = None
 
     @property
-    def gathered(self) -> Sample:
-        """All its events, with those that are not yet in a block."""
-        return Sample.concat([self.sample, *(pane.sample for pane in self._forming)])
+    def parts(self) -> list[Sample]:
+        """All its events, with those that have yet to join P."""
+        waiting = (sample for _, sample in self._waiting)
+        return [self.sample, *waiting, *(pane.sample for pane in self._forming)]
 
-    @property
-    def size(self) -> int:
-        return len(self.sample) + sum(len(pane.sample) for pane in self._forming)
-
-    def admit(self, pane: Pane) -> None:
-        """Take in a pane. Its events join P once a window's worth of panes has gathered."""
+    def admit(self, pane: Pane, at_once: bool = False) -> None:
+        """Take in a pane. A window's worth makes a block, which may have to wait for others."""
         size, step = self._settings.window.size, self._settings.window.stride
         if self._formed_until is None:
             began = pane.end - step.amount if step.timed and pane.end is not None else pane.end
@@ -79,49 +87,74 @@ class Baseline:
         slack = step.amount / 2 if step.timed and size.timed else 0  # a day may have 23 hours
         since, gathered = self._formed_until, sum(len(pane.sample) for pane in self._forming)
         if age(since.end_seq, since.end, pane.end_seq, pane.end, size) + slack >= size.amount:
-            self.seal()
+            self._close_block()
+            if at_once or self._have_waited(pane.end):
+                self._take_in()
         elif gathered > self._capacity or len(self._forming) > _MOST_BLOCKS:
             self._forming = [self._pooled()]
 
     def seal(self) -> None:
-        """Make a block of the panes that have gathered."""
-        if not self._forming:
-            return
+        """Make all that has gathered a part of P."""
+        if self._forming:
+            self._close_block()
+        self._take_in()
+
+    def _close_block(self) -> None:
         pane, self._forming = self._pooled(), []
         self._formed_until = Block(0, pane.end_seq, pane.end)
         if len(sample := pane.sample):
-            for block in self.blocks:  # those from a file grow old from the stream's start
-                block.end = pane.end if block.end is None else block.end
             marked = sample.marked(self.roles)
             scale = marked.scale_to(pane.count)
             first_seq, heaviest = int(sample.seq.min()), scale * marked.heaviest()
-            self.blocks.append(
-                Block(len(sample), pane.end_seq, pane.end, first_seq, scale, heaviest)
-            )
-            self.sealed += 1
-            self._rebuild(Sample.concat([self.sample, sample]), self._forgotten())
+            block = Block(len(sample), pane.end_seq, pane.end, first_seq, scale, heaviest)
+            # Its share of P is not known yet, but lies well within twice today's.
+            sizes = np.array([each.kept for each in (*self.blocks, block)])
+            kept = block.thin(sample.key, 2 * _fair_share(sizes, self._capacity))
+            self._waiting.append((block, sample.take(kept)))
+
+    def _have_waited(self, now: float | None) -> bool:
+        if (len(self._waiting) + 1) * _WAITING_SHARE > len(self.blocks):
+            return True
+        since = self.blocks[-1].end
+        return now is not None and (since is None or abs(now - since) >= _LONGEST_WAIT)
+
+    def _take_in(self) -> None:
+        if not self._waiting:
+            return
+        (new, samples), self._waiting = zip(*self._waiting, strict=True), []
+        for block in self.blocks:  # those from a file grow old from the stream's start
+            block.end = new[0].end if block.end is None else block.end
+        staying = self.blocks
+        for block in new:
+            gone = self._forgotten(staying := [*staying, block])
+            staying = [each for i, each in enumerate(staying) if i not in gone]
+        self.blocks, self.sealed = [*self.blocks, *new], self.sealed + len(new)
+        self._rebuild(Sample.concat([self.sample, *samples]), staying)
 
     def load(self, sample: Sample, block_ids: Ints, scale: float = 1.0) -> None:
         """Start from the events of a file. Its blocks take the places just before the stream."""
         kept = np.unique(block_ids, return_counts=True)[1].tolist()
         self.blocks = [Block(n, i + 1, None, i, scale) for i, n in enumerate(kept, -len(kept))]
-        self._rebuild(sample.without_origins().take(np.argsort(block_ids, kind="stable")), set())
+        order = np.argsort(block_ids, kind="stable")
+        self._rebuild(sample.without_origins().take(order), self.blocks)
 
     def conform(self, fields: Iterable[FieldUse]) -> None:
-        for pane in self._forming:
-            pane.sample = pane.sample.conformed(fields)
-        self._rebuild(self.sample.conformed(fields), set())
+        self._change(lambda sample: sample.conformed(fields))
 
     def recast(self, roles: Roles, step: Span) -> None:
         """Mark the events for new roles. Where they were thinned, fewer are capped or muted."""
         self.roles = roles
-        self.sample = self.sample.with_marks(roles, step)
-        for pane in self._forming:
-            pane.sample = pane.sample.with_marks(roles, step)
+        self._change(lambda sample: sample.with_marks(roles, step))
         ends = np.cumsum([block.kept for block in self.blocks], dtype=int).tolist()
         for block, end in zip(self.blocks, ends, strict=True):
             marked = self.sample.take(slice(end - block.kept, end)).marked(roles)
             block.heaviest = block.scale * marked.heaviest()
+
+    def _change(self, change: Callable[[Sample], Sample]) -> None:
+        self._take_in()
+        self.sample = change(self.sample)
+        for pane in self._forming:
+            pane.sample = change(pane.sample)
 
     def calm_since(self, seq: int) -> Sample:
         """The part of P that `forget_before` would leave."""
@@ -129,7 +162,8 @@ class Baseline:
 
     def forget_before(self, seq: int) -> None:
         """Drop the blocks that hold events from before this one."""
-        self._rebuild(self.sample, {i for i, b in enumerate(self.blocks) if b.first_seq < seq})
+        self._take_in()
+        self._rebuild(self.sample, [block for block in self.blocks if block.first_seq >= seq])
 
     def _pooled(self) -> Pane:
         last, count = self._forming[-1], sum(pane.count for pane in self._forming)
@@ -138,9 +172,9 @@ class Baseline:
         pooled.thin(min(pane.limit for pane in self._forming))
         return pooled
 
-    def _forgotten(self) -> set[int]:
+    def _forgotten(self, blocks: Sequence[Block]) -> set[int]:
         """The blocks past the horizon, and the most crowded one if there are too many."""
-        blocks, horizon, newest = self.blocks, self._settings.horizon, self.blocks[-1]
+        horizon, newest = self._settings.horizon, blocks[-1]
         ages = np.array(
             [age(b.end_seq, b.end, newest.end_seq, newest.end, horizon) for b in blocks]
         )
@@ -161,24 +195,18 @@ class Baseline:
             return {int(np.abs(ages[:-2] - ages[2:]).argmin()) + 1}
         return set()
 
-    def _rebuild(self, sample: Sample, forgotten: set[int]) -> None:
-        """Drop the forgotten blocks, and thin the largest others until all fit."""
-        sizes = np.array([block.kept for block in self.blocks], int)
-        starts = (sizes.cumsum() - sizes).tolist()
-        staying, room = np.delete(sizes, list(forgotten)), self._capacity
-        if len(staying) > _MANY_BLOCKS and staying.sum() > room:
-            room -= int(room * _HEADROOM)
-        quota = _fair_share(staying, room)
-        keep = np.ones(len(sample), bool)
-        for i, block in enumerate(self.blocks):
-            rows = slice(starts[i], starts[i] + block.kept)
-            if i in forgotten:
+    def _rebuild(self, sample: Sample, staying: Sequence[Block]) -> None:
+        """Keep only the blocks that are `staying`, and thin the largest until all fit."""
+        sizes = np.array([block.kept for block in staying], int)
+        quota, stays = _fair_share(sizes, self._capacity), set(staying)
+        keep, end = np.ones(len(sample), bool), 0
+        for block in self.blocks:
+            rows = slice(end, end := end + block.kept)
+            if block not in stays:
                 keep[rows] = False
             elif block.kept > quota:
-                keep[rows] = sample.key[rows] < key_limit(sample.key[rows], quota)
-                kept = int(np.count_nonzero(keep[rows]))
-                block.kept, block.scale = kept, block.scale * block.kept / max(kept, 1)
-        self.blocks = [block for i, block in enumerate(self.blocks) if i not in forgotten]
+                keep[rows] = block.thin(sample.key[rows], quota)
+        self.blocks = list(staying)
         self.sample = replace(sample.take(keep))
         self.holds.forget(min((block.first_seq for block in self.blocks), default=0))
 
@@ -186,6 +214,7 @@ class Baseline:
         return {
             "sample": self.sample.snapshot(),
             "blocks": [asdict(block) for block in self.blocks],
+            "waiting": [[asdict(block), sample.snapshot()] for block, sample in self._waiting],
             "forming": [pane.snapshot() for pane in self._forming],
             "formed_until": self._formed_until and asdict(self._formed_until),
             "holds": self.holds.snapshot(),
@@ -195,11 +224,12 @@ class Baseline:
 
     def restore(self, saved: Snapshot) -> None:
         self.blocks = [Block(**block) for block in saved["blocks"]]
+        self._waiting = [(Block(**block), Sample.restore(s)) for block, s in saved["waiting"]]
         self._forming = [Pane.restore(pane, self._capacity) for pane in saved["forming"]]
         self._formed_until = saved["formed_until"] and Block(**saved["formed_until"])
         self.holds.restore(saved["holds"])
         self.roles, self.sealed = Roles.restore(saved["roles"]), saved["sealed"]
-        self._rebuild(Sample.restore(saved["sample"]), set())
+        self._rebuild(Sample.restore(saved["sample"]), self.blocks)
 
 
 def _fair_share(sizes: Ints, capacity: int) -> int:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,12 +56,14 @@ class Holds:
         key = about, subgroup, None
         self.all = tuple(h for h in self.all if (h.about, h.subgroup, h.last_seq) != key)
 
-    def forget(self, before_seq: int, fields: Iterable[str] | None = None) -> None:
-        """Drop those that hold no block any more, or that test a field other than these."""
+    def forget(self, before_seq: int) -> None:
+        """Drop those that hold no block any more."""
         kept = [hold for hold in self.all if hold.last_seq is None or hold.last_seq > before_seq]
-        if fields is not None:
-            kept = [hold for hold in kept if {c.field for c in hold.conditions} <= {*fields}]
         self.all = tuple(kept[-_MOST_HOLDS:])
+
+    def restrict(self, fields: Collection[str]) -> None:
+        """Drop those that test any other field."""
+        self.all = tuple(h for h in self.all if all(c.field in fields for c in h.conditions))
 
     def snapshot(self) -> list[Snapshot]:
         return [vars(h) | {"conditions": [c.record() for c in h.conditions]} for h in self.all]

@@ -6,29 +6,30 @@ from collections.abc import Collection
 
 import numpy as np
 
-from monitor.arrays import Mask
 from monitor.detection.finding import Finding, Shift
 from monitor.detection.shifts.history import History
 from monitor.detection.shifts.rule import Rule
 from monitor.detection.shifts.two_samples import TwoSamples
 from monitor.detection.witnesses import Marked
+from monitor.engine.samples.window import View
 from monitor.partition.sandwich import UNSEEN
 from monitor.subgroups.bins import Binned
 
 
 class Units:
-    """`fresh` marks the rows of the latest step. Fields that are set `aside` are not binned."""
+    """`window` has the events of the `view`. Fields that are set `aside` are not binned."""
 
     def __init__(
-        self, history: History, window: Marked, fresh: Mask, aside: Collection[str], most: int
+        self, history: History, window: Marked, view: View, aside: Collection[str], most: int
     ) -> None:
+        fresh, panes = view.fresh, view.panes
         if window.roles.weighted:
             rows, window = window.as_events(most)
-            fresh = fresh[rows]
+            fresh, panes = fresh[rows], {}
         self.history, self.window, self.fresh = history, window, fresh
         self.all = TwoSamples(history, history.calm, window)
         """Every event, for the scores and for the counts that people read."""
-        self.binned = history.binner.bin(window.events, {*aside, *window.roles.unsearched})
+        self.binned = history.binner.bin(window.events, {*aside, *window.roles.unsearched}, panes)
 
     def witnesses(self, steps: int = 1) -> tuple[TwoSamples, Binned]:
         """The events that count as evidence: of the window, or the last of its so many `steps`."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from itertools import accumulate
 
 import numpy as np
 
@@ -26,6 +28,8 @@ class View:
     last_seq: int | None
     start: float | None
     end: float | None
+    panes: Mapping[Hashable, slice] = field(default_factory=dict)
+    """The rows of each pane, under a key that stays the same for as long as its events do."""
 
 
 class Window:
@@ -69,16 +73,20 @@ class Window:
         lasts = [pane.last_seq for pane in self.panes if pane.last_seq is not None]
         first_seq, last_seq = min(firsts, default=None), max(lasts, default=None)
         if size.timed:
-            began = start if self.opened is None else max(start, self.opened)
+            began: float | None = start if self.opened is None else max(start, self.opened)
             if limit == 1 and len(sample):
                 first_seq = int(sample.seq.min())
-            return View(sample, fresh, round(count), first_seq, last_seq, began, self.panes[-1].end)
-        if first_seq is not None and first_seq < start:
-            first_seq = int(start)
-        first_time = plausible_span(sample.time[:RECENT])[0]
-        return View(
-            sample, fresh, round(count), first_seq, last_seq, first_time, self.panes[-1].end
-        )
+        else:
+            began = plausible_span(sample.time[:RECENT])[0]
+            if first_seq is not None and first_seq < start:
+                first_seq = int(start)
+        panes: dict[Hashable, slice] = {
+            (int(part.seq[0]), len(part)): slice(end - len(part), end)
+            for part, end in zip(parts, accumulate(map(len, parts)), strict=True)
+            if len(part)
+        }
+        end = self.panes[-1].end
+        return View(sample, fresh, round(count), first_seq, last_seq, began, end, panes)
 
     @property
     def is_filling(self) -> bool:

@@ -44,7 +44,8 @@ class Ramps:
         sums = []
         for part in chunks(points):
             ramps = part.take(self.rows, axis=0)
-            np.clip(ramps, self.lows[:, None], self.highs[:, None], out=ramps)
+            np.maximum(ramps, self.lows[:, None], out=ramps)  # twice as fast as np.clip
+            np.minimum(ramps, self.highs[:, None], out=ramps)
             sums.append(self.slopes @ ramps)
         return on_grid(np.concatenate(sums))
 

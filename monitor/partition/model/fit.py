@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.arrays import Floats, Ints, Mask
 from monitor.events.columns import Events
-from monitor.partition.model.additive import fit_ramps
+from monitor.partition.model.additive import Ramps, fit_ramps
 from monitor.partition.model.blend import blend
 from monitor.partition.model.boosting import fit_trees
 from monitor.partition.model.inputs import choose_inputs
@@ -100,7 +100,18 @@ def fit_model(baseline: Events, current: Events, binned: Binned, effort: Effort)
         for points in inputs.runs(events)
     ]
     outputs = _as_if_fresh(np.hstack(by_half), labels, first_half)
-    return Fitted(Model(inputs, (*terms[0], *terms[1])), outputs[:m], outputs[m:])
+    return Fitted(Model(inputs, _as_one(*terms)), outputs[:m], outputs[m:])
+
+
+def _as_one(first: Sequence[Term], second: Sequence[Term]) -> tuple[Term, ...]:
+    """The terms of both halves. Their ramps have the same knots, and so add up to one."""
+    terms: list[Term] = []
+    for one, other in zip(first, second, strict=True):
+        if isinstance(one, Ramps) and isinstance(other, Ramps):
+            terms.append(replace(one, slopes=one.slopes + other.slopes))
+        else:
+            terms += one, other
+    return tuple(terms)
 
 
 def _some_rows(labels: Floats, first_half: Mask, events: int) -> Ints:

@@ -24,7 +24,7 @@ _RAREST = 0.005
 """The least share of events for an indicator. Rarer values are left to the cuts of one field."""
 _MOST_LEVELS = 24
 """Of a scale in whole numbers, such as a rating or an hour. More are taken for codes."""
-_CHUNK = 1_024
+_CHUNK = 512
 """Events at a time, so that a matrix with a row for each prototype or test stays in the cache."""
 _RUN = 16 * _CHUNK
 
