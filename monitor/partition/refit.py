@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.arrays import Mask, Snapshot
+from monitor.arrays import Ints, Mask, Snapshot
 from monitor.events.columns import Events
 from monitor.events.conditions import Conditions, select
 from monitor.partition.fit import fit_events
@@ -20,15 +20,15 @@ from monitor.partition.partition import UNIFORM, Partition, program_of
 from monitor.partition.recount import REAL, Recount
 from monitor.partition.rows import spread
 from monitor.partition.settings import Effort, PartitionSettings
-from monitor.subgroups.bins import Binned
-from monitor.subgroups.candidates import CutTable, candidate_cuts
+from monitor.subgroups.bins import Binned, NumericBins
+from monitor.subgroups.cuts import THRESHOLD_COST
 from monitor.subgroups.gtest import evidence
 
 _EFFORT = Effort(
     rounds=8,
     fill=0.75,
     trees=12,
-    prototypes=96,
+    prototypes=48,
     clusters=0,
     indicators=16,
     events=8_000,
@@ -127,12 +127,23 @@ def _is_calm(partition: Partition) -> bool:
 def _differ(binned: Binned, members: Sequence[tuple[Mask, Mask]]) -> bool:
     """Whether a cut of one field, or a subgroup with these members, has changed its share."""
     m, n = binned.sizes
-    cuts = CutTable(candidate_cuts(binned, n / m))
-    counts = np.array([[*map(np.count_nonzero, each)] for each in members], int).reshape(-1, 2)
-    p, r = np.append(cuts.baseline, counts[:, 0]), np.append(cuts.current, counts[:, 1])
-    cost = np.append(cuts.cost + math.log(max(len(binned.fields), 1)), np.zeros(len(members)))
+    is_numeric = np.array([isinstance(bins, NumericBins) for bins in binned.fields], bool)
+    p, r = (
+        np.concatenate(
+            [*_plain_cuts(histogram, is_numeric), np.fromiter(map(np.count_nonzero, masks), int)],
+            None,
+        )
+        for histogram, *masks in zip(binned.histograms, *members, strict=True)
+    )
     far = (r * m > _CALM_WEIGHT * n * p) | (p * n > _CALM_WEIGHT * m * r)
-    return bool((evidence(p[far], r[far], m, n) - cost[far] > REAL).any())
+    cost = THRESHOLD_COST + math.log(max(len(binned.fields), 1))
+    return bool(evidence(p[far], r[far], m, n).max(initial=0) > REAL + cost)
+
+
+def _plain_cuts(histogram: Ints, is_numeric: Mask) -> tuple[Ints, ...]:
+    """The events in each bin, and on either side of each threshold."""
+    below = histogram[is_numeric, 1:].cumsum(axis=1)
+    return histogram, below, below[:, -1:] - below
 
 
 @dataclass(frozen=True, eq=False)

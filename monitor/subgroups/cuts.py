@@ -88,10 +88,11 @@ def all_hold(cuts: Iterable[Cut], codes: Ints) -> Mask:
 def as_words(masks: Mask) -> Ints:
     """With 64 events to a word, along the last axis."""
     *rows, size = masks.shape
-    if size % 64:
-        masks, given = np.zeros((*rows, size + -size % 64), bool), masks
-        masks[..., :size] = given
-    return np.packbits(masks).view(np.uint64).reshape(*rows, -(-size // 64))
+    if not size % 64:  # twice as fast with no axis
+        return np.packbits(masks).view(np.uint64).reshape(*rows, size // 64)
+    packed = np.zeros((*rows, (size + -size % 64) // 8), np.uint8)
+    packed[..., : -(-size // 8)] = np.packbits(masks, axis=-1)
+    return packed.view(np.uint64)
 
 
 @remembered

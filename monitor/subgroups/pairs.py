@@ -1,8 +1,8 @@
 """Screen conjunctions of two cuts, for changes that leave each field alone (XOR)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
-from itertools import chain, zip_longest
+from itertools import chain, islice, zip_longest
 from operator import add
 
 import numpy as np
@@ -35,28 +35,33 @@ class Pivots:
 @remembered
 def pivots(sample: Coded, fields: tuple[Bins, ...], count: int) -> Pivots:
     """About `count` coarse cuts: each field's broadest ones in turn."""
-    by_field = []
-    for i, (bins, counts) in enumerate(zip(fields, sample.histogram, strict=True)):
-        total = counts.sum()
-        if isinstance(bins, CategoryBins):
-            commonest = np.argsort(-counts[OTHER + 1 : len(bins)], kind="stable") + OTHER + 1
-            if len(commonest) == 2 and counts[commonest].sum() == total:
-                commonest = commonest[1:]  # one is the other's complement
-            cost = category_cost(bins)
-            cuts = [Cut(i, (j,), cost) for j in commonest[:count].tolist() if 0 < counts[j] < total]
-        else:
-            running = counts[1:].cumsum()
-            ends = np.searchsorted(running, _QUANTILES * running[-1]).tolist()
-            cuts = [
-                Cut(i, range(j + 2, len(bins)), THRESHOLD_COST)
-                for j in dict.fromkeys(ends)
-                if running[j] < running[-1]
-            ]
-        if 0 < counts[MISSING] < total:
-            cuts.insert(1, Cut(i, range(1), THRESHOLD_COST))
-        by_field.append(cuts)
-    in_turn = (cut for cut in chain(*zip_longest(*by_field)) if cut is not None)
-    return Pivots(tuple(in_turn)[: max(count, len(by_field))])
+    by_field = [
+        _broadest(i, bins, counts)
+        for i, (bins, counts) in enumerate(zip(fields, sample.histogram, strict=True))
+    ]
+    in_turn = (cut for cut in chain.from_iterable(zip_longest(*by_field)) if cut is not None)
+    return Pivots(tuple(islice(in_turn, max(count, len(fields)))))
+
+
+def _broadest(field: int, bins: Bins, counts: Ints) -> Iterator[Cut]:
+    """A field's pivots. "Is missing" comes second."""
+    total = counts.sum()
+    if isinstance(bins, CategoryBins):
+        commonest = np.argsort(-counts[OTHER + 1 : len(bins)], kind="stable") + OTHER + 1
+        if len(commonest) == 2 and counts[commonest].sum() == total:
+            commonest = commonest[1:]  # one is the other's complement
+        cost, sizes = category_cost(bins), counts[commonest]
+        some = commonest[(sizes > 0) & (sizes < total)]
+        cuts = (Cut(field, (code,), cost) for code in some.tolist())
+    else:
+        running = counts[1:].cumsum()
+        ends = dict.fromkeys(running.searchsorted(_QUANTILES * running[-1]).tolist())
+        starts = (end + 2 for end in ends if running[end] < running[-1])
+        cuts = (Cut(field, range(start, len(bins)), THRESHOLD_COST) for start in starts)
+    yield from islice(cuts, 1)
+    if 0 < counts[MISSING] < total:
+        yield Cut(field, range(1), THRESHOLD_COST)
+    yield from cuts
 
 
 def _ones(words: Ints) -> Ints:

@@ -8,7 +8,7 @@ explains. A subgroup's evidence is divided by that factor, as in quasi-likelihoo
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -120,13 +120,19 @@ class History:
         The window has `size` events, and this `share` of them in the subgroup. It is as long as one
         of so many `parts` of a block.
         """
+        return max(self.factors(conditions, share, size, parts))
+
+    def factors(
+        self, conditions: Conditions, share: float, size: int, parts: int
+    ) -> Iterator[float]:
+        """Lower bounds on `overdispersion`, which reach it. The cheapest come first."""
         tally = self._tally(conditions, parts)
         sizes = tally.sizes[~tally.held]
         if len(sizes) < 2:
-            return 1.0
-        pieces = [self._tally((one,), parts) for one in conditions] if len(conditions) > 1 else []
-        bursts = max((self._burstiness(c.field) for c in conditions), default=0.0)
-        least, m = max(bursts, tally.outlier_pull(share)), sizes.sum()
+            yield 1.0
+            return
+        least, m = tally.outlier_pull(share), sizes.sum()
+        pieces: list[_Tally] = []
         scale = (1 + float(sizes @ sizes) / m**2) / (1 / size + 1 / m)
 
         def factor(with_held: bool) -> float:
@@ -138,12 +144,21 @@ class History:
                     own = max(own, inherited * _odds(usual) / _odds(piece_share))
             return float(1 + max(own, least) * scale)
 
-        # Past incidents make a restless subgroup harder to flag, or else its history would grow
-        # ever calmer. But a steady one stays steady: its third outage is as much news as its first.
-        steady = factor(with_held=False)
-        if steady > 1 and self._held:
-            steady = max(steady, min(factor(with_held=True), steady**_RELAPSE))
-        return steady
+        def with_relapses() -> float:
+            # Past incidents make a restless subgroup harder to flag, or its history would grow ever
+            # calmer. But a steady one stays steady: its third outage is as much news as its first.
+            steady = factor(with_held=False)
+            if steady > 1 and self._held:
+                return max(steady, min(factor(with_held=True), steady**_RELAPSE))
+            return steady
+
+        yield factor(with_held=False)
+        if len(conditions) > 1:
+            pieces += (self._tally((one,), parts) for one in conditions)
+        yield with_relapses()
+        if (bursts := max((self._burstiness(c.field) for c in conditions), default=0.0)) > least:
+            least = bursts
+            yield with_relapses()
 
     def _tally(self, conditions: Conditions, parts: int) -> _Tally:
         """A history serves several steps, which try much the same subgroups."""

@@ -73,10 +73,10 @@ class TwoSamples:
             yield self._overdispersion[conditions]
             return
         n = len(self.window)
-        share = np.count_nonzero(select(conditions, self.window)) / n
-        yield self.history.overdispersion(conditions, share, n)
+        share = int(np.count_nonzero(select(conditions, self.window))) / n
+        yield from self.history.factors(conditions, share, n, 1)
         if self.is_brief:
-            yield self.history.overdispersion(conditions, share, n, self._parts)
+            yield from self.history.factors(conditions, share, n, self._parts)
         if self._marked[1].roles.sender:
             yield self._by_senders(self.members(conditions))
         if self._marked[1].roles.sample_rate:
