@@ -66,7 +66,7 @@ def _detectors_from_format_1(engine: Snapshot) -> None:
         }
         for each in judge["incidents"]
     ]
-    engine["asked_for"] = None
+    engine["asked_for"], engine["refitter"] = None, {}
     engine["detectors"] = {
         "SubgroupShift": {"open": incidents, "accepted": []},
         "SandwichViolation": {"violations": judge["violations"], "watched": judge["watched"]},

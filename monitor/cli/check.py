@@ -10,7 +10,7 @@ from monitor.cli.preview import Preview
 from monitor.cli.run import default_config
 from monitor.cli.terminal import note, say
 from monitor.config import Config, load_config
-from monitor.engine.fields import notices_on, require_usable
+from monitor.engine.schema.fields import notices_on, require_usable
 from monitor.errors import UserError
 from monitor.kafka.settings import KafkaSourceSettings
 from monitor.replay.recording import Files, Recording

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.config import Config
-from monitor.engine.fields import choose_fields
-from monitor.engine.roles import choose_roles
 from monitor.engine.samples.sample import Sample, sampling_keys
+from monitor.engine.schema.fields import choose_fields
+from monitor.engine.schema.roles import choose_roles
 from monitor.events.batch import Batch
 from monitor.events.columns import Events
 from monitor.events.schema import FieldUse, conform, watched

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints, Mask, Rows
+from monitor.arrays import Floats, Ints, Mask, Rows, scattered
 from monitor.events.columns import Events, unmasked
 from monitor.events.conditions import select
 from monitor.fields.roles import Roles
@@ -126,6 +126,6 @@ def in_proportion(weights: Floats, most: int) -> Ints:
     """At most so many rows, each repeated as its weight asks: systematic resampling."""
     ends = weights.cumsum()
     size = int(min(most, round(ends[-1]))) if len(ends) else 0
-    jitter = (np.arange(size) * (5**0.5 - 1) / 2 + 0.5) % 1  # keeps out of step with any pattern
+    jitter = (scattered(size) + 0.5) % 1
     places = (np.arange(size) + jitter) * (ends[-1] / size if size else 0)
     return np.minimum(np.searchsorted(ends, places, side="right"), len(ends) - 1)

@@ -8,15 +8,15 @@ import numpy as np
 from monitor.arrays import Ints
 from monitor.engine.alerts.detector import Observation
 from monitor.engine.detectors import Detectors
-from monitor.engine.fields import choose_fields, notices_on, require_usable, unread_numbers
 from monitor.engine.records import WindowReport
-from monitor.engine.roles import choose_roles, role_notices
 from monitor.engine.samples.baseline import Baseline
 from monitor.engine.samples.pane import Pane
 from monitor.engine.samples.recording import block_ids, pool
 from monitor.engine.samples.reference import Reference
 from monitor.engine.samples.sample import Sample
 from monitor.engine.samples.window import View
+from monitor.engine.schema.fields import choose_fields, notices_on, require_usable, unread_numbers
+from monitor.engine.schema.roles import choose_roles, role_notices
 from monitor.engine.settings import STEPS_PER_WINDOW, EngineSettings
 from monitor.engine.time.calendar import Calendar
 from monitor.errors import UserError

@@ -8,6 +8,7 @@ from functools import partial
 
 from monitor.detection.finding import Finding, Flood, Harm, Shift
 from monitor.detection.shifts.two_samples import TwoSamples
+from monitor.engine.alerts.audit import declared_subgroups
 from monitor.engine.alerts.detector import Detector, Observation
 from monitor.engine.alerts.evidence import gather_evidence
 from monitor.engine.alerts.floods import FloodDetector
@@ -16,7 +17,6 @@ from monitor.engine.alerts.sentences import flood_notes
 from monitor.engine.alerts.shifts import ShiftDetector
 from monitor.engine.alerts.violations import ViolationDetector
 from monitor.engine.alerts.volume import VolumeDetector
-from monitor.engine.audit import declared_subgroups
 from monitor.engine.records import Evidence, WindowReport
 from monitor.engine.samples.pane import Pane
 from monitor.engine.samples.units import Units

@@ -10,20 +10,26 @@ import numpy as np
 from monitor.arrays import Floats, Ints, Snapshot
 from monitor.engine.alerts.firing import SILENT
 from monitor.engine.alerts.sentences import silence_notes
-from monitor.engine.changes import defining_settings, require_fit, steps_changed, without_ignored
-from monitor.engine.fields import Preview, unread_numbers
 from monitor.engine.records import Alert, Results, Scores, WindowReport, rfc3339
 from monitor.engine.samples.origins import Origins
 from monitor.engine.samples.pane import Pane
 from monitor.engine.samples.recording import block_ids, pool
 from monitor.engine.samples.sample import Sample, sampling_keys
+from monitor.engine.schema.changes import (
+    defining_settings,
+    require_fit,
+    steps_changed,
+    without_ignored,
+)
+from monitor.engine.schema.fields import Preview, unread_numbers
+from monitor.engine.schema.schema import Schema
+from monitor.engine.schema.tracking import FieldTracker, admitted
 from monitor.engine.settings import EngineSettings
 from monitor.engine.step import Stepper
 from monitor.engine.time.calendar import EARLIEST, LATEST, Calendar
 from monitor.engine.time.clock import Clock
 from monitor.engine.time.steps import CountSteps, Steps, Strays, TimeSteps
 from monitor.engine.time.warmup import Warmup
-from monitor.engine.tracking import FieldTracker, admitted
 from monitor.errors import UserError
 from monitor.events.batch import Batch
 from monitor.events.columns import Events
@@ -43,7 +49,8 @@ class Engine:
         self._calendar = calendar = Calendar(settings.timezone)
         self._warmup = Warmup(settings, calendar)
         self._stepper = Stepper(settings, calendar)
-        self._tracker = FieldTracker(settings, self._stepper)
+        self._schema = Schema(settings, self._stepper)
+        self._tracker = FieldTracker(settings, self._stepper, self._schema)
         self._preview = Preview(settings)
         self._notices: list[str] = []
         self._unread: set[str] = set()
@@ -70,8 +77,7 @@ class Engine:
         """`fields`, or during the warm-up those that its events suggest up to now."""
         if self.partition is not None:
             return self.fields
-        samples = [self._stepper.baseline.sample, self._steps.open_panes()[0].sample]
-        return self._preview.fields(max(samples, key=len).events)
+        return self._preview.fields(self._events_so_far.events)
 
     @property
     def actor(self) -> str | None:
@@ -85,10 +91,13 @@ class Engine:
     @property
     def _roles(self) -> Roles:
         """Early in the warm-up, those that its events suggest up to now."""
-        if self._stepper.has_roles:
+        if self._schema.asked_for is not None:
             return self._stepper.roles
-        samples = [self._stepper.baseline.sample, self._steps.open_panes()[0].sample]
-        return self._preview.roles(max(samples, key=len))
+        return self._preview.roles(self._events_so_far)
+
+    @property
+    def _events_so_far(self) -> Sample:
+        return max(self._stepper.baseline.sample, self._steps.open_panes()[0].sample, key=len)
 
     @property
     def warmup_progress(self) -> float:
@@ -224,6 +233,7 @@ class Engine:
         """One step of the warm-up."""
         if (span := self._warmup.note(pane)) and whole:
             self._stepper.detectors.volume.learn(*span)
+        self._schema.learn(pane)
         self._stepper.learn(pane)
         if self._warmup.is_over(pane):
             self._stepper.baseline.seal()
@@ -263,6 +273,7 @@ class Engine:
             "steps": self._steps.snapshot(),
             "rewound": self._steps.strays.rewound,
             "warmup": self._warmup.snapshot(),
+            "asked_for": self._schema.asked_for,
             "tracker": self._tracker.snapshot(),
             **self._stepper.snapshot(),
         }
@@ -279,6 +290,7 @@ class Engine:
         engine, saved = Engine(settings), without_ignored(saved, settings)
         engine.seq, stepper = saved["seq"], engine._stepper
         stepper.restore(saved)
+        engine._schema.asked_for = saved["asked_for"]
         engine._tracker.restore(saved["tracker"])
         notices = engine._tracker.follow_change(saved["settings"], engine.seq)
         lacks_a_field = settings.baseline.mode == "frozen" and any(f.warming for f in engine.fields)
@@ -288,7 +300,7 @@ class Engine:
             stepper.window.panes = []
             notices = ["baseline.path was read again for further fields. The window starts afresh."]
         engine._notices += notices
-        stepper.follow_settings()
+        engine._schema.follow_settings()
         engine._warmup.restore(saved["warmup"])
         engine._steps = engine._new_steps()
         if steps_changed(saved["settings"], settings):

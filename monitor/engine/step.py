@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from monitor.arrays import Snapshot
 from monitor.engine.alerts.detector import Observation, nothing_to_accept
 from monitor.engine.alerts.firing import Alerts
 from monitor.engine.detectors import Detectors
-from monitor.engine.fields import choose_fields
 from monitor.engine.records import Alert, Results, Step, WindowReport
-from monitor.engine.roles import asked_for, choose_roles, role_notices
 from monitor.engine.samples.baseline import Baseline
 from monitor.engine.samples.pane import Pane
 from monitor.engine.samples.reference import Reference
-from monitor.engine.samples.sample import Sample
 from monitor.engine.samples.units import Units
 from monitor.engine.samples.window import View, Window
 from monitor.engine.settings import EngineSettings
@@ -25,10 +21,6 @@ from monitor.fields.roles import Roles
 from monitor.partition.partition import UNIFORM, Partition, program_of
 from monitor.partition.refit import Refitter
 
-_ENOUGH_FOR_ROLES = 20_000
-"""Events. Roles are needed before the warm-up is thinned, so they are chosen early, and again at
-its end."""
-
 
 class Stepper:
     """The window, the baseline, the partition fitted to them, and the alerts on them."""
@@ -37,9 +29,6 @@ class Stepper:
         self._settings, self._calendar = settings, calendar
         self._refitter = Refitter(settings.partition)
         self._reference: Reference | None = None
-        self._asked_for: Snapshot | None = None
-        """The settings for which the roles were chosen."""
-        self._asking = asked_for(settings)
         self.detectors = Detectors(settings, calendar)
         self.window = Window(settings.window, calendar)
         self.baseline = Baseline(settings)
@@ -54,18 +43,8 @@ class Stepper:
     def roles(self) -> Roles:
         return self.baseline.roles
 
-    @property
-    def has_roles(self) -> bool:
-        return self._asked_for is not None
-
     def learn(self, pane: Pane) -> None:
         """One step of the warm-up."""
-        enough = min(_ENOUGH_FOR_ROLES, self._settings.baseline.capacity)
-        parts = [*self.baseline.parts, pane.sample]
-        if self._asked_for != self._asking and sum(map(len, parts)) >= enough:
-            sample = Sample.concat(parts)
-            fields = choose_fields(sample.events, self._settings)
-            self._cast(sample.conformed(fields), fields)
         pane.sample = pane.sample.with_marks(self.roles)
         self.baseline.admit(pane)
 
@@ -127,9 +106,8 @@ class Stepper:
         return "too few baseline events" if len(seen.history.calm) < fewest else None
 
     def _refit(self, seen: Observation, units: Units, report: WindowReport) -> Partition:
-        """A field whose values were replaced would give every event one high score."""
         assert self.partition is not None
-        aside = seen.replaced.fields | seen.replaced.wholly_new
+        aside = seen.replaced.unscored
         unwanted = aside - self._settings.subgroups.fields()
         tests = [t for t in self.detectors.tests(report) if unwanted.isdisjoint(c.field for c in t)]
         return self._refitter.refit(
@@ -173,55 +151,9 @@ class Stepper:
             self._reference = Reference(self.baseline, names, self._settings, self._calendar)
         return self._reference
 
-    def use(self, fields: Sequence[FieldUse]) -> None:
-        """Use these fields from now on. The partition serves on, unless one of its own is gone."""
-        before, now = ({(f.name, f.kind) for f in watched(each)} for each in (self.fields, fields))
-        is_first = self.partition is None
-        if is_first or not before <= now:
-            self.partition = UNIFORM
-        self.fields = tuple(fields)
-        self.baseline.conform(fields)
-        self.detectors.harms.trail.conform(fields)
-        for pane in self.window.panes:
-            pane.sample = pane.sample.conformed(fields)
-        cast = self._settings.required_fields | self.roles.fields
-        if is_first or any(name in cast for name, _ in before ^ now):
-            self._choose_roles()
-        if before != now:
-            self._restrict({name for name, _ in before & now})
-        if is_first:
-            self.reference.hold_past_incidents()
-
-    def _choose_roles(self) -> None:
-        self._cast(self.baseline.sample, self.fields)
-        self.notices += role_notices(self.roles, self.baseline.sample.events, self._settings)
-
-    def follow_settings(self) -> None:
-        """After a restart, give the fields other roles if the settings now ask for that."""
-        if self.partition is not None and self._asked_for != self._asking:
-            self._choose_roles()
-            self._restrict({field.name for field in watched(self.fields)})
-
-    def _cast(self, sample: Sample, fields: Sequence[FieldUse]) -> None:
-        roles = choose_roles(sample, [field.name for field in watched(fields)], self._settings)
-        self._asked_for = self._asking
-        if roles.sender == self.roles.sender:  # a thinned sample would understate the cap
-            roles = replace(roles, cap=max(roles.cap, self.roles.cap))
-        if roles != self.roles:
-            self.baseline.recast(roles, self._settings.window.stride)
-            self.detectors.harms.trail.clear()
-            for pane in self.window.panes:
-                pane.sample = pane.sample.with_marks(roles)
-
-    def _restrict(self, fields: set[str]) -> None:
-        self.baseline.holds.restrict(fields)
-        for detector in self.detectors.all:
-            detector.restrict(fields, self.roles)
-
     def snapshot(self) -> Snapshot:
         return {
             "fields": [vars(field) for field in self.fields],
-            "asked_for": self._asked_for,
             "partition": None if self.partition is None else self.partition.to_json(),
             "partition_number": self.partition_number,
             "refitter": self._refitter.snapshot(),
@@ -234,8 +166,8 @@ class Stepper:
     def restore(self, saved: Snapshot) -> None:
         self.fields = tuple(FieldUse(**field) for field in saved["fields"])
         self.partition = Partition.from_json(saved["partition"]) if saved["partition"] else None
-        self.partition_number, self._asked_for = saved["partition_number"], saved["asked_for"]
-        self._refitter.restore(saved.get("refitter", {}))
+        self.partition_number = saved["partition_number"]
+        self._refitter.restore(saved["refitter"])
         self.window.restore(saved["window"])
         self.baseline.restore(saved["baseline"])
         for detector in self.detectors.all:

@@ -112,11 +112,10 @@ class Refitter:
         return recounted
 
     def snapshot(self) -> Snapshot:
-        return {"saved": self.saved, "steps": self.steps, "moved": self.moved}
+        return {name: value for name, value in vars(self).items() if name != "settings"}
 
     def restore(self, saved: Snapshot) -> None:
-        self.saved, self.steps = saved.get("saved", _MOST_SAVED), saved.get("steps", 0)
-        self.moved = saved.get("moved", True)
+        vars(self).update(saved)
 
 
 def _is_calm(partition: Partition) -> bool:

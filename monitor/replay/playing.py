@@ -8,9 +8,9 @@ from typing import BinaryIO
 
 from monitor.config import Config
 from monitor.engine.engine import Engine
-from monitor.engine.fields import require_usable
 from monitor.engine.records import Results
 from monitor.engine.samples.origins import Origins
+from monitor.engine.schema.fields import require_usable
 from monitor.errors import UserError
 from monitor.events.batch import Batch
 from monitor.events.schema import FieldUse

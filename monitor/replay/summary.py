@@ -5,8 +5,8 @@ from datetime import datetime
 from typing import Any, TypeAlias
 from zoneinfo import ZoneInfo
 
-from monitor.engine.fields import listing
 from monitor.engine.records import NO_TIME
+from monitor.engine.schema.fields import listing
 from monitor.replay.playing import Result
 
 HARM = ("OutcomeShift", "HeavyActor")

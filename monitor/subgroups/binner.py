@@ -25,7 +25,7 @@ from monitor.subgroups.edges import Spread, edges_of, fine_edges, outgrows
 from monitor.subgroups.gtest import evidence
 
 _WORTH_REMEMBERING = 1_000
-"""Events. The counts of a smaller baseline would take far more room than it does itself."""
+"""Events. The counts of a smaller sample would take far more room than it does itself."""
 
 
 class Binner:
@@ -46,6 +46,9 @@ class Binner:
         """`panes` name the runs of `current`, in order. Each is coded once, while the bins last."""
         fields = [field for name, field in self._fields.items() if name not in without]
         bins = tuple(field.bins_beside(current[field.name]) for field in fields)
+        # A seasonal baseline serves only once.
+        if not panes or self._latest is None or len(current) < _WORTH_REMEMBERING * len(panes):
+            panes = {}
         if self._latest is None or self._latest[0] != bins:
             codes = [field.codes(each) for field, each in zip(fields, bins, strict=True)]
             self._latest = bins, Coded(np.array(codes, np.uint8).reshape(len(bins), self._size))
@@ -53,7 +56,7 @@ class Binner:
         bins, baseline = self._latest
         if self._size < _WORTH_REMEMBERING:
             self._latest = None
-        return Binned(bins, (baseline, self._coded(current, bins, panes or {})))
+        return Binned(bins, (baseline, self._coded(current, bins, panes)))
 
     def _coded(
         self, window: Events, bins: Sequence[Bins], panes: Mapping[Hashable, slice]

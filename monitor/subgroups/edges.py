@@ -1,11 +1,11 @@
 """Where to put the edges of a numeric field's bins, and which bin each value falls in."""
 
 import math
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Floats, Ints, scattered
 from monitor.subgroups.gtest import evidence
 
 _TAIL = 0.04 * 0.7 ** np.arange(14)
@@ -18,28 +18,25 @@ _CROWDED_RATIO, _CROWDED_EVIDENCE = 6.0, 7.0
 """Up to this ratio, it matters little where in a bin a surge lies. The nats are well short of
 what a finding needs."""
 _QUANTILE_SAMPLE = 2_500
-_GOLDEN = np.sort(np.arange(_QUANTILE_SAMPLE) * (5**0.5 - 1) / 2 % 1)
-"""Evenly spread places that, unlike a stride, fall in step with no pattern in the events."""
+"""One value then lies beyond the outermost level."""
+_PLACES = np.sort(scattered(_QUANTILE_SAMPLE))
 _NEARLY_CONSTANT = 0.0025
 """A field of fractions whose whole range is below this share of its size is rounding noise."""
 _WIDE_GAP = 8
+"""Times the median gap between picks."""
 _KEYS = 1 << 16
 _WORTH_A_TABLE = 1_500
+"""Values. For fewer, a binary search is as fast."""
 
 
 def sorted_sample(values: Floats) -> Floats:
     """Some of the values that are present, rising."""
     if len(values) > _QUANTILE_SAMPLE:
-        some = np.sort(values.take(_places(len(values))))
+        some = np.sort(values.take((_PLACES * len(values)).astype(int)))
         if (known := some.searchsorted(np.nan)) > _QUANTILE_SAMPLE // 2:
             return some[:known]
     present = values[~np.isnan(values)]
     return np.sort(present) if len(present) <= _QUANTILE_SAMPLE else sorted_sample(present)
-
-
-@lru_cache(4)
-def _places(size: int) -> Ints:
-    return np.asarray(_GOLDEN * size, int)
 
 
 def choose_edges(*samples: Floats) -> Floats:

@@ -70,6 +70,29 @@ def test_neither_batching_nor_restarts_change_the_output(settings, stream):
     assert transcript(settings, stream, cuts, restart=True) == whole
 
 
+def test_blocks_that_wait_to_join_the_baseline_survive_a_restart():
+    rng = np.random.default_rng(0)
+    events = Events.concat([regions(rng, 8_000), regions(rng, 600, eu=0.6), regions(rng, 1_400)])
+    settings = {"window": {"size": 200, "step": 200}, "baseline": {"warmup": 6_000, "size": 3_000}}
+    whole = transcript(settings, (events, None), [])
+    assert [change[1] for change in changes(whole[1])] == ["firing", "resolved"]
+    assert transcript(settings, (events, None), [*range(5_100, 10_000, 700)], True) == whole
+
+
+@pytest.mark.parametrize(("hours", "joins"), [(1 / 60, 3), (3, 6), (24, 12)])
+def test_blocks_join_in_batches_but_wait_no_longer_than_six_hours(hours, joins):
+    engine = make_engine(
+        fields={"time": "ts"}, window={"size": 100, "step": 100}, baseline={"warmup": 3_300}
+    )
+    rng, sizes = np.random.default_rng(0), []
+    for window in range(46):
+        times = MONDAY + (window + np.arange(100) / 100) * hours * 3_600
+        engine.feed(regions(rng, 100), times)
+        sizes.append(engine.baseline_events)
+    assert np.count_nonzero(np.diff(sizes[33:])) == joins
+    assert sizes[-1] == 4_500
+
+
 def test_windows_and_scores_follow_the_steps(stream):
     scores, steps, *_ = transcript(COUNTED, stream, [])
     spans = [(s.window.first_seq, s.window.last_seq, s.window.events) for s in steps]

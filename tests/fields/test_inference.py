@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from monitor.engine.fields import notices_on
+from monitor.engine.schema.fields import notices_on
 from monitor.engine.settings import EngineSettings
 from monitor.events.schema import conform
 from monitor.events.settings import FieldSettings

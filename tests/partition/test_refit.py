@@ -67,6 +67,18 @@ def test_a_calm_stream_is_seldom_recounted_and_keeps_the_order_of_its_grades(gra
     assert recounted.states(CALM).tolist() == graded.states(CALM).tolist()
 
 
+def test_a_steady_incident_is_seldom_recounted_but_its_end_is_followed_step_by_step():
+    rng, refitter, serving = np.random.default_rng(1), spent(), UNIFORM
+    stream = Events.concat([draw(rng, 20_800, Incident(ERRORS, 5)), traffic(rng, 8_000)])
+    kept = []
+    for end in range(8_000, 28_801, 1_600):
+        before, serving = serving, step(refitter, serving, stream.take(slice(end - 8_000, end)))
+        kept.append(serving is before)
+    assert sum(kept[:9]) >= 5
+    assert not any(kept[9:])
+    assert scores(serving, ERRORS) == pytest.approx(1, abs=0.2)
+
+
 def test_fits_are_rationed_on_a_stream_that_never_stops_changing(fits):
     rng, refitter, serving = np.random.default_rng(0), spent(), UNIFORM
     baseline = as_events({"kind": rng.integers(0, 40, 4_000).astype(str)})

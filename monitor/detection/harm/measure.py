@@ -18,9 +18,8 @@ _TELLING = 0.2
 """A median that went less than this share of the way to its limit does not tell the story."""
 
 
-def measure_level(cases: Cases, expectation: Expectation, scale: float = 1.0) -> Level:
-    """`scale` is how many of the stream's events there are for each that the sample stands for."""
-    outcome, weights = expectation.outcome, cases.marked.weights * scale
+def measure_level(cases: Cases, expectation: Expectation) -> Level:
+    outcome, weights = expectation.outcome, cases.marked.weights
     events = round(weights.sum())
     observed, expected = float(weights @ cases.bad[0]), float(weights @ cases.chance[0])
     if cases.values is None or cases.typical is None:
@@ -45,11 +44,9 @@ def measure_level(cases: Cases, expectation: Expectation, scale: float = 1.0) ->
     return Level(outcome.name, outcome.kind, events, median, usual, ratio)
 
 
-def measure_harm(
-    cases: Cases, expectation: Expectation, conditions: Conditions, scale: float = 1.0
-) -> Harm:
+def measure_harm(cases: Cases, expectation: Expectation, conditions: Conditions) -> Harm:
     cases = cases.take(select(conditions, cases.marked.events))
-    outcome, level = expectation.outcome, measure_level(cases, expectation, scale)
+    outcome, level = expectation.outcome, measure_level(cases, expectation)
     grade = int(np.argmax(np.sqrt(cases.observed.sum(1)) - np.sqrt(cases.expected.sum(1))))
     is_bad, bad = cases.bad[grade], outcome.when
     total = max(float(cases.weights.sum()), 1e-9)

@@ -50,6 +50,11 @@ class Replaced:
     wholly_new: set[str]
     """Other fields in which nearly every value is new. That may be a release, or an outage."""
 
+    @property
+    def unscored(self) -> set[str]:
+        """The partition leaves these alone, as they would give every event one high score."""
+        return self.fields | self.wholly_new
+
 
 class Turnover:
     """Only a baseline that is `in_order` of time shows what came and went."""

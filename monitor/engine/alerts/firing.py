@@ -16,6 +16,8 @@ VOLUME: AlertName = "VolumeShift"
 SILENT: AlertName = "StreamSilent"
 
 PAGE, NOTE = "warning", "info"
+MOST_OPEN = 20
+"""Incidents of each kind. It bounds the alerts and their series, and nobody works through more."""
 
 Signal = tuple[Mapping[str, str], Mapping[str, str]]
 """The labels of its kind, and the annotations, of an alert that ought to be firing. It is a page

@@ -9,15 +9,12 @@ from monitor.arrays import Snapshot
 from monitor.detection.finding import Flood
 from monitor.detection.floods import NOTABLE, find_floods, is_far_beyond, usual_heaviest
 from monitor.engine.alerts.detector import Detector, Observation
-from monitor.engine.alerts.firing import FLOOD, NOTE, PAGE, Ending, Signal
+from monitor.engine.alerts.firing import FLOOD, MOST_OPEN, NOTE, PAGE, Ending, Signal
 from monitor.engine.alerts.sentences import flood_notes
 from monitor.engine.samples.holds import FLOODS, Hold
 from monitor.engine.settings import EngineSettings
 from monitor.events.conditions import from_records, select
 from monitor.fields.roles import Roles
-
-_MOST_OPEN = 20
-"""Bounds the alerts and their series, as for shifts."""
 
 
 @dataclass
@@ -57,7 +54,7 @@ class FloodDetector(Detector):
             return ()
         usual = usual_heaviest(seen.reference.heaviest)
         for flood in find_floods(seen.window, seen.scale, usual):
-            if flood.subgroup not in self._open and len(self._open) < _MOST_OPEN:
+            if flood.subgroup not in self._open and len(self._open) < MOST_OPEN:
                 incident = _Incident(flood, seen.view.first_seq or 0, seen.time, [], {})
                 self._open[flood.subgroup] = incident
         for name, incident in list(self._open.items()):

@@ -13,12 +13,12 @@ from monitor.arrays import Snapshot
 from monitor.detection.finding import EVERYWHERE, Harm, Level
 from monitor.detection.harm.cases import Cases
 from monitor.detection.harm.measure import measure_harm, measure_level
-from monitor.detection.harm.model import OutcomeModel
 from monitor.detection.harm.scan import Scan
 from monitor.detection.harm.tracking import ENOUGH_BAD, Episode, Recent, Tracker
 from monitor.detection.witnesses import Marked
 from monitor.engine.alerts.detector import Detector, Observation
-from monitor.engine.alerts.firing import HARM, Ending, Signal
+from monitor.engine.alerts.firing import HARM, MOST_OPEN, Ending, Signal
+from monitor.engine.alerts.outcomes import Outcomes
 from monitor.engine.alerts.sentences import harm_notes
 from monitor.engine.records import Resolution
 from monitor.engine.samples.holds import Hold
@@ -29,10 +29,6 @@ from monitor.engine.settings import EngineSettings
 from monitor.events.conditions import Conditions, describe, select
 from monitor.fields.roles import Roles
 
-_MOST_OPEN = 20
-"""Bounds the alerts and their series. Further harms join the last alert."""
-_STALE = 4
-"""A model is fitted again once one in so many of the baseline's blocks is new."""
 _LONGEST_ABSENCE = 24
 """In windows. A small tenant may send nothing all night, and is no better for that."""
 _SAME_EVENTS = 0.6
@@ -74,10 +70,7 @@ class HarmDetector(Detector):
         self.trail = Trail()
         self.summaries: dict[str, str] = {}
         """Of the latest harms, by key."""
-        self._trackers: dict[str, Tracker] = {}
-        self._fitted: dict[str, int] = {}
-        """How many blocks the baseline had taken in when each outcome's model was fitted."""
-        self._accepted_at: dict[str, int] = {}
+        self._outcomes = Outcomes()
         self._open: list[_Incident] = []
 
     @property
@@ -96,7 +89,7 @@ class HarmDetector(Detector):
     def compare(self, seen: Observation) -> tuple[list[Harm], list[Level]]:
         """One look at a window, with no stream around it."""
         harms, levels = [], []
-        for name, cases in self._cases(seen).items():
+        for name, cases in self._outcomes.cases(seen, self.notices).items():
             model = self._trackers[name].model
             scan = Scan(cases, model, partial(seen.reference.past, name), self._needed, False)
             harms += [measure_harm(cases, model.expectation, place) for place in scan.harms()]
@@ -108,7 +101,10 @@ class HarmDetector(Detector):
         self, seen: Observation, panes: Sequence[Pane], volume: float
     ) -> tuple[list[Harm], list[Level]]:
         """`panes` are those of the window. `volume` is the stream's rate over its usual one."""
-        window, last = self._cases(seen), cache(partial(self._last, seen, panes))
+        window, last = (
+            self._outcomes.cases(seen, self.notices),
+            cache(partial(self._last, seen, panes)),
+        )
         steps = len(panes) if self._settings.window.size.timed else self._settings.window.steps
         for incident in self._open:
             incident.steps += 1
@@ -132,38 +128,13 @@ class HarmDetector(Detector):
         return harms, levels
 
     @property
+    def _trackers(self) -> dict[str, Tracker]:
+        return self._outcomes.trackers
+
+    @property
     def _needed(self) -> float:
         """In nats. Whole streams and places share the false alarms, and so do the outcomes."""
         return math.log(2 * max(len(self._trackers), 1) / self._settings.bounds.false_alarm)
-
-    def _cases(self, seen: Observation) -> dict[str, Cases]:
-        """The window, for each outcome that has a model. Stale models are fitted first."""
-        reference = seen.reference
-        for outcome in reference.roles.outcomes:
-            name, fitted = outcome.name, self._fitted.get(outcome.name)
-            if fitted is not None and not self._is_stale(name, seen):
-                continue
-            self._fitted[name] = reference.sealed
-            if model := OutcomeModel.fit(outcome, reference.past(name), seen.replaced.fields):
-                self._trackers.setdefault(name, Tracker(model)).model = model
-                if not reference.reaches_before(self._accepted_at.get(name, 0)):
-                    self._trackers[name].accepted = []
-            elif fitted is None:
-                self.notices.append(
-                    f"The outcome {name} cannot be judged: "
-                    f"no {outcome.field} in the baseline is a number."
-                )
-        if not self._trackers:
-            return {}
-        marked = reference.marked(seen.view.sample, with_season=True)
-        marked = replace(marked, thinning=np.full(len(marked), seen.scale))
-        return {name: tracker.cases(marked) for name, tracker in self._trackers.items()}
-
-    def _is_stale(self, outcome: str, seen: Observation) -> bool:
-        tracker, reference = self._trackers.get(outcome), seen.reference
-        if tracker and tracker.model.has_lost_its_kinds(seen.window.events, seen.replaced.fields):
-            return True
-        return reference.sealed - self._fitted[outcome] >= max(len(reference) / _STALE, 1)
 
     def _last(self, seen: Observation, panes: Sequence[Pane], steps: int) -> tuple[Marked, int]:
         """The events of the last so many steps, and the place of the first."""
@@ -186,9 +157,9 @@ class HarmDetector(Detector):
         labels = {"outcome": member.outcome, "subgroup": member.subgroup}
         if same := next((i for i in self._open if i.labels == labels), None):
             same.members.append(member)
-        elif len(self._open) < _MOST_OPEN:
+        elif len(self._open) < MOST_OPEN:
             self._open.append(_Incident(labels, [member], seen.seq, seen.time))
-        else:
+        else:  # further harms join the last alert
             self._open[-1].members.append(member)
 
     def _close_ended(self, incident: _Incident, steps: int) -> None:
@@ -262,9 +233,7 @@ class HarmDetector(Detector):
             # pod, or of a canary, is no excuse for the others.
             place = member.episode.conditions
             place = tracker.model.lasting(place) if member.is_rolled_out else place
-            tracker.accepted = [*tracker.accepted[1 - _MOST_OPEN :], (place, member.level)]
-            earlier = self._accepted_at.get(member.outcome, 0)
-            self._accepted_at[member.outcome] = max(earlier, incident.since_seq)
+            self._outcomes.accept(member.outcome, place, member.level, incident.since_seq)
             self.released.append((member.outcome, member.subgroup))
             self._drop(incident, member, "accepted")
 
@@ -287,10 +256,7 @@ class HarmDetector(Detector):
             for member in list(incident.members):
                 if member.outcome not in outcomes or not stands(member.episode.conditions):
                     self._drop(incident, member, "settings")
-        self._fitted = {}
-        self._trackers = {name: t for name, t in self._trackers.items() if name in outcomes}
-        for tracker in self._trackers.values():
-            tracker.restrict(fields)
+        self._outcomes.restrict(outcomes, fields)
 
     def snapshot(self) -> Snapshot:
         def saved(member: _Member) -> Snapshot:
@@ -300,9 +266,7 @@ class HarmDetector(Detector):
 
         return {
             "trail": self.trail.snapshot(),
-            "trackers": {name: tracker.snapshot() for name, tracker in self._trackers.items()},
-            "fitted": self._fitted,
-            "accepted_at": self._accepted_at,
+            **self._outcomes.snapshot(),
             "open": [vars(i) | {"members": [*map(saved, i.members)]} for i in self._open],
         }
 
@@ -312,8 +276,7 @@ class HarmDetector(Detector):
             return _Member(**{**member, "episode": episode})
 
         self.trail.restore(saved["trail"])
-        self._trackers = {name: Tracker.restore(each) for name, each in saved["trackers"].items()}
-        self._fitted, self._accepted_at = dict(saved["fitted"]), dict(saved["accepted_at"])
+        self._outcomes.restore(saved)
         self._open = [
             _Incident(**{**i, "members": [*map(read, i["members"])]}) for i in saved["open"]
         ]

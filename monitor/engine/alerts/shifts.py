@@ -13,7 +13,7 @@ from monitor.detection.shifts.rule import Rule
 from monitor.detection.shifts.two_samples import TwoSamples
 from monitor.engine.alerts.accepted import CLEARLY, Accepted, standing
 from monitor.engine.alerts.detector import Detector, Observation
-from monitor.engine.alerts.firing import NOTE, PAGE, SHIFT, Ending, Signal
+from monitor.engine.alerts.firing import MOST_OPEN, NOTE, PAGE, SHIFT, Ending, Signal
 from monitor.engine.alerts.sentences import acceptance_notice, replacement_notes, shift_notes
 from monitor.engine.alerts.severity import is_page
 from monitor.engine.records import Resolution
@@ -24,8 +24,6 @@ from monitor.events.conditions import Condition, Conditions, describe
 from monitor.fields.roles import Roles
 from monitor.subgroups.cuts import SHORT_LIST
 
-MOST_INCIDENTS = 20
-"""Bounds the alerts and their series. Nobody works through more."""
 _CALM_STEPS = 3
 """Most of a default window, so that one lucky step ends nothing."""
 _NOTHING_UNUSUAL = 1.0
@@ -154,7 +152,7 @@ class ShiftDetector(Detector):
         self.summaries[finding.subgroup] = notes["summary"]
         shift = Shift(finding.subgroup, finding.direction, finding.conditions)
         incident = next((i for i in self.open if i.shift.identity == shift.identity), None)
-        if incident is None and len(self.open) < MOST_INCIDENTS:
+        if incident is None and len(self.open) < MOST_OPEN:
             incident = Incident(
                 shift, notes, seen.seq, seen.time, severities=[NOTE] if news == "way back" else []
             )
@@ -264,7 +262,7 @@ class ShiftDetector(Detector):
             return
         usual, share = incident.shares
         accepted = Accepted(incident.shift, usual, share, incident.onset_seq)
-        self._accepted = [accepted, *self._accepted][:MOST_INCIDENTS]
+        self._accepted = [accepted, *self._accepted][:MOST_OPEN]
         self.released.append((SHIFTS, incident.shift.subgroup))
         self._end(incident, "accepted", remaining)
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 from monitor.arrays import Snapshot
 from monitor.detection.finding import Shift
 from monitor.detection.violation import widest_gap
+from monitor.engine.alerts.audit import audit_subgroups
 from monitor.engine.alerts.detector import Detector, Observation
 from monitor.engine.alerts.firing import NOTE, VIOLATION, Ending, Signal
 from monitor.engine.alerts.sentences import violation_notes
-from monitor.engine.audit import audit_subgroups
 from monitor.engine.records import Audit
 from monitor.engine.samples.units import Units
 from monitor.engine.settings import EngineSettings
@@ -63,10 +63,7 @@ class ViolationDetector(Detector):
         """`fired` are the shifts that were firing a step ago."""
         known = [*(watched.shift for watched in self._watched.values()), *fired, *firing]
         subgroups = {**{shift.subgroup: shift.conditions for shift in known}, **declared}
-        # The partition leaves replaced fields alone, on purpose.
-        aside = (
-            seen.replaced.fields | seen.replaced.wholly_new
-        ) - self._settings.subgroups.fields()
+        aside = seen.replaced.unscored - self._settings.subgroups.fields()
         subgroups = {n: cs for n, cs in subgroups.items() if aside.isdisjoint(c.field for c in cs)}
         bounds = self._settings.bounds
         audits = audit_subgroups(partition, units.all, units.fresh, subgroups, declared, bounds)

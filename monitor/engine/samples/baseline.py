@@ -135,7 +135,7 @@ class Baseline:
         """Start from the events of a file. Its blocks take the places just before the stream."""
         kept = np.unique(block_ids, return_counts=True)[1].tolist()
         self.blocks = [Block(n, i + 1, None, i, scale) for i, n in enumerate(kept, -len(kept))]
-        order = np.argsort(block_ids, kind="stable")
+        self._waiting, order = [], np.argsort(block_ids, kind="stable")
         self._rebuild(sample.without_origins().take(order), self.blocks)
 
     def conform(self, fields: Iterable[FieldUse]) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from monitor.engine.roles import choose_roles
 from monitor.engine.samples.sample import Sample
+from monitor.engine.schema.roles import choose_roles
 from monitor.engine.settings import EngineSettings
 from monitor.errors import UserError
 from monitor.events.columns import Categories, Column, Events, Numbers

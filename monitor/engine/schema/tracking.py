@@ -9,9 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.arrays import Snapshot
-from monitor.engine.changes import NEWLY_NAMED, fields_after_change, unignored
-from monitor.engine.fields import choose_fields, listing, notices_on, said_of_each, warming_notice
 from monitor.engine.samples.pane import Pane
+from monitor.engine.schema.changes import NEWLY_NAMED, fields_after_change, unignored
+from monitor.engine.schema.fields import (
+    choose_fields,
+    listing,
+    notices_on,
+    said_of_each,
+    warming_notice,
+)
+from monitor.engine.schema.schema import Schema
 from monitor.engine.settings import EngineSettings
 from monitor.engine.step import Stepper
 from monitor.events.columns import Events
@@ -47,8 +54,8 @@ def admitted(events: Events, fields: Sequence[FieldUse]) -> Events:
 class FieldTracker:
     """Revises the fields before each step: for new ones, and for new sorts of message."""
 
-    def __init__(self, settings: EngineSettings, stepper: Stepper) -> None:
-        self._settings, self._stepper = settings, stepper
+    def __init__(self, settings: EngineSettings, stepper: Stepper, schema: Schema) -> None:
+        self._settings, self._stepper, self._schema = settings, stepper, schema
         self._sightings: Counter[str] = Counter()
         """Of the fields that have not been seen often enough to join."""
         self._blind_until = 0
@@ -65,7 +72,7 @@ class FieldTracker:
         has_gaps = FieldSettings(ignore=tuple(self._gaps)).ignores
         if late := [use.name for use in watched(fields) if has_gaps(use.name)]:
             notices.append(warming_notice(late, self._settings))
-        self._stepper.use([replace(use, warming=use.name in late) for use in fields])
+        self._schema.use([replace(use, warming=use.name in late) for use in fields])
         return notices
 
     def follow_change(self, before: Snapshot, seq: int) -> list[str]:
@@ -84,7 +91,7 @@ class FieldTracker:
         if freed or any(use.reason.startswith(NEWLY_NAMED) for use in changed):
             self._blind_until = seq
         if fields != saved:
-            self._stepper.use(fields)
+            self._schema.use(fields)
         return notices
 
     def review(self, pane: Pane) -> list[str]:
@@ -99,7 +106,7 @@ class FieldTracker:
         for revise in (self._settled, self._warmed_up, self._with_templates):
             fields |= {use.name: use for use in revise(events, fields)}
         if (after := tuple(use for _, use in sorted(fields.items()))) != before:
-            self._stepper.use(after)
+            self._schema.use(after)
         notices, self._notices = self._notices, []
         return notices
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from monitor.arrays import Snapshot
-from monitor.engine.fields import choose_fields, warming_notice
+from monitor.engine.schema.fields import choose_fields, warming_notice
 from monitor.engine.settings import EngineSettings
 from monitor.errors import UserError
 from monitor.events.columns import Events

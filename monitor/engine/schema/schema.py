@@ -1,0 +1,89 @@
+"""Put a choice of fields and roles into effect, in every sample and detector."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from monitor.arrays import Snapshot
+from monitor.engine.samples.pane import Pane
+from monitor.engine.samples.sample import Sample
+from monitor.engine.schema.fields import choose_fields
+from monitor.engine.schema.roles import asked_for, choose_roles, role_notices
+from monitor.engine.settings import EngineSettings
+from monitor.engine.step import Stepper
+from monitor.events.schema import FieldUse, watched
+from monitor.partition.partition import UNIFORM
+
+_ENOUGH_FOR_ROLES = 20_000
+"""Events. Roles are needed before the warm-up is thinned, so they are chosen early, and again at
+its end."""
+
+
+class Schema:
+    def __init__(self, settings: EngineSettings, stepper: Stepper) -> None:
+        self._settings, self._stepper = settings, stepper
+        self._asked_now = asked_for(settings)
+        self.asked_for: Snapshot | None = None
+        """The settings for which the roles were chosen. None early in the warm-up."""
+
+    def learn(self, pane: Pane) -> None:
+        """Choose the roles once the warm-up, with this pane, has enough events."""
+        if self.asked_for == self._asked_now:
+            return
+        parts = [*self._stepper.baseline.parts, pane.sample]
+        if sum(map(len, parts)) >= min(_ENOUGH_FOR_ROLES, self._settings.baseline.capacity):
+            sample = Sample.concat(parts)
+            fields = choose_fields(sample.events, self._settings)
+            self._give_roles(sample.conformed(fields), fields)
+
+    def use(self, fields: Sequence[FieldUse]) -> None:
+        """Use these fields from now on. The partition serves on, unless one of its own is gone."""
+        stepper = self._stepper
+        before, now = (
+            {(f.name, f.kind) for f in watched(each)} for each in (stepper.fields, fields)
+        )
+        is_first = stepper.partition is None
+        if is_first or not before <= now:
+            stepper.partition = UNIFORM
+        stepper.fields = tuple(fields)
+        stepper.baseline.conform(fields)
+        stepper.detectors.harms.trail.conform(fields)
+        for pane in stepper.window.panes:
+            pane.sample = pane.sample.conformed(fields)
+        with_roles = self._settings.required_fields | stepper.roles.fields
+        if is_first or any(name in with_roles for name, _ in before ^ now):
+            self._choose_roles()
+        if before != now:
+            self._restrict({name for name, _ in before & now})
+        if is_first:
+            stepper.reference.hold_past_incidents()
+
+    def follow_settings(self) -> None:
+        """After a restart, give the fields other roles if the settings now ask for that."""
+        if self._stepper.partition is not None and self.asked_for != self._asked_now:
+            self._choose_roles()
+            self._restrict({field.name for field in watched(self._stepper.fields)})
+
+    def _choose_roles(self) -> None:
+        stepper = self._stepper
+        self._give_roles(stepper.baseline.sample, stepper.fields)
+        stepper.notices += role_notices(
+            stepper.roles, stepper.baseline.sample.events, self._settings
+        )
+
+    def _give_roles(self, sample: Sample, fields: Sequence[FieldUse]) -> None:
+        stepper, self.asked_for = self._stepper, self._asked_now
+        roles = choose_roles(sample, [field.name for field in watched(fields)], self._settings)
+        if roles.sender == stepper.roles.sender:  # a thinned sample would understate the cap
+            roles = replace(roles, cap=max(roles.cap, stepper.roles.cap))
+        if roles != stepper.roles:
+            stepper.baseline.recast(roles, self._settings.window.stride)
+            stepper.detectors.harms.trail.clear()
+            for pane in stepper.window.panes:
+                pane.sample = pane.sample.with_marks(roles)
+
+    def _restrict(self, fields: set[str]) -> None:
+        self._stepper.baseline.holds.restrict(fields)
+        for detector in self._stepper.detectors.all:
+            detector.restrict(fields, self._stepper.roles)
