@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# The tests start the command hundreds of times, and each start would compile it all again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run demo test test-services lint benchmark
 
 run: .venv/with-core

@@ -148,8 +148,8 @@ def concat_columns(parts: Sequence[Column]) -> Column:
     if all(column.names is first.names or column.names == first.names for column in columns):
         codes = np.concatenate([column.codes for column in columns])
         return Categories(codes, first.names, first._known).compact()
-    # The first may be a whole baseline, which loses only a few names at a time.
-    is_lean = np.count_nonzero(first.counts) > 0.8 * len(first.names)
+    # The first may be a whole baseline, which loses only a few of its many names at a time.
+    is_lean = np.count_nonzero(first.counts) > max(0.8 * len(first.names), 1_000)
     return _join([first if is_lean else first.compact(), *(c.compact() for c in columns[1:])])
 
 

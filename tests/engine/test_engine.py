@@ -79,18 +79,18 @@ def test_blocks_that_wait_to_join_the_baseline_survive_a_restart():
     assert transcript(settings, (events, None), [*range(5_100, 10_000, 700)], True) == whole
 
 
-@pytest.mark.parametrize(("hours", "joins"), [(1 / 60, 3), (3, 6), (24, 12)])
-def test_blocks_join_in_batches_but_wait_no_longer_than_six_hours(hours, joins):
+@pytest.mark.parametrize(("hours", "joins", "waiting"), [(1 / 60, 3, 1), (3, 6, 0), (24, 12, 0)])
+def test_blocks_join_in_batches_but_wait_no_longer_than_six_hours(hours, joins, waiting):
     engine = make_engine(
         fields={"time": "ts"}, window={"size": 100, "step": 100}, baseline={"warmup": 3_300}
     )
     rng, sizes = np.random.default_rng(0), []
-    for window in range(46):
+    for window in range(47):
         times = MONDAY + (window + np.arange(100) / 100) * hours * 3_600
         engine.feed(regions(rng, 100), times)
         sizes.append(engine.baseline_events)
-    assert np.count_nonzero(np.diff(sizes[33:])) == joins
-    assert sizes[-1] == 4_500
+    assert np.count_nonzero(np.diff(sizes[34:])) == joins
+    assert sizes[-1] == 4_600 - 100 * waiting
 
 
 def test_windows_and_scores_follow_the_steps(stream):
