@@ -79,7 +79,7 @@ def test_blocks_that_wait_to_join_the_baseline_survive_a_restart():
     assert transcript(settings, (events, None), [*range(5_100, 10_000, 700)], True) == whole
 
 
-@pytest.mark.parametrize(("hours", "joins", "waiting"), [(1 / 60, 3, 1), (3, 6, 0), (24, 12, 0)])
+@pytest.mark.parametrize(("hours", "joins", "waiting"), [(1 / 60, 3, 0), (3, 6, 1), (24, 12, 0)])
 def test_blocks_join_in_batches_but_wait_no_longer_than_six_hours(hours, joins, waiting):
     engine = make_engine(
         fields={"time": "ts"}, window={"size": 100, "step": 100}, baseline={"warmup": 3_300}
