@@ -31,8 +31,11 @@ HEARTBEAT = 1.0
 METADATA_AGE = 10.0
 """Seconds until a new topic partition is noticed."""
 LONGEST_BACKOFF = 2.0
-FETCH_WAIT, FETCH_AT_LEAST = 0.05, 2**16
-"""The broker gathers messages for this many seconds or bytes, as columns are cheap only in bulk."""
+FETCH_WAIT, FETCH_AT_LEAST = 0.015, 2**16
+"""The broker gathers messages for this many seconds or bytes, as columns are cheap only in bulk.
+
+An event may sit out the wait twice, if the merge holds it for another topic partition's next fetch.
+"""
 FETCH_AT_MOST = 2**24
 MOST_MESSAGES = 20_000
 """Messages in one fetch."""
