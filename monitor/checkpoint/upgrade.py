@@ -50,7 +50,7 @@ def _detectors_from_format_1(engine: Snapshot) -> None:
     if baseline["formed_until"]:
         del baseline["formed_until"]["held"]
     roles: Snapshot = {"stand_ins": [], "outcomes": []}
-    baseline |= {"holds": holds, "roles": roles, "waiting": [], "sealed": len(baseline["blocks"])}
+    baseline |= {"holds": holds, "roles": roles, "sealed": len(baseline["blocks"])}
 
     volume = [
         a["annotations"] for a in engine["alerts"] if a["labels"]["alertname"] == "VolumeShift"

@@ -1,6 +1,7 @@
 """Turn the values of one field into a typed column, with no Python loop over the usual ones."""
 
 import itertools
+import re
 import struct
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -124,6 +125,11 @@ def numbers_in(cells: Cells) -> Floats | None:
         return np.frombuffer(struct.pack(f"{len(floats)}d", *floats))  # a third of np.array's time
     except struct.error:
         return np.array(floats, np.float64)
+
+
+def is_text(cell: Any) -> bool:
+    """A plain number is none, though CSV may bring it as a string or not, by the size of a read."""
+    return type(cell) is str and not re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", cell)
 
 
 def as_list(cells: Cells) -> list[Any]:

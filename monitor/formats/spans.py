@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,6 +20,8 @@ WIDEST = 256
 _EXACT_DIGITS = 15
 """A float holds any integer of so many digits, so one division rounds as `float(text)` does."""
 _POWERS_OF_TEN = np.array([10**power for power in range(_EXACT_DIGITS + 1)], float)
+_LONGEST_FLOAT = 24
+_NUMBERS = msgspec.json.Decoder(list[int | float | None])
 _SLOT_BITS = 16
 _MULTIPLIERS = np.cumprod(np.full(WIDEST // 8, 0x9E3779B97F4A7C15, np.uint64))
 """Powers of 2**64 over the golden ratio, for Knuth's multiplicative hashing."""
@@ -92,6 +95,8 @@ class Spans:
         """
         if self.value(0)[:1] not in b"-0123456789":
             return None
+        if shortest and (self.stops - self.starts).max() > _EXACT_DIGITS:
+            return self._long_numbers()
         is_negative = (self.chars.take(self.starts) == ord("-")) & (self.stops > self.starts)
         unsigned = self.between(self.starts + is_negative, self.stops)
         if (numbers := unsigned._unsigned(shortest)) is None:
@@ -100,6 +105,25 @@ class Spans:
             return numbers
         signed = np.where(is_negative, -numbers, numbers)
         return signed if ((signed < 0) == is_negative).all() else None  # a lone sign, or -0
+
+    def _long_numbers(self) -> Floats | None:
+        """Floats that are written in full, as pandas writes them. They must read back the same."""
+        lengths = self.stops - self.starts
+        if lengths.max() > _LONGEST_FLOAT:
+            return None
+        values = _as_strings(self._words(lengths)).tolist()
+        written = b"[%b]" % b",".join(values if lengths.all() else [v or b"null" for v in values])
+        try:
+            parsed = _NUMBERS.decode(written)
+        except ValueError:
+            return None
+        if b"e" in written or b"0.0000" in written or msgspec.json.encode(parsed) != written:
+            return None
+        numbers = np.array(parsed, float)
+        if len(numbers) != len(self) or (np.isnan(numbers) != (lengths == 0)).any():
+            return None
+        is_odd = (np.abs(numbers) >= 10**_EXACT_DIGITS) | ((numbers == 0) & np.signbit(numbers))
+        return None if is_odd.any() else numbers
 
     def _unsigned(self, shortest: bool) -> Floats | None:
         lengths = self.stops - self.starts

@@ -81,8 +81,9 @@ def reading(blocks, fewest, fields):
         ("", json_line, {"time": "t", "id": "id"}, chunking, "json_columns"),
         ("id,a,7\n" + "1,2.5,3\n" * 9, csv_line, {"id": "id"}, csv_framing, "csv_columns"),
         ("", access_line, {"time": "time"}, chunking, "access_columns"),
+        ("log,a,num_tags\n" + "1,2.5,3\n" * 9, csv_line, {}, csv_framing, "csv_columns"),
     ],
-    ids=["json", "csv", "access"],
+    ids=["json", "csv", "access", "csv whose names suggest text"],
 )
 def test_columns_equal_lines(head, line, fields, module, reader, monkeypatch):
     rng, real, taken = random.Random(0), getattr(module, reader), []
@@ -98,6 +99,20 @@ def test_columns_equal_lines(head, line, fields, module, reader, monkeypatch):
     blocks = list(map(str.encode, blocks))
     assert reading(blocks, 1, fields) == reading(blocks, 10**6, fields)
     assert sum(map(bool, taken)) > TRIALS / 5
+
+
+@pytest.mark.parametrize(
+    ("other", "number"),
+    [
+        *[("", np.nan), ("-7", -7), ("0.1", 0.1), ("1.10", None), ("null", None), ("1,2", None)],
+        *[("9007199254740993", None), ("1e-05", None), ("-0.0", None)],
+    ],
+)
+def test_floats_written_in_full_are_numbers_unless_a_spelling_would_be_lost(other, number):
+    text = b"0.30000000000000004" + other.encode()
+    cells = Spans(text + bytes(WIDEST), np.array([0, 19]), np.array([19, len(text)]))
+    expected = None if number is None else [0.1 + 0.2, number]
+    np.testing.assert_equal(cells.numbers(shortest=True), expected)
 
 
 def test_decimals_are_rounded_as_python_rounds_them():

@@ -224,7 +224,7 @@ class Baseline:
 
     def restore(self, saved: Snapshot) -> None:
         self.blocks = [Block(**block) for block in saved["blocks"]]
-        self._waiting = [(Block(**block), Sample.restore(s)) for block, s in saved["waiting"]]
+        self._waiting = [(Block(**b), Sample.restore(s)) for b, s in saved.get("waiting", [])]
         self._forming = [Pane.restore(pane, self._capacity) for pane in saved["forming"]]
         self._formed_until = saved["formed_until"] and Block(**saved["formed_until"])
         self.holds.restore(saved["holds"])

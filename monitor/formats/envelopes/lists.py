@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import Any
 
-from monitor.events.cells import Cells, as_list
+from monitor.events.cells import Cells, as_list, is_text
 
 _KEY_AND_VALUE = (
     *(("key", "value"), ("Key", "Value"), ("name", "value"), ("Name", "Value")),
@@ -19,7 +19,7 @@ _WRITTEN_TAG = re.compile(r"""[^\s,;|\[\]{}'"][^,;|\[\]{}'"]*""")
 def lists_in(field: str, cells: Cells) -> dict[int, list[Any]]:
     """The lists among a field's values, by row."""
     if holds_tags(field):
-        cells = [written_tags(cell) if type(cell) is str else cell for cell in as_list(cells)]
+        cells = [written_tags(cell) if is_text(cell) else cell for cell in as_list(cells)]
     return {row: cell for row, cell in enumerate(cells) if type(cell) is list}
 
 

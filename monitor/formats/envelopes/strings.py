@@ -3,6 +3,7 @@
 import re
 from typing import Any, NamedTuple
 
+from monitor.events.cells import is_text
 from monitor.events.limits import BadEvent
 from monitor.formats.json.objects import parse_object
 from monitor.formats.logs import logfmt
@@ -36,8 +37,8 @@ class Strings:
     def open(self, name: str, cells: Any) -> dict[int, Inside]:
         """What each row's value holds, where it holds anything."""
         texts = {cell for cell in cells if type(cell) is str}
-        if not _is_log(name) and not self._lines.stated:
-            texts = set(filter(_MAY_HOLD_FIELDS, texts))
+        is_a_line = _is_log(name) or self._lines.stated
+        texts = set(filter(is_text if is_a_line else _MAY_HOLD_FIELDS, texts))
         found = {text: inside for text in texts if (inside := self._inside(name, text, 1))}
         rows = enumerate(cells) if found else ()
         return {row: found[cell] for row, cell in rows if type(cell) is str and cell in found}
