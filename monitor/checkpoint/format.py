@@ -53,20 +53,26 @@ class Checkpoint:
 
     def to_bytes(self) -> bytes:
         marker = secrets.token_hex(8)
-        arrays = bytearray()
+        arrays: list[memoryview] = []  # not copied until the one join at the end
+        size = 0
 
         def set_aside(value: object) -> object:
+            nonlocal size
             if isinstance(value, np.generic):
                 return value.item()
             if not isinstance(value, np.ndarray) or value.dtype.kind not in _NUMERIC_KINDS:
                 raise TypeError(f"a checkpoint cannot hold {value!r}")
-            place = [value.dtype.str, value.shape, len(arrays)]
-            arrays.extend(value.tobytes())
+            place = [value.dtype.str, value.shape, size]
+            arrays.append(value.ravel().data)
+            size += value.nbytes
             return {marker: place}
 
         text = json.dumps(vars(self), default=set_aside, separators=(",", ":")).encode()
         head = _HEADER.pack(FORMAT, len(text), marker.encode()) + text
-        return b"".join([MAGIC, _CHECKSUM.pack(zlib.crc32(arrays, zlib.crc32(head))), head, arrays])
+        checksum = zlib.crc32(head)
+        for array in arrays:
+            checksum = zlib.crc32(array, checksum)
+        return b"".join([MAGIC, _CHECKSUM.pack(checksum), head, *arrays])
 
     @staticmethod
     def from_bytes(data: bytes) -> Checkpoint:
