@@ -31,10 +31,10 @@ _EFFORT = Effort(
     prototypes=48,
     clusters=0,
     indicators=16,
-    events=8_000,
+    events=6_000,
     exact=False,
 )
-"""About 70 ms on ten fields. A quarter of the states is left for the Splits that recounts add."""
+"""About 50 ms on ten fields. A quarter of the states is left for the Splits that recounts add."""
 _BARE_EFFORT = Effort(rounds=8, features=False)
 """For a stream that keeps changing. There a rough fit now scores better than a fine, old one."""
 _EVENTS_TO_FIT = 12_000
@@ -44,7 +44,7 @@ _EVENTS_TO_RECOUNT = 4_000
 _STEP_SHARE = 4
 """A long step affords more: either sample may have one event for this many of the step's."""
 _EVENTS_PER_FIT, _WINDOWS_PER_FIT, _MOST_STEPS_PER_FIT = 100_000, 8, 50
-"""The long-run pace of whole fits. At this one they take about as much time as the recounts."""
+"""The long-run pace of whole fits. At this one they take under a tenth of a stream's time."""
 _BARE_PRICE = 0.3
 """What a fit with no model takes of a whole fit's time."""
 _MOST_SAVED, _RESERVE = 6.0, 2.0
