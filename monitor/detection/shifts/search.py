@@ -1,7 +1,5 @@
 """Look for any real shift, in the cheapest places first. `refine` then describes it well."""
 
-import math
-
 from monitor.arrays import Floats, Ints
 from monitor.detection.shifts.hypotheses import BEAM, Hypotheses, Hypothesis
 from monitor.subgroups.candidates import Merit
@@ -11,8 +9,6 @@ _PIVOTS = 56
 """With the leads they make 2,000 pairs, which are counted in under a millisecond."""
 _PROMISING_SINGLE, _PROMISING_PAIR = 2.0, 10.5
 """About the most nats that chance gives a single cut past its cost, and a pair before it."""
-_CHEAPEST_PAIR = 2 * math.log(4)
-"""In nats, and beside the choice of its fields. No cut costs less than half of it."""
 _TRIED = 8
 """Twice the beam, as the best few may all prove usual by their history."""
 
@@ -66,9 +62,8 @@ def _among_longer(
     hypotheses: Hypotheses, pairs: Pairs, beam: list[Hypothesis], merit: Merit
 ) -> Hypothesis | None:
     """Try the best pairs of broad cuts, and then extend each hypothesis of the beam."""
-    fields = len(hypotheses.binned.fields)
-    least = hypotheses.needed + _CHEAPEST_PAIR + math.log(max(math.comb(fields, 2), 1))
-    if found := hypotheses.best_real(map(hypotheses.of, pairs.best(merit, _TRIED, above=least))):
+    best = pairs.best(merit, _TRIED, above=hypotheses.needed)
+    if found := hypotheses.best_real(map(hypotheses.of, best)):
         return found
     # The best few pairs are often one pair of fields at several thresholds.
     distinct = {
