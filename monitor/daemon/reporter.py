@@ -24,6 +24,10 @@ log = logging.getLogger(__name__)
 
 REFRESH_EVERY = 0.25
 """Seconds between looks at the gauges that move without a step."""
+_FAR_BEHIND = 100_000
+"""Events waiting to be read, as in the rule `MonitorFallingBehind`."""
+_LOSS_SHOWN_FOR = 3_600
+"""Seconds."""
 
 
 class Reporter:
@@ -35,7 +39,7 @@ class Reporter:
         self._source, self._worker, self._outbox = source, worker, outbox
         self._rejections = RejectionWatch(service.metrics)
         self._refreshed = -math.inf
-        self._lost = 0
+        self._lag, self._lost, self._lost_at = 0, 0, -math.inf
         self._refit_error: str | None = None
         self._muted = outbox.mutes.until
         self._side_effects: set[str] = set()
@@ -72,6 +76,12 @@ class Reporter:
         if why := self._refit_error:
             detail = f"The latest window could not be analysed: {why}. Please report this as a bug."
             troubles.append(Trouble("The analysis is failing", detail))
+        if self._lag > _FAR_BEHIND:
+            detail = f"{self._lag:,} events are waiting to be read, so this page shows the past."
+            troubles.append(Trouble("Behind the stream", detail))
+        if time.monotonic() - self._lost_at < _LOSS_SHOWN_FOR:
+            detail = f"Since the start, {self._lost:,} were gone before they could be read."
+            troubles.append(Trouble("Events were lost", detail))
         for hook, why in self._outbox.troubles.items():
             troubles.append(Trouble(f"Alerts are not reaching {hook}", f"The call failed: {why}"))
         if why := checkpoint_failure:
@@ -123,7 +133,9 @@ class Reporter:
         lag: Series = {(topic, str(number)): count for (topic, number), count in health.lag.items()}
         self._metrics.replace({catalog.LAG: lag, catalog.SOURCE_UP: {(): not health.problem}})
         self._metrics.add(catalog.LOST, health.lost - self._lost)
-        self._lost = health.lost
+        if health.lost > self._lost:
+            self._lost_at = time.monotonic()
+        self._lag, self._lost = sum(health.lag.values()), health.lost
 
     def _log(self, results: Results) -> None:
         for notice in results.notices:

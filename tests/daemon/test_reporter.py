@@ -1,5 +1,7 @@
 """What the running daemon says of its source, its events and its refits."""
 
+import json
+
 import pytest
 
 from monitor.sources.base import SourceHealth
@@ -21,6 +23,18 @@ def test_an_outage_of_the_source_shows_in_readyz_and_the_metrics(start):
     wait_for(lambda: daemon.scrape()("source_up"))
     value = daemon.scrape()
     assert (value("source_lost_events_total"), value("source_lag_events")) == (5, None)
+
+
+def test_a_backlog_and_a_loss_head_the_status_page(start):
+    def titles():
+        status = json.loads(get(f"{daemon.url}/api/status").text)
+        return [trouble["title"] for trouble in status["troubles"]]
+
+    daemon = start()
+    daemon.source.state = SourceHealth(lag={("events", 0): 60_000, ("events", 1): 60_000}, lost=5)
+    wait_for(lambda: titles() == ["Behind the stream", "Events were lost"])
+    daemon.source.state = SourceHealth(lag={("events", 0): 70}, lost=5)
+    wait_for(lambda: titles() == ["Events were lost"])
 
 
 def test_silence_fires_from_the_clock_and_ends_with_the_next_event(start, traffic, hook):
