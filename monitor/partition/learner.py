@@ -98,10 +98,10 @@ class WeakLearner:
         if not m or not n:
             return Verdict(None)
         state = self._binned.take(baseline_rows, current_rows)
-        cuts = CutTable(candidates := candidate_cuts(state, n / m))
+        candidates = candidate_cuts(state, n / m)
         counts = [(group.baseline.ravel(), group.current.ravel()) for group in candidates]
         merit = partial(evidence, m=m, n=n)
-        leads = [cut for _, cut in cuts.best(merit, _LEADS)]
+        leads = [cut for _, cut in CutTable(candidates).best(merit, _LEADS)]
         options = [_option((cut,), state) for cut in leads[:1]]
         has_trend = False
         if self._thresholds and (found := self._thresholds.best(baseline_rows, current_rows)):

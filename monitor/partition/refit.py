@@ -127,22 +127,18 @@ def _differ(binned: Binned, members: Sequence[tuple[Mask, Mask]]) -> bool:
     """Whether a cut of one field, or a subgroup with these members, has changed its share."""
     m, n = binned.sizes
     is_numeric = np.array([isinstance(bins, NumericBins) for bins in binned.fields], bool)
-    p, r = (
-        np.concatenate(
-            [*_plain_cuts(histogram, is_numeric), np.fromiter(map(np.count_nonzero, masks), int)],
-            None,
-        )
-        for histogram, *masks in zip(binned.histograms, *members, strict=True)
-    )
+    of_cuts = [_plain_cuts(histogram, is_numeric) for histogram in binned.histograms]
+    of_subgroups = [[[np.count_nonzero(mask)] for mask in masks] for masks in members]
+    p, r = np.hstack([of_cuts, *of_subgroups])
     far = (r * m > _CALM_WEIGHT * n * p) | (p * n > _CALM_WEIGHT * m * r)
     cost = THRESHOLD_COST + math.log(max(len(binned.fields), 1))
     return bool(evidence(p[far], r[far], m, n).max(initial=0) > REAL + cost)
 
 
-def _plain_cuts(histogram: Ints, is_numeric: Mask) -> tuple[Ints, ...]:
+def _plain_cuts(histogram: Ints, is_numeric: Mask) -> Ints:
     """The events in each bin, and on either side of each threshold."""
     below = histogram[is_numeric, 1:].cumsum(axis=1)
-    return histogram, below, below[:, -1:] - below
+    return np.concatenate([histogram, below, below[:, -1:] - below], axis=None)
 
 
 @dataclass(frozen=True, eq=False)
