@@ -20,6 +20,8 @@ _MOST_BLOCKS = 100
 """Enough to measure a swing to a seventh. More would leave each too thin."""
 _SEASONAL_BLOCK_EVENTS = 150
 """Thinner blocks say little of how a window varies, so past this whole blocks are dropped."""
+_MANY_BLOCKS, _HEADROOM = 60, 0.06
+"""So many blocks are thinned by this share more than they need be, so that the next few fit."""
 _EXPIRED_AT_ONCE = 2
 """After a gap longer than the horizon the old baseline fades, where it would otherwise vanish."""
 _WAITING_SHARE = 8
@@ -113,6 +115,8 @@ class Baseline:
             self._waiting.append((block, sample.take(kept)))
 
     def _have_waited(self, now: float | None) -> bool:
+        if self._settings.baseline.cycle:  # each step reads another part of P, so little would hold
+            return True
         if (len(self._waiting) + 1) * _WAITING_SHARE > len(self.blocks):
             return True
         since = self.blocks[-1].end
@@ -197,8 +201,10 @@ class Baseline:
 
     def _rebuild(self, sample: Sample, staying: Sequence[Block]) -> None:
         """Keep only the blocks that are `staying`, and thin the largest until all fit."""
-        sizes = np.array([block.kept for block in staying], int)
-        quota, stays = _fair_share(sizes, self._capacity), set(staying)
+        sizes, room = np.array([block.kept for block in staying], int), self._capacity
+        if len(sizes) > _MANY_BLOCKS and sizes.sum() > room:
+            room -= int(room * _HEADROOM)
+        quota, stays = _fair_share(sizes, room), set(staying)
         keep, end = np.ones(len(sample), bool), 0
         for block in self.blocks:
             rows = slice(end, end := end + block.kept)
