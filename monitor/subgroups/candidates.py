@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate
@@ -163,15 +164,13 @@ class CutTable:
         self.current = _in_a_row(group.current for group in groups)[places]
         self._fields = _in_a_row(np.array(g.fields).repeat(g.cost.shape[1]) for g in groups)[places]
 
-    def keep_worthwhile(self, merit: Merit, slack: float = 0.0) -> None:
-        """Drop the cuts whose merit does not cover their cost. On a calm stream, few are left."""
-        kept = (merit(self.baseline, self.current) > self.cost - slack).nonzero()[0]
-        self._places, self._fields = self._places[kept], self._fields[kept]
-        self.cost, self.baseline, self.current = (
-            self.cost[kept],
-            self.baseline[kept],
-            self.current[kept],
-        )
+    def worthwhile(self, merit: Merit) -> CutTable:
+        """The cuts whose merit covers their cost. On a calm stream they are few."""
+        kept, table = (merit(self.baseline, self.current) > self.cost).nonzero()[0], copy(self)
+        table._places, table._fields = self._places[kept], self._fields[kept]
+        table.baseline, table.current = self.baseline[kept], self.current[kept]
+        table.cost = self.cost[kept]
+        return table
 
     def best(
         self, merit: Merit, count: int = 1, skip: Iterable[int] = ()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,9 +33,6 @@ _THRESHOLD_PRICE = 2.5
 """In nats. Where both fit, a name says more than a threshold: `dest=SFO`, not `distance>2460`."""
 _BREVITY = 0.92
 """However strong the evidence, a description must keep this share of it to lose a condition."""
-_LEAD_SLACK = 2.0
-"""In nats. A cut this far short of its cost may still be half of a pair. The planted incidents
-need 1.4."""
 _STANDS_ALONE = 3.0
 """The nats, past its cost, with which each value of a list must have moved by itself."""
 
@@ -77,14 +75,21 @@ class Hypotheses:
         baseline, current = self.binned.samples
         return count_of(baseline, cuts), count_of(current, cuts)
 
+    @cached_property
+    def singles(self) -> CutTable:
+        """Every cut of one field. One that is too weak by itself may still be half of a pair."""
+        return self._cuts_within(())
+
     def candidates(self, given: Cuts = ()) -> CutTable:
         """No merit exceeds the evidence, so cuts with less than their cost can be left out."""
         if given not in self._candidates:
-            scale = self.rule.n / self.rule.m
-            table = CutTable(candidate_cuts(within(given, self.binned), scale, short_lists=True))
-            table.keep_worthwhile(self.rule.evidence, 0.0 if given else _LEAD_SLACK)
-            self._candidates[given] = table
+            table = self._cuts_within(given) if given else self.singles
+            self._candidates[given] = table.worthwhile(self.rule.evidence)
         return self._candidates[given]
+
+    def _cuts_within(self, given: Cuts) -> CutTable:
+        scale = self.rule.n / self.rule.m
+        return CutTable(candidate_cuts(within(given, self.binned), scale, short_lists=True))
 
     def extensions(self, cuts: Cuts, merit: Merit, count: int) -> list[Hypothesis]:
         """`cuts` with one more, in each of the `count` best other fields."""

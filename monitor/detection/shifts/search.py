@@ -5,8 +5,8 @@ from monitor.detection.shifts.hypotheses import BEAM, Hypotheses, Hypothesis
 from monitor.subgroups.candidates import Merit
 from monitor.subgroups.pairs import Pairs
 
-_PIVOTS = 56
-"""With the leads they make 2,000 pairs, which are counted in under a millisecond."""
+_PAIRED = 64
+"""Cuts, of which up to eight are leads. They make 2,000 pairs, counted in a millisecond."""
 _PROMISING_SINGLE, _PROMISING_PAIR = 2.0, 10.5
 """About the most nats that chance gives a single cut past its cost, and a pair before it."""
 _TRIED = 8
@@ -17,8 +17,9 @@ def find_shift(hypotheses: Hypotheses) -> Hypothesis | None:
     rule = hypotheses.rule
     if found := _among_singles(hypotheses, rule.shift_merit):
         return found
-    singles = hypotheses.candidates().best(rule.evidence, 2 * BEAM)
-    pairs = Pairs(hypotheses.binned, [cut for _, cut in singles], _PIVOTS)
+    singles = hypotheses.singles.best(rule.evidence, 2 * BEAM)
+    pivots = _PAIRED - min(2 * BEAM, len(hypotheses.binned.fields))
+    pairs = Pairs(hypotheses.binned, [cut for _, cut in singles], pivots)
     beam = [hypotheses.of((cut,)) for net, cut in singles[:BEAM] if net > _PROMISING_SINGLE]
     beam += map(hypotheses.of, pairs.best(rule.evidence, BEAM, above=_PROMISING_PAIR))
     found = _among_longer(hypotheses, pairs, beam, rule.shift_merit)
@@ -36,7 +37,7 @@ def find_shift(hypotheses: Hypotheses) -> Hypothesis | None:
     def discounted(p: Ints, r: Ints) -> Floats:
         return rule.shift_merit(p, r) / (1 + min(swing, rule.n / rule.m) * p)
 
-    beam = [hypotheses.of((cut,)) for _, cut in hypotheses.candidates().best(discounted, 2)]
+    beam = [hypotheses.of((cut,)) for _, cut in hypotheses.singles.best(discounted, 2)]
     beam += map(hypotheses.of, pairs.best(discounted, 2, above=_PROMISING_PAIR))
     return _among_singles(hypotheses, discounted) or _among_longer(
         hypotheses, pairs, beam, discounted
