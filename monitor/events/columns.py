@@ -121,7 +121,7 @@ class Categories:
     @cached_property
     def counts(self) -> Ints:
         """How many rows hold each name."""
-        return np.bincount(self.codes + 1, minlength=len(self.names) + 1)[1:]
+        return np.bincount(self.codes + np.intp(1), minlength=len(self.names) + 1)[1:]
 
     def compact(self) -> Categories:
         """The same column without unused names, which would otherwise pile up for ever."""

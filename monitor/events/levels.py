@@ -18,6 +18,8 @@ def snapped(values: Floats, levels: Sequence[float]) -> Floats:
     [1.0, 1.5, 3.0, 4.0]
     """
     known = np.array(levels, float)
+    if not is_nearly_constant(known) and _are_whole(known) and _are_whole(values):
+        return values
     nearest = known.take(np.searchsorted(known[:-1] / 2 + known[1:] / 2, values))
     with np.errstate(over="ignore"):
         if is_nearly_constant(known):
@@ -25,6 +27,10 @@ def snapped(values: Floats, levels: Sequence[float]) -> Floats:
         else:
             tolerance = min(_OF_THE_GAP * np.diff(known).min(), 0.5)
         return np.where(np.abs(values - nearest) <= tolerance, nearest, values)
+
+
+def _are_whole(values: Floats) -> bool:
+    return not (np.floor(values) < values).any()
 
 
 def is_nearly_constant(values: Floats) -> bool:

@@ -134,18 +134,21 @@ class Ruler:
         edges = self._edges
         if len(values) < _WORTH_A_TABLE or not len(edges):
             return edges.searchsorted(values).astype(np.uint8)
-        table, next_edge = self._tables
+        table, next_edge, edges_share_keys = self._tables
         below = table.take(_keys(values, edges[len(edges) // 2]))
         below += values > next_edge.take(below)
-        unsure = (values > next_edge.take(below)).nonzero()[0]
-        below[unsure] = edges.searchsorted(values[unsure])
+        if edges_share_keys:
+            unsure = (values > next_edge.take(below)).nonzero()[0]
+            below[unsure] = edges.searchsorted(values[unsure])
         return np.asarray(below)
 
     @cached_property
-    def _tables(self) -> tuple[Ints, Floats]:
+    def _tables(self) -> tuple[Ints, Floats, bool]:
         edges = self._edges
-        runs = np.diff(_keys(edges, edges[len(edges) // 2]), prepend=-1, append=_KEYS - 1)
-        return np.arange(len(edges) + 1, dtype=np.uint8).repeat(runs), np.append(edges, np.inf)
+        keys = np.concatenate([[-1], _keys(edges, edges[len(edges) // 2]), [_KEYS - 1]])
+        runs = keys[1:] - keys[:-1]
+        table = np.arange(len(edges) + 1, dtype=np.uint8).repeat(runs)
+        return table, np.append(edges, np.inf), not runs.all()
 
 
 def edges_below(values: Floats, edges: Floats) -> Ints:
@@ -156,5 +159,7 @@ def _keys(values: Floats, centre: float) -> Ints:
     """Numbers below _KEYS that never fall as the value rises."""
     with np.errstate(over="ignore"):
         bits = ((values - centre).astype(np.float32) + np.float32(0)).view(np.int32)
-    bits ^= (bits >> 31) & 0x7FFFFFFF
-    return np.asarray((bits >> 16) + _KEYS // 2)
+    bits >>= 16
+    bits ^= (bits >> 15) & 0x7FFF  # a negative number's bits rise with its size
+    bits += _KEYS // 2
+    return np.asarray(bits)

@@ -1,7 +1,7 @@
 """Screen conjunctions of two cuts, for changes that leave each field alone (XOR)."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from itertools import chain, islice, zip_longest
 from operator import add
 
@@ -117,6 +117,11 @@ def pair_counts(sample: Coded, lasting: Pivots, leads: Sequence[Cut]) -> Ints:
     return counts
 
 
+@lru_cache(16)
+def _all_pairs(count: int) -> tuple[Ints, Ints]:
+    return np.tril_indices(count, -1)
+
+
 class Pairs:
     """The four cells of every pair of cuts in different fields, counted in both samples.
 
@@ -128,15 +133,17 @@ class Pairs:
         leads = [cut for cut in leads if cut not in lasting.cuts]
         self._binned, self._cuts = binned, (*lasting.cuts, *leads)
         fields = np.array([cut.field for cut in self._cuts], int)
-        self._first, self._second = np.nonzero(np.tril(fields[:, None] != fields))
+        self._first, self._second = _all_pairs(len(fields))
+        apart = fields.take(self._first) != fields.take(self._second)
+        self._first, self._second = self._first[apart], self._second[apart]
         self.baseline, self.current = (
             self._cells(pair_counts(sample, lasting, leads), len(sample))
             for sample in binned.samples
         )
 
     def _cells(self, counts: Ints, size: int) -> Ints:
-        both = counts[self._first, self._second]
-        first, second = counts.diagonal()[self._first], counts.diagonal()[self._second]
+        both, alone = counts.take(self._first * len(counts) + self._second), counts.diagonal()
+        first, second = alone.take(self._first), alone.take(self._second)
         return np.concatenate([both, second - both, first - both, size - first - second + both])
 
     @cached_property

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Floats, Ints, Mask
 from monitor.events.columns import Categories, Column
 from monitor.subgroups.bins import MISSING, NumericBins
 from monitor.subgroups.edges import choose_edges
@@ -25,23 +25,32 @@ _UPPER_QUARTILE = 0.67
 def typical_pearson(column: Column, block: Ints, sizes: Ints) -> tuple[float, int]:
     """Pearson's statistic over blocks of these sizes for a rare value, and how many it rests on."""
     if isinstance(column, Categories):
-        codes = column.codes + np.intp(1)
+        rare = _are_rare(column.counts, len(block))
+        rows = np.append(rare.cumsum() * rare, 0)  # the rest share row 0
+        table = _by_block(rows.take(column.codes), block, np.count_nonzero(rare) + 1, len(sizes))[1:]
     else:
-        codes = NumericBins("", choose_edges(column.values)).codes(column).astype(np.intp)
-    totals = np.bincount(codes)
-    rare = (totals >= _FEWEST) & (totals < _RARE_SHARE * len(codes))
-    rare[MISSING] = False
-    if (count := np.count_nonzero(rare)) < _FEWEST:
+        bins = NumericBins("", choose_edges(column.values))
+        table = _by_block(bins.codes(column), block, len(bins), len(sizes))[MISSING + 1 :]
+        table = table[_are_rare(table.sum(axis=1), len(block))]
+    if len(table) < _FEWEST:
         return 0.0, 1
-    rows = rare.cumsum() * rare * len(sizes)  # all other values share row 0
-    table = np.bincount(rows.take(codes) + block, minlength=(count + 1) * len(sizes))
-    table = table.reshape(-1, len(sizes))[1:]
     pearson = (
         _against_all(table, sizes) if isinstance(column, Categories) else _against_neighbours(table)
     )
     # Bursts are heavy-tailed, so take the upper quartile, less where chance would put it.
     by_chance = _UPPER_QUARTILE * math.sqrt(2 * (len(sizes) - 1))
-    return float(np.quantile(pearson, 0.75)) - by_chance, len(table)
+    quartile = np.interp(0.75 * (len(table) - 1), np.arange(len(table)), np.sort(pearson))
+    return float(quartile) - by_chance, len(table)
+
+
+def _are_rare(totals: Ints, events: int) -> Mask:
+    return (totals >= _FEWEST) & (totals < _RARE_SHARE * events)
+
+
+def _by_block(codes: Ints, block: Ints, values: int, blocks: int) -> Ints:
+    cells = codes * np.intp(blocks)
+    cells += block
+    return np.bincount(cells, minlength=values * blocks).reshape(values, blocks)
 
 
 def _against_all(table: Ints, sizes: Ints) -> Floats:

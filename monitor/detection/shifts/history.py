@@ -70,13 +70,13 @@ class History:
             size = np.count_nonzero(kept & held) + odds * np.count_nonzero(others & held)
             if size > room:
                 kept &= ~held | (np.cumsum(kept & held) % math.ceil(size / room) == 0)
-            places = block.compress(others & held & kept)
+            places, staying = block.compress(others & held & kept), kept.nonzero()[0]
             wanted = round(odds * len(places))
             drawn = donors[
                 in_proportion(np.full(len(donors), wanted / max(len(donors), 1)), wanted)
             ]
             spread = places[np.arange(len(drawn)) * len(places) // max(len(drawn), 1)]
-            rows, block = np.append(rows[kept], drawn), np.append(block[kept], spread)
+            rows, block = np.append(rows.take(staying), drawn), np.append(block.take(staying), spread)
         return rows
 
     @cached_property
@@ -115,11 +115,11 @@ class History:
         The window is as long as one of so many `parts` of a block.
         """
         tally = self._tally(conditions, parts)
-        sizes = tally.sizes[~tally.held]
+        sizes, m = tally.calm.sizes, tally.calm.size
         if len(sizes) < 2:
             yield 1.0
             return
-        least, m = tally.outlier_pull(share), sizes.sum()
+        least = tally.outlier_pull(share)
         scale = (1 + float(sizes @ sizes) / m**2) / (1 / size + 1 / m)
         yield self._factor(tally, [], least, scale)
         pieces = [self._tally((one,), parts) for one in conditions] if len(conditions) > 1 else []
@@ -185,7 +185,7 @@ class History:
         if field not in self._bursts:
             sizes = self._cut(1).sizes
             pearson, values = typical_pearson(self._witnesses[field], self._place, sizes)
-            self._bursts[field] = correlation_from(pearson, sizes, precision=values / 2)
+            self._bursts[field] = correlation_from(pearson, len(sizes), len(self._place), values / 2)
         return self._bursts[field]
 
 

@@ -111,12 +111,15 @@ class Hypotheses:
     def noise(self, hypothesis: Hypothesis) -> float:
         return self.samples.overdispersion(conditions_of(hypothesis.cuts, self.binned))
 
+    def noise_factors(self, hypothesis: Hypothesis) -> Iterator[float]:
+        """`noise` is the largest of these. The cheapest come first."""
+        return self.samples.noise_factors(conditions_of(hypothesis.cuts, self.binned))
+
     def clears(self, hypothesis: Hypothesis, hurdle: float) -> bool:
         """Whether its evidence, divided by its noise, exceeds the hurdle."""
-        if hypothesis.evidence <= hurdle:
-            return False
-        factors = self.samples.noise_factors(conditions_of(hypothesis.cuts, self.binned))
-        return all(hypothesis.evidence / factor > hurdle for factor in factors)
+        return hypothesis.evidence > hurdle and all(
+            hypothesis.evidence / factor > hurdle for factor in self.noise_factors(hypothesis)
+        )
 
     def is_real(self, hypothesis: Hypothesis) -> bool:
         """Whether it is a shift, and significant given the search and its own history."""

@@ -1,5 +1,7 @@
 """Look for any real shift, in the cheapest places first. `refine` then describes it well."""
 
+from itertools import zip_longest
+
 from monitor.arrays import Floats, Ints
 from monitor.detection.shifts.hypotheses import BEAM, Hypotheses, Hypothesis
 from monitor.subgroups.candidates import Merit
@@ -30,18 +32,27 @@ def find_shift(hypotheses: Hypotheses) -> Hypothesis | None:
 
     # On a restless stream broad swings fill the beam and then prove usual. Look again,
     # discounting each subgroup as if it swung as much as they do, which favours sharp ones.
-    swing = max((hypotheses.noise(hypothesis) - 1) / max(hypothesis.p, 1) for hypothesis in beam)
-    if not swing:
+    if not (swing := _widest_swing(hypotheses, beam)):
         return None
 
     def discounted(p: Ints, r: Ints) -> Floats:
-        return rule.shift_merit(p, r) / (1 + min(swing, rule.n / rule.m) * p)
+        return rule.shift_merit(p, r) / (1 + swing * p)
 
     beam = [hypotheses.of((cut,)) for _, cut in hypotheses.singles.best(discounted, 2)]
     beam += map(hypotheses.of, pairs.best(discounted, 2, above=_PROMISING_PAIR))
     return _among_singles(hypotheses, discounted) or _among_longer(
         hypotheses, pairs, beam, discounted
     )
+
+
+def _widest_swing(hypotheses: Hypotheses, beam: list[Hypothesis]) -> float:
+    """The most noise that one baseline event adds, up to the events of the window that it predicts."""
+    most, swing = hypotheses.rule.n / hypotheses.rule.m, 0.0
+    for factors in zip_longest(*map(hypotheses.noise_factors, beam), fillvalue=1.0):
+        swings = ((factor - 1) / max(h.p, 1) for factor, h in zip(factors, beam, strict=True))
+        if (swing := max(swing, *swings)) >= most:
+            return most
+    return swing
 
 
 def _is_promising(hypotheses: Hypotheses, hypothesis: Hypothesis) -> bool:

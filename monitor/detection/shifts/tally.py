@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -38,14 +37,15 @@ class Parts:
         self._firing = np.array([blocks[block[self.starts]] for _, blocks in held], bool).reshape(
             shape
         )
+        self._calm = 1 - self._firing.astype(int)
+        self._calm_sizes = np.maximum(self._calm @ self.sizes, 1)[:, None]
         self._everywhere = np.array([not about for about, _ in held], bool)[:, None]
 
     def held_for(self, counts: Ints) -> Mask:
         """The parts in which a subgroup with these counts moved while some alert fired."""
         if not len(self._firing):
             return np.zeros(len(counts), bool)
-        calm = ~self._firing
-        usual = np.outer(calm @ counts, self.sizes) / np.maximum(calm @ self.sizes, 1)[:, None]
+        usual = (self._calm @ counts)[:, None] * self.sizes / self._calm_sizes
         moved = self._everywhere | ((counts - usual) ** 2 > _FREAK / 4 * usual)
         held = (self._firing & moved).any(axis=0)
         return np.asarray(held & ~held.all())
@@ -56,23 +56,18 @@ class Tally:
 
     def __init__(self, counts: Ints, sizes: Ints, held: Mask) -> None:
         self.counts, self.sizes, self.held = counts, sizes, held
+        self.calm = _Blocks(counts, sizes, ~held)
         self._correlations: dict[bool, tuple[float, float]] = {}
 
     def correlation(self, with_held: bool) -> tuple[float, float]:
         """The correlation of membership within a block, and the share, past the worst incident."""
+        with_held = with_held and len(self.calm.sizes) < len(self.sizes)
         if with_held not in self._correlations:
-            blocks = ~self.held | with_held
-            if np.count_nonzero(blocks) >= _FEWEST_TO_TRIM:
-                terms = self._terms(blocks)[0] if with_held else self._calm_terms[0]
-                blocks &= ~self._incident(blocks.nonzero()[0][terms.argmax()])
-            counts, sizes = self.counts[blocks], self.sizes[blocks]
-            terms, share = _pearson_terms(counts, sizes)
-            # A lone event in a small block is no sign of clumping (Potthoff and Whittinghill).
-            lone = float((counts / sizes).sum() / share - len(sizes)) if share else 0.0
-            self._correlations[with_held] = (
-                correlation_from(float(terms.sum()) - lone, sizes),
-                share,
-            )
+            blocks = self._only(self.held | True) if with_held else self.calm
+            if len(blocks.sizes) >= _FEWEST_TO_TRIM:
+                worst = blocks.chosen.nonzero()[0][blocks.terms.argmax()]
+                blocks = self._only(blocks.chosen & ~self._incident(worst))
+            self._correlations[with_held] = blocks.correlation(), blocks.share
         return self._correlations[with_held]
 
     def outlier_pull(self, window_share: float) -> float:
@@ -80,38 +75,49 @@ class Tally:
 
         For a window on that side, the pull on P(C) counts as noise.
         """
-        terms, share = self._calm_terms
-        if terms[worst := terms.argmax()] < _FREAK:
-            return 0.0
-        counts, sizes = self.counts[~self.held], self.sizes[~self.held]
-        pull = share - (counts.sum() - counts[worst]) / (sizes.sum() - sizes[worst])
-        return float(pull**2 / (share * (1 - share))) if (window_share - share) * pull < 0 else 0.0
+        pull, share = self.calm.pull(), self.calm.share
+        return pull**2 / (share * (1 - share)) if (window_share - share) * pull < 0 else 0.0
 
-    @cached_property
-    def _calm_terms(self) -> tuple[Floats, float]:
-        return self._terms(~self.held)
-
-    def _terms(self, blocks: Mask) -> tuple[Floats, float]:
-        return _pearson_terms(self.counts[blocks], self.sizes[blocks])
+    def _only(self, chosen: Mask) -> _Blocks:
+        return _Blocks(self.counts, self.sizes, chosen)
 
     def _incident(self, block: int) -> Mask:
         """This block and, if it is held, the rest of its run."""
         if not self.held[block]:
             return np.asarray(np.arange(len(self.held)) == block)
-        run = np.cumsum(~(self.held & np.append(False, self.held[:-1])))
-        return np.asarray(run == run[block])
+        run = np.cumsum(~self.held)
+        return np.asarray(self.held & (run == run[block]))
 
 
-def _pearson_terms(counts: Ints, sizes: Ints) -> tuple[Floats, float]:
-    share = float(counts.sum() / sizes.sum())
-    return (counts - share * sizes) ** 2 / (sizes * max(share * (1 - share), 1e-12)), share
+class _Blocks:
+    """Some of a tally's blocks, each with its term of Pearson's statistic."""
+
+    def __init__(self, counts: Ints, sizes: Ints, chosen: Mask) -> None:
+        self.chosen, self.counts, self.sizes = chosen, counts[chosen], sizes[chosen]
+        self.count, self.size = int(self.counts.sum()), int(self.sizes.sum())
+        self.share = share = self.count / max(self.size, 1)
+        variances = self.sizes * max(share * (1 - share), 1e-12)
+        self.terms: Floats = (self.counts - share * self.sizes) ** 2 / variances
+
+    def correlation(self) -> float:
+        # A lone event in a small block is no sign of clumping (Potthoff and Whittinghill).
+        shares = float((self.counts / self.sizes).sum())
+        lone = shares / self.share - len(self.sizes) if self.share else 0.0
+        return correlation_from(float(self.terms.sum()) - lone, len(self.sizes), self.size)
+
+    def pull(self) -> float:
+        """How far the worst block moves the share, if it is a freak."""
+        if self.terms[worst := self.terms.argmax()] < _FREAK:
+            return 0.0
+        count, size = int(self.counts[worst]), int(self.sizes[worst])
+        return self.share - (self.count - count) / (self.size - size)
 
 
-def correlation_from(pearson: float, sizes: Ints, precision: float = 1.0) -> float:
+def correlation_from(pearson: float, blocks: int, events: int, precision: float = 1.0) -> float:
     """The correlation within blocks that Pearson's statistic, or a pool of them, shows."""
-    freedom = max(1, len(sizes) - 1)
+    freedom = max(1, blocks - 1)
     excess, noise = pearson / freedom - 1, _NOISE_ALLOWANCE * math.sqrt(2 / freedom / precision)
     if excess <= noise:
         return 0.0
     believed = (excess - noise**2 / excess) * (1 + _DOUBT / freedom)
-    return believed / max(float(sizes.sum()) / len(sizes) - 1, 1.0)
+    return believed / max(events / blocks - 1, 1.0)
