@@ -87,6 +87,11 @@ class Marked:
     def within_cap(self) -> Mask:
         return np.asarray(self.marks & SURPLUS == 0)
 
+    @cached_property
+    def witnesses(self) -> Events:
+        """The events that are within their senders' caps."""
+        return self.take(self.within_cap).events
+
     def scale_to(self, count: int) -> float:
         """How many of a stream's `count` events there are for each that these rows stand for."""
         return count / max(float(self.weights.sum()), 1.0)

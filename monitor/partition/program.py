@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import cached_property, reduce
 from operator import and_
 
 import numpy as np
@@ -15,6 +15,7 @@ from monitor.events.columns import Events, Numbers
 from monitor.events.conditions import Condition, Conditions
 from monitor.partition.format_1 import DERIVED, Features, Hyperplane
 from monitor.partition.model.model import OUTPUT, Model
+from monitor.subgroups.edges import Ruler
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,10 @@ class Ladder:
     targets: list[int]
     """Events go to `targets[i]` if i of the rising `thresholds` lie below their output."""
     thresholds: list[float] = field(default_factory=list)
+
+    @cached_property
+    def ruler(self) -> Ruler:
+        return Ruler(np.array(self.thresholds))
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +111,7 @@ class Program:
                     if len(part := here.compress(mask)):
                         rows[node] = part
             else:
-                rungs = np.searchsorted(step.thresholds, answers.outputs.take(here))
+                rungs = step.ruler.below(answers.outputs.take(here))
                 states[here] = np.take([state_of.get(node, 0) for node in step.targets], rungs)
                 for rung, node in enumerate(step.targets):
                     if node not in state_of:

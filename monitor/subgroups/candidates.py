@@ -128,10 +128,13 @@ def _category_cuts(
     candidates = [Candidates("value", fields, p, r, single_cost, lambda _, j: (j + OTHER,))]
 
     usable[:, 0], row = False, np.arange(len(fields))[:, None]
+    if short_lists:
+        usable &= evidence_of_rates(p, r, scale) > single_cost
+        if np.count_nonzero(usable) < 2:
+            return candidates
     surprise = (r - scale * p) / np.sqrt(p + r + 1)
-    moved = evidence_of_rates(p, r, scale) > single_cost if short_lists else usable
     for sign in (1, -1):
-        listed = usable & moved & (sign * surprise > 0) if short_lists else usable
+        listed = usable & (sign * surprise > 0) if short_lists else usable
         most = np.minimum(listed.sum(axis=1, keepdims=True), LONGEST_LIST if short_lists else BINS)
         if short_lists and most.max() < 2:
             continue

@@ -127,13 +127,13 @@ class Ruler:
     """Finds values among rising edges. A table on their leading bits gets within an edge or so."""
 
     def __init__(self, edges: Floats) -> None:
-        self._edges = edges
+        self._edges, self._type = edges, np.min_scalar_type(len(edges))
 
     def below(self, values: Floats) -> Ints:
-        """`np.searchsorted(edges, values)` as uint8, several times as fast. NaN gives anything."""
+        """`np.searchsorted(edges, values)`, as bytes if that fits. NaN gives anything."""
         edges = self._edges
         if len(values) < _WORTH_A_TABLE or not len(edges):
-            return edges.searchsorted(values).astype(np.uint8)
+            return edges.searchsorted(values).astype(self._type)
         table, next_edge, edges_share_keys = self._tables
         below = table.take(_keys(values, edges[len(edges) // 2]))
         below += values > next_edge.take(below)
@@ -147,7 +147,7 @@ class Ruler:
         edges = self._edges
         keys = np.concatenate([[-1], _keys(edges, edges[len(edges) // 2]), [_KEYS - 1]])
         runs = keys[1:] - keys[:-1]
-        table = np.arange(len(edges) + 1, dtype=np.uint8).repeat(runs)
+        table = np.arange(len(edges) + 1, dtype=self._type).repeat(runs)
         return table, np.append(edges, np.inf), not runs.all()
 
 

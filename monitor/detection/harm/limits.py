@@ -69,8 +69,11 @@ class Limits:
         surplus = np.maximum(1 - _USUAL_SURGE * self.shares / np.maximum(shares, 1e-12), 0)
         if not surplus.any():
             return chance
-        anywhere = 1 - np.searchsorted(self.rising, self.of(events)[1:]) / len(self.rising)
-        return np.asarray(chance + surplus[kind] * np.maximum(anywhere - chance, 0))
+        rows, chance = surplus.take(kind).nonzero()[0], chance.copy()
+        limits = self.of(events)[1:, rows]
+        anywhere = 1 - np.searchsorted(self.rising, limits) / len(self.rising)
+        chance[:, rows] += surplus[kind[rows]] * np.maximum(anywhere - chance[:, rows], 0)
+        return chance
 
     @cached_property
     def _known(self) -> list[dict[str, int]]:

@@ -70,10 +70,10 @@ class Past:
         """Observed and expected, of shape (2, codes, blocks, parts of a block)."""
         cells = self.blocks * self.parts_per_block
         place = self.parts if codes is None else codes * cells + self.parts
-        sums = [
-            np.bincount(place, a[grade], size * cells) for a in (cases.observed, cases.expected)
-        ]
-        return np.reshape(sums, (2, size, self.blocks, self.parts_per_block))
+        bad = cases.bad[grade].nonzero()[0]
+        observed = np.bincount(place.take(bad), cases.observed[grade].take(bad), size * cells)
+        expected = np.bincount(place, cases.expected[grade], size * cells)
+        return np.reshape([observed, expected], (2, size, self.blocks, self.parts_per_block))
 
     def bursts(self, tally: Floats) -> Mask:
         observed, expected = tally.sum(axis=3)
@@ -119,12 +119,13 @@ def fit_norms(past: Past, cases: Cases, fields: Iterable[str], replaced: Iterabl
         names[field] = [name for _, name in sorted((-n, v) for n, v in counts if n)[:_MOST_VALUES]]
         known, size = {name: i for i, name in enumerate(names[field])}, len(names[field]) + 1
         codes = np.array([*(known.get(name, size - 1) for name in column.names), size - 1])
-        tallies = (past.tally(cases, grade, codes.take(column.codes), size) for grade in grades)
+        codes = codes.take(column.codes)
+        tallies = (past.tally(cases, grade, codes, size) for grade in grades)
         table = np.stack([_norms(past, cases, tally, of_a_field=True) for tally in tallies], axis=2)
         table[:, BRIEF:] = np.maximum(table[:, BRIEF:], whole[BRIEF:])
         if field in replaced:
-            cells = codes.take(column.codes) * past.blocks + past.parts // past.parts_per_block
-            blocks = np.bincount(np.unique(cells) // past.blocks, minlength=size)
+            cells = codes * past.blocks + past.parts // past.parts_per_block
+            blocks = np.bincount(np.bincount(cells).nonzero()[0] // past.blocks, minlength=size)
             stayed = (blocks > _STAYED * past.blocks) & (np.arange(size) < size - 1)
             table[~stayed, LEVEL] = whole[LEVEL]
         tables[field] = table

@@ -76,12 +76,11 @@ class History:
                 in_proportion(np.full(len(donors), wanted / max(len(donors), 1)), wanted)
             ]
             spread = places[np.arange(len(drawn)) * len(places) // max(len(drawn), 1)]
-            rows, block = np.append(rows.take(staying), drawn), np.append(block.take(staying), spread)
+            rows, block = (
+                np.append(rows.take(staying), drawn),
+                np.append(block.take(staying), spread),
+            )
         return rows
-
-    @cached_property
-    def _witnesses(self) -> Events:
-        return self.marked.take(self.marked.within_cap).events
 
     @cached_property
     def calm_witnesses(self) -> Marked:
@@ -154,7 +153,7 @@ class History:
                 self._tallies.clear()
                 self._bits.clear()
             cut, bits = self._cut(parts), self._members(conditions)
-            mask = np.unpackbits(bits.view(np.uint8), count=len(self._witnesses))
+            mask = np.unpackbits(bits.view(np.uint8), count=len(self.marked.witnesses))
             counts = np.add.reduceat(mask, cut.starts, dtype=np.int32).astype(int)
             self._tallies[conditions, parts] = Tally(counts, cut.sizes, cut.held_for(counts))
         return self._tallies[conditions, parts]
@@ -165,7 +164,7 @@ class History:
             self._bits[conditions] = (
                 np.bitwise_and.reduce([self._members((one,)) for one in conditions])
                 if len(conditions) > 1
-                else np.packbits(select(conditions, self._witnesses))
+                else np.packbits(select(conditions, self.marked.witnesses))
             )
         return self._bits[conditions]
 
@@ -184,8 +183,10 @@ class History:
         """Held blocks count, or each burst that alerted would hide that bursts are usual."""
         if field not in self._bursts:
             sizes = self._cut(1).sizes
-            pearson, values = typical_pearson(self._witnesses[field], self._place, sizes)
-            self._bursts[field] = correlation_from(pearson, len(sizes), len(self._place), values / 2)
+            pearson, values = typical_pearson(self.marked.witnesses[field], self._place, sizes)
+            self._bursts[field] = correlation_from(
+                pearson, len(sizes), len(self._place), values / 2
+            )
         return self._bursts[field]
 
 

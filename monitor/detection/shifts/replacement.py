@@ -99,7 +99,7 @@ class Turnover:
         for field, known in self._known.items():
             if field not in self._routine | self._lately and len(known) > _MOST_RELEASES:
                 continue
-            counts = _counts(window.events[field].as_categories().take(window.within_cap))
+            counts = _counts(window.witnesses[field].as_categories())
             new = _new(counts, known) if known else {}
             if field in self._routine | self._lately:
                 if new or (known and _share(_new(counts, self._oldest[field]), counts) > _SOME):

@@ -115,11 +115,14 @@ class _Booster:
         count = min(_FIELDS_PER_TREE, max(3, round(_FIELD_SHARE * len(self._codes))))
         drawn = np.argsort(-self._promise - self._rng.gumbel(size=len(self._codes)))[:count]
         width = _BINS * len(drawn)
-        cells = self._codes[drawn, self._mine] + np.arange(0, width, _BINS)[:, None]
-        weights = np.tile(gradients + _ONE_EVENT, len(drawn))
+        # Event by event, as a histogram is slow where one bin comes twice in a row.
+        cells = (self._codes[drawn, self._mine] + np.arange(0, width, _BINS)[:, None]).T.ravel()
+        weights = (gradients + _ONE_EVENT).repeat(len(drawn))
         rows, cuts, leaf = [], [], np.zeros(len(self._labels), np.intp)
         for level in range(_DEPTH):
-            sums = np.bincount((cells + width * leaf[self._mine]).ravel(), weights, width << level)
+            places = (width * leaf[self._mine]).repeat(len(drawn))
+            places += cells
+            sums = np.bincount(places, weights, width << level)
             gains = _gains(sums.reshape(-1, len(drawn), _BINS), _LEAF_PRIOR / hessian)
             # Noise of the size of a chance gain makes the trees differ where the data cannot say.
             gains += hessian * self._rng.gumbel(size=gains.shape)
