@@ -14,6 +14,7 @@ from monitor.detection.harm.tracking import Tracker
 from monitor.engine.alerts.detector import Observation
 from monitor.engine.alerts.firing import MOST_OPEN
 from monitor.events.conditions import Conditions
+from monitor.fields.outcomes import Outcome
 
 _STALE = 4
 """A model is fitted again once one in so many of the baseline's blocks is new."""
@@ -30,16 +31,14 @@ class Outcomes:
     def cases(self, seen: Observation, notices: list[str]) -> dict[str, Cases]:
         """The window, for each outcome that has a model. Stale models are fitted first."""
         reference = seen.reference
-        for outcome in reference.roles.outcomes:
-            name, fitted = outcome.name, self._fitted.get(outcome.name)
-            if fitted is not None and not self._is_stale(name, seen):
-                continue
+        for outcome in self._due(seen):
+            name, is_first = outcome.name, outcome.name not in self._fitted
             self._fitted[name] = reference.sealed
             if model := OutcomeModel.fit(outcome, reference.past(name), seen.replaced.fields):
                 self.trackers.setdefault(name, Tracker(model)).model = model
                 if not reference.reaches_before(self._accepted_at.get(name, 0)):
                     self.trackers[name].accepted = []
-            elif fitted is None:
+            elif is_first:
                 notices.append(
                     f"The outcome {name} cannot be judged: "
                     f"no {outcome.field} in the baseline is a number."
@@ -50,11 +49,19 @@ class Outcomes:
         marked = replace(marked, thinning=np.full(len(marked), seen.scale))
         return {name: tracker.cases(marked) for name, tracker in self.trackers.items()}
 
-    def _is_stale(self, outcome: str, seen: Observation) -> bool:
-        tracker, reference = self.trackers.get(outcome), seen.reference
+    def _due(self, seen: Observation) -> list[Outcome]:
+        """Those with no usable model, and the stalest other: scores wait for a step's fits."""
+        reference, outcomes = seen.reference, seen.reference.roles.outcomes
+        lacking = [each for each in outcomes if self._lacks_a_model(each.name, seen)]
+        stale_at = reference.sealed - max(len(reference) / _STALE, 1)
+        stale = [o for o in outcomes if o not in lacking and self._fitted[o.name] <= stale_at]
+        return lacking + sorted(stale, key=lambda each: self._fitted[each.name])[:1]
+
+    def _lacks_a_model(self, outcome: str, seen: Observation) -> bool:
+        tracker = self.trackers.get(outcome)
         if tracker and tracker.model.has_lost_its_kinds(seen.window.events, seen.replaced.fields):
             return True
-        return reference.sealed - self._fitted[outcome] >= max(len(reference) / _STALE, 1)
+        return outcome not in self._fitted
 
     def accept(self, outcome: str, place: Conditions, level: float, since_seq: int) -> None:
         """Expect this level in this place, until the baseline has caught up with it."""
