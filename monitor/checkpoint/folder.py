@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from monitor.checkpoint.format import Checkpoint, Damaged
+from monitor.checkpoint.format import Checkpoint, Damaged, Piece
 from monitor.checkpoint.store import Store
 from monitor.errors import UserError
 from monitor.outputs.files import sync_folder
@@ -78,12 +78,12 @@ class Folder(Store):
             )
         return None
 
-    def save(self, data: bytes) -> None:
+    def save(self, *pieces: Piece) -> None:
         draft = self.path / "checkpoint.new"
         try:
             descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, OWNER_ONLY)
             with os.fdopen(descriptor, "wb") as file:
-                file.write(data)
+                file.writelines(pieces)
                 file.flush()
                 os.fsync(file.fileno())
             self._retire_latest()

@@ -14,7 +14,7 @@ import secrets
 import struct
 import zlib
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -27,6 +27,8 @@ MAGIC = b"monitor checkpoint\n"
 _CHECKSUM = struct.Struct("<I")
 _HEADER = struct.Struct("<IQ16s")
 _NUMERIC_KINDS = "biuf"
+
+Piece: TypeAlias = bytes | memoryview
 
 
 class Damaged(ValueError):
@@ -52,8 +54,12 @@ class Checkpoint:
     """Whether the daemon stopped here, so that it wrote nothing afterwards."""
 
     def to_bytes(self) -> bytes:
+        return b"".join(self.pieces())
+
+    def pieces(self) -> list[Piece]:
+        """Its bytes, not joined. A block of that size, time and again, makes the heap grow."""
         marker = secrets.token_hex(8)
-        arrays: list[memoryview] = []  # not copied until the one join at the end
+        arrays: list[memoryview] = []
         size = 0
 
         def set_aside(value: object) -> object:
@@ -63,7 +69,7 @@ class Checkpoint:
             if not isinstance(value, np.ndarray) or value.dtype.kind not in _NUMERIC_KINDS:
                 raise TypeError(f"a checkpoint cannot hold {value!r}")
             place = [value.dtype.str, value.shape, size]
-            arrays.append(value.ravel().data)
+            arrays.append(value.ravel().view(np.uint8).data)
             size += value.nbytes
             return {marker: place}
 
@@ -72,7 +78,7 @@ class Checkpoint:
         checksum = zlib.crc32(head)
         for array in arrays:
             checksum = zlib.crc32(array, checksum)
-        return b"".join([MAGIC, _CHECKSUM.pack(checksum), head, *arrays])
+        return [MAGIC, _CHECKSUM.pack(checksum), head, *arrays]
 
     @staticmethod
     def from_bytes(data: bytes) -> Checkpoint:

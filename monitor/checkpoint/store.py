@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from monitor.checkpoint.format import Checkpoint
+from monitor.checkpoint.format import Checkpoint, Piece
 
 
 class Store(ABC):
@@ -16,5 +16,5 @@ class Store(ABC):
         """The latest sound checkpoint, or None if there never was one. Raises UserError."""
 
     @abstractmethod
-    def save(self, data: bytes) -> None:
-        """Keep all of `Checkpoint.to_bytes()`, or raise Delayed and leave the last one intact."""
+    def save(self, *pieces: Piece) -> None:
+        """Keep all of `Checkpoint.pieces()`, or raise Delayed and leave the last one intact."""

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 
 from monitor.cli.arguments import build_parser
 from monitor.errors import UserError
+from monitor.heap import reuse_freed_memory
 from monitor.outputs.text import printable
 
 USER_MISTAKE = 2
@@ -23,8 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has every letter
     command = arguments.pop("command")
-    if command == "replay":
-        _reuse_freed_memory()
+    reuse_freed_memory()
     try:
         _load(command)(**arguments)
         sys.stdout.flush()
@@ -53,14 +53,6 @@ def _load(command: str) -> Callable[..., None]:
             gc.enable()
     function: Callable[..., None] = getattr(sys.modules[name], command)
     return function
-
-
-def _reuse_freed_memory() -> None:
-    """glibc hands large arrays back to the system, and each step then faults their pages in anew.
-
-    Once it has freed a block, it keeps those up to that size: see M_MMAP_THRESHOLD in mallopt(3).
-    """
-    bytes(31 << 20)  # the rule holds below 32 MB
 
 
 def _complain(message: str) -> int:

@@ -7,11 +7,11 @@ dies halfway through writing one leaves the other whole.
 import logging
 import struct
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from monitor.checkpoint.format import Checkpoint, Damaged
+from monitor.checkpoint.format import Checkpoint, Damaged, Piece
 from monitor.checkpoint.store import Store
 from monitor.cluster.leadership import Leadership
 from monitor.cluster.topics import Topics
@@ -67,13 +67,13 @@ class TopicStore(Store):
             raise UserError(f"{faults[0]}; {self.afresh} to start afresh")
         return None
 
-    def save(self, data: bytes) -> None:
+    def save(self, *pieces: Piece) -> None:
         """Also raises LeadershipLost."""
         topic = self._topics.state
         flush(self._publisher, topic)  # one that was put off must be whole before the next begins
         self._wait_for_leadership()
         slot, self._next_slot = self._next_slot, 1 - self._next_slot
-        chunks = [data[start : start + CHUNK] for start in range(0, len(data), CHUNK)]
+        chunks = _chunks(pieces)
         self._leadership.own_state_end = (self._leadership.own_state_end or 0) + len(chunks)
         for index, chunk in enumerate(chunks):
             message = _HEADER.pack(slot, index, len(chunks)) + chunk
@@ -112,3 +112,17 @@ class TopicStore(Store):
                 if time.monotonic() - heard > LONGEST_SILENCE:
                     raise Unreachable(f"Kafka does not deliver {self._topics.state}.")
         self._leadership.own_state_end = position
+
+
+def _chunks(pieces: Iterable[Piece]) -> list[bytearray]:
+    """The same bytes, CHUNK at a time."""
+    chunks = [bytearray()]
+    for piece in pieces:
+        rest = memoryview(piece)
+        while rest:
+            if len(chunks[-1]) == CHUNK:
+                chunks.append(bytearray())
+            room = CHUNK - len(chunks[-1])
+            chunks[-1] += rest[:room]
+            rest = rest[room:]
+    return chunks

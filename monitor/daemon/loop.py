@@ -17,6 +17,7 @@ from monitor.daemon.writer import Writer
 from monitor.engine.records import Results
 from monitor.errors import UserError
 from monitor.events.batch import Batch
+from monitor.heap import release_freed_memory
 from monitor.hooks.outbox import Outbox
 from monitor.outputs.sink import Delayed
 from monitor.sources.base import Source
@@ -96,7 +97,7 @@ class Loop:
         outputs = self.writer.flush()
         outbox = self.outbox.snapshot()
         if self.store:
-            data = Checkpoint(
+            pieces = Checkpoint(
                 worker=self.worker.snapshot(),
                 source_type=self.config.source.type,
                 source_path=source_path(self.config),
@@ -106,9 +107,9 @@ class Loop:
                 mutes=self.outbox.mutes.snapshot(),
                 board=self.reporter.board.snapshot() if self.reporter.board else None,
                 stopped=stopped,
-            ).to_bytes()
-            self.store.save(data)
-            self.reporter.saved(len(data), time.perf_counter() - began)
+            ).pieces()
+            self.store.save(*pieces)
+            self.reporter.saved(sum(map(len, pieces)), time.perf_counter() - began)
         self._notify()
         self.source.commit()
         self.schedule.succeeded(time.perf_counter() - began)
@@ -118,6 +119,7 @@ class Loop:
             self._checkpoint()
         except Delayed as delay:
             self.schedule.failed(str(delay))
+        release_freed_memory()
 
     def _must_checkpoint(self, stopped: bool = False) -> None:
         try:

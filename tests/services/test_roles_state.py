@@ -32,7 +32,7 @@ def test_the_last_whole_checkpoint_is_loaded(broker, monkeypatch):
         store = TopicStore(topics, leadership, publisher)
         assert store.load() is None
         store.save(checkpoint(1))
-        store.save(checkpoint(2))
+        store.save(*Checkpoint.from_bytes(checkpoint(2)).pieces())
         assert store.load().worker["number"] == 2
 
         def send_and_die(*message):

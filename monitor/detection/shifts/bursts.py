@@ -27,7 +27,7 @@ def typical_pearson(column: Column, block: Ints, sizes: Ints) -> tuple[float, in
     if isinstance(column, Categories):
         rare = _are_rare(column.counts, len(block))
         rows = np.append(rare.cumsum() * rare, 0)  # the rest share row 0
-        table = _by_block(rows.take(column.codes), block, np.count_nonzero(rare) + 1, len(sizes))[
+        table = _by_block(rows.take(column.codes), block, int(rare.sum()) + 1, len(sizes))[
             1:
         ]
     else:

@@ -17,7 +17,6 @@ from monitor.arrays import Floats, Ints
 from monitor.detection.shifts.bursts import typical_pearson
 from monitor.detection.shifts.tally import Held, Parts, Tally, correlation_from
 from monitor.detection.witnesses import Marked, in_proportion
-from monitor.events.columns import Events
 from monitor.events.conditions import Conditions, select
 from monitor.subgroups.binner import Binner
 

@@ -46,7 +46,7 @@ def find_shift(hypotheses: Hypotheses) -> Hypothesis | None:
 
 
 def _widest_swing(hypotheses: Hypotheses, beam: list[Hypothesis]) -> float:
-    """The most noise that one baseline event adds, up to the events of the window that it predicts."""
+    """The most noise for each baseline event. It stops at a swing as large as the subgroup."""
     most, swing = hypotheses.rule.n / hypotheses.rule.m, 0.0
     for factors in zip_longest(*map(hypotheses.noise_factors, beam), fillvalue=1.0):
         swings = ((factor - 1) / max(h.p, 1) for factor, h in zip(factors, beam, strict=True))
