@@ -43,8 +43,8 @@ def run_role(config: Config, role: Literal["scorer", "fitter"]) -> None:
 def _run_scorer(config: Config, topics: Topics, service: Service) -> None:
     output = config.output.model_copy(update={"alerts": None})
     config = config.model_copy(update={"output": output, "alerts": AlertSettings()})
-    decoder = config.decoder()
-    source = AssignmentSource(topics, decoder, config.cluster.sample_per_second)
+    decoder, publisher = config.decoder(), Publisher(topics.source, lambda: service.stopping)
+    source = AssignmentSource(topics, publisher, decoder, config.cluster.sample_per_second)
     run_loop(config, service, source, lambda _: Scorer(source, decoder, service.metrics), None)
 
 
@@ -73,7 +73,7 @@ def _run_fitter(config: Config, topics: Topics, service: Service) -> None:
 
 def _fit(config: Config, topics: Topics, leadership: Leadership, service: Service) -> None:
     # A publisher for this term alone, so that what it has not sent by the end is never sent.
-    with closing(Publisher(topics.source)) as publisher:
+    with closing(Publisher(topics.source, lambda: service.stopping)) as publisher:
 
         def take_over(saved: Snapshot | None) -> Fitter:
             """Only once the checkpoint is read: a fitter that cannot read it raises no alerts."""

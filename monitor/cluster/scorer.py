@@ -38,7 +38,9 @@ class AssignmentSource(Source):
     Its position is the group's committed offsets. Call `forward` before each commit.
     """
 
-    def __init__(self, topics: Topics, decoder: Decoder, sample_per_second: int) -> None:
+    def __init__(
+        self, topics: Topics, publisher: Publisher, decoder: Decoder, sample_per_second: int
+    ) -> None:
         self.group = Group(topics.source, assigned_only=True, watched=[topics.partition])
         self.follower = PartitionFollower(topics)
         self._topics = topics
@@ -46,7 +48,7 @@ class AssignmentSource(Source):
         self._decode = partial(decode, decoder=decoder, schemas=schemas)
         self._joined = False
         self._reader = GroupReader(self.group)
-        self._publisher = Publisher(topics.source)
+        self._publisher = publisher
         self.rate = SamplingRate(sample_per_second)
         self._accumulator = Accumulator()
         self._sent = -math.inf

@@ -44,7 +44,7 @@ def run_loop(
     board = Board(config, config.server.examples) if worker.engine else None
     with ExitStack() as stack:
         stack.enter_context(closing(source)).open(saved.position if saved else None)
-        writer = Writer(config, stack)
+        writer = Writer(config, stack, lambda: service.stopping)
         outbox = Outbox(receivers(config.alerts.hooks, service.page_url), service.metrics)
         stack.callback(outbox.close)
         if saved:

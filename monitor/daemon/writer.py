@@ -1,7 +1,7 @@
 """The records that the `output` section asks for, on their way to files and topics."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -22,11 +22,11 @@ OPENINGS = {"scores": b'{"seq":', "alerts": b'{"status":', "rejected": b'{"reaso
 
 
 class Writer:
-    def __init__(self, config: Config, stack: ExitStack) -> None:
+    def __init__(self, config: Config, stack: ExitStack, is_stopping: Callable[[], bool]) -> None:
         """The sinks close with `stack`."""
         self._min_score = config.output.scores.min_score if config.output.scores else None
         self._sinks: Mapping[str, Sink] = {
-            key: stack.enter_context(closing(_open_sink(config, key, destination)))
+            key: stack.enter_context(closing(_open_sink(config, key, destination, is_stopping)))
             for key, destination in config.output.destinations().items()
         }
 
@@ -72,12 +72,17 @@ def _is_among(path: Path, others: Iterable[Path | None]) -> bool:
     return is_a_file and path.resolve() in [other.resolve() for other in others if other]
 
 
-def _open_sink(config: Config, key: str, destination: Destination) -> Sink:
+def _open_sink(
+    config: Config, key: str, destination: Destination, is_stopping: Callable[[], bool]
+) -> Sink:
     if problem := conflict(config, destination):
         raise UserError(f"output.{key}: {problem}")
     if destination.path:
         return FileSink(destination.path, OPENINGS[key])
-    from monitor.outputs.topics import TopicSink  # The Kafka client is slow to import.
+    from monitor.kafka.publisher import Publisher  # The Kafka client is slow to import.
+    from monitor.outputs.topics import TopicSink
 
     assert isinstance(config.source, KafkaSourceSettings) and destination.topic
-    return TopicSink(config.source, destination.topic, in_order=key == "alerts")
+    return TopicSink(
+        Publisher(config.source, is_stopping), destination.topic, in_order=key == "alerts"
+    )

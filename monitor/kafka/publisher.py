@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from monitor.errors import UserError
 from monitor.kafka.client import KafkaFault, Producer, TopicPlan, Unreachable
@@ -21,8 +21,11 @@ RETRY_INTERVAL = 1.0
 class Publisher:
     """Connects when it can. Raises UserError once Kafka has refused a message for good."""
 
-    def __init__(self, settings: KafkaSourceSettings) -> None:
-        self._settings = settings
+    def __init__(
+        self, settings: KafkaSourceSettings, is_stopping: Callable[[], bool] = lambda: False
+    ) -> None:
+        """Once the process `is_stopping`, `send` no longer waits, and only `flush` does."""
+        self._settings, self._is_stopping = settings, is_stopping
         self._producer: Producer | None = None
         self._plans: dict[str, TopicPlan] = {}
         self._to_create: list[TopicPlan] = []
@@ -43,27 +46,29 @@ class Publisher:
         key: bytes | None = None,
     ) -> None:
         self._queue.append((topic, values, partition, key))
-        if not self._settle(MOST_UNDER_WAY, LONGEST_WAIT):
-            raise UserError(
-                f"Kafka has taken no messages for {topic} in {LONGEST_WAIT:.0f} s; "
-                "mend the topic, and start the monitor again"
-            )
+        for waited in self._waiting_for(MOST_UNDER_WAY):
+            if self._is_stopping():
+                return
+            if waited > LONGEST_WAIT:
+                raise UserError(
+                    f"Kafka has taken no messages for {topic} in {LONGEST_WAIT:.0f} s; "
+                    "mend the topic, and start the monitor again"
+                )
 
     def flush(self) -> bool:
         """Whether Kafka has acknowledged all that was sent, after a few seconds at most."""
-        return self._settle(0, FLUSH_WAIT)
+        return all(waited <= FLUSH_WAIT for waited in self._waiting_for(0))
 
     def close(self) -> None:
         if self._producer:
             self._producer.close()
 
-    def _settle(self, most: int, seconds: float) -> bool:
-        deadline, wait = time.monotonic() + seconds, 0.0
+    def _waiting_for(self, most: int) -> Iterator[float]:
+        """The seconds so far, time and again, until at most so many messages are under way."""
+        began, wait = time.monotonic(), 0.0
         while self._push(wait) > most:
-            if time.monotonic() > deadline:
-                return False
+            yield time.monotonic() - began
             wait = 0.05
-        return True
 
     def _push(self, wait: float) -> int:
         """Hand the queue to the producer, and count what is not yet acknowledged."""

@@ -4,7 +4,6 @@ import json
 
 from monitor.kafka.client import TopicPlan
 from monitor.kafka.publisher import Publisher
-from monitor.kafka.settings import KafkaSourceSettings
 from monitor.outputs.records import json_lines
 from monitor.outputs.sink import Delayed, Sink
 
@@ -15,12 +14,15 @@ KEPT_OF_VALUE = 10_000
 
 
 class TopicSink(Sink):
-    """Creates the topic if need be. With `in_order`, all records go to its first partition."""
+    """Creates the topic if need be. With `in_order`, all records go to its first partition.
 
-    def __init__(self, kafka: KafkaSourceSettings, topic: str, in_order: bool = False) -> None:
+    The publisher closes with it.
+    """
+
+    def __init__(self, publisher: Publisher, topic: str, in_order: bool = False) -> None:
         self._topic = topic
         self._partition = 0 if in_order else None
-        self._publisher = Publisher(kafka)
+        self._publisher = publisher
         self._publisher.require(TopicPlan(topic))
 
     def write(self, lines: bytes) -> None:

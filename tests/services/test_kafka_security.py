@@ -12,6 +12,7 @@ import pytest
 from monitor.events.settings import FieldSettings
 from monitor.formats.decoding import Decoder
 from monitor.kafka.access import reading_problem, writing_problem
+from monitor.kafka.publisher import Publisher
 from monitor.kafka.settings import KafkaSourceSettings
 from monitor.outputs.topics import TopicSink
 from monitor.sources.kafka.source import KafkaSource
@@ -37,7 +38,7 @@ def settings_for(broker, client):
 @pytest.fixture
 def assert_round_trip(close_later):
     def round_trip(settings):
-        with closing(TopicSink(settings, settings.topics[0])) as sink:
+        with closing(TopicSink(Publisher(settings), settings.topics[0])) as sink:
             sink.write(b'{"n": 7}\n')
             sink.flush()
         source = KafkaSource(settings, Decoder(FieldSettings(), "UTC"))
