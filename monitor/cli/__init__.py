@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 
 from monitor.cli.arguments import build_parser
 from monitor.errors import UserError
-from monitor.heap import reuse_freed_memory
 from monitor.outputs.text import printable
 
 USER_MISTAKE = 2
@@ -24,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has every letter
     command = arguments.pop("command")
-    reuse_freed_memory()
+    _reuse_freed_memory(31 if command == "replay" else 4)
     try:
         _load(command)(**arguments)
         sys.stdout.flush()
@@ -53,6 +52,15 @@ def _load(command: str) -> Callable[..., None]:
             gc.enable()
     function: Callable[..., None] = getattr(sys.modules[name], command)
     return function
+
+
+def _reuse_freed_memory(megabytes: int) -> None:
+    """glibc hands large arrays back to the system, and each step then faults their pages in anew.
+
+    Once it has freed a block of under 32 MB, it keeps those up to that size: see M_MMAP_THRESHOLD
+    in mallopt(3). A daemon asks for little, as large holes in its heap would add up.
+    """
+    bytes(megabytes << 20)
 
 
 def _complain(message: str) -> int:

@@ -17,7 +17,6 @@ from monitor.daemon.writer import Writer
 from monitor.engine.records import Results
 from monitor.errors import UserError
 from monitor.events.batch import Batch
-from monitor.heap import release_freed_memory
 from monitor.hooks.outbox import Outbox
 from monitor.outputs.sink import Delayed
 from monitor.sources.base import Source
@@ -119,7 +118,6 @@ class Loop:
             self._checkpoint()
         except Delayed as delay:
             self.schedule.failed(str(delay))
-        release_freed_memory()
 
     def _must_checkpoint(self, stopped: bool = False) -> None:
         try:
