@@ -166,13 +166,14 @@ class CutTable:
         self.baseline = _in_a_row(group.baseline for group in groups)[places]
         self.current = _in_a_row(group.current for group in groups)[places]
         self._fields = _in_a_row(np.array(g.fields).repeat(g.cost.shape[1]) for g in groups)[places]
+        self._nets: dict[Merit, Floats] = {}
 
     def worthwhile(self, merit: Merit) -> CutTable:
         """The cuts whose merit covers their cost. On a calm stream they are few."""
-        kept, table = (merit(self.baseline, self.current) > self.cost).nonzero()[0], copy(self)
+        kept, table = (self._net(merit) > 0).nonzero()[0], copy(self)
         table._places, table._fields = self._places[kept], self._fields[kept]
         table.baseline, table.current = self.baseline[kept], self.current[kept]
-        table.cost = self.cost[kept]
+        table.cost, table._nets = self.cost[kept], {merit: self._net(merit)[kept]}
         return table
 
     def best(
@@ -181,7 +182,7 @@ class CutTable:
         """The best cut of each of the best `count` fields, best first, with its net merit."""
         if not len(self.cost):
             return []
-        net, found = merit(self.baseline, self.current) - self.cost, []
+        net, found = self._net(merit).copy(), []
         for field in skip:
             net[self._fields == field] = -np.inf
         for _ in range(count):
@@ -197,8 +198,13 @@ class CutTable:
             return []
         if not (end := self._places.searchsorted(self._starts[1])):
             return []
-        net = merit(self.baseline[:end], self.current[:end]) - self.cost[:end]
+        net = self._net(merit)[:end]
         return [self._cut(i) for i in np.argsort(-net, kind="stable")[:count] if net[i] > above]
+
+    def _net(self, merit: Merit) -> Floats:
+        if (net := self._nets.get(merit)) is None:
+            net = self._nets[merit] = merit(self.baseline, self.current) - self.cost
+        return net
 
     def _cut(self, i: int) -> Cut:
         place = int(self._places[i])

@@ -7,13 +7,13 @@ needs no window: an onset is not diluted by calm events, and a small harm shows 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import repeat
 
 import numpy as np
 
-from monitor.arrays import Floats, Snapshot
+from monitor.arrays import Floats, Ints, Snapshot
 from monitor.detection.dispersion import excess_evidence
 from monitor.detection.harm.cases import Cases
 from monitor.detection.harm.norms import LASTING, LEVEL, WINDOW, Norms
@@ -51,7 +51,9 @@ def log_likelihood_ratio(observed: Floats, usual: Floats, ratio: Floats, phi: Fl
 
 class Charts:
     def __init__(self) -> None:
-        self._rows: dict[tuple[str, str], int] = {}
+        self._keys: list[tuple[str, str]] = []
+        """Each chart's field and value."""
+        self._rows: defaultdict[str, dict[str, int]] = defaultdict(dict)
         self._state: Floats = np.zeros((4, 0, 1, len(_RATIOS)))
         """For each chart, grade and ratio: the sum, its age, and counts that fade over a window."""
 
@@ -59,9 +61,8 @@ class Charts:
         self, cases: Cases, fields: Sequence[str], norms: Norms, steps_per_window: float
     ) -> tuple[Signal, float]:
         """Take in one step. Also returns the strongest evidence of any chart's last window."""
-        keys, counts, chart_norms, costs = self._tallies(cases, fields, norms)
-        rows = np.array([self._rows.setdefault(key, len(self._rows)) for key in keys])
-        if (added := len(self._rows) - self._state.shape[1]) > 0:
+        rows, counts, chart_norms, costs = self._tallies(cases, fields, norms)
+        if (added := len(self._keys) - self._state.shape[1]) > 0:
             new = np.zeros((4, added, len(cases.bad), len(_RATIOS)))
             self._state = np.concatenate([self._state, new], 1) if self._state.size else new
 
@@ -78,54 +79,61 @@ class Charts:
 
         net = sums - costs[:, None, None]
         ties = np.argwhere(net == net.max()).tolist()
-        i, grade, ratio = min(ties, key=lambda tie: (keys[tie[0]], tie[1:]))
-        where = () if keys[i] == _WHOLE else (Condition(keys[i][0], "in", (keys[i][1],)),)
+        i, grade, ratio = min(ties, key=lambda tie: (self._keys[rows[tie[0]]], tie[1:]))
+        field, value = key = self._keys[rows[i]]
+        where = () if key == _WHOLE else (Condition(field, "in", (value,)),)
         steps = max(int(state[_STEPS, rows[i], grade, ratio]), 1)
         signal = Signal(where, grade, float(sums[i, grade, ratio]), float(costs[i]), steps)
-        if len(self._rows) > _MOST_CHARTS:
+        if len(self._keys) > _MOST_CHARTS:
             self._forget_the_calmest()
         return signal, float((lately - costs[:, None] / 2).max())
 
     def _tallies(
         self, cases: Cases, fields: Sequence[str], norms: Norms
-    ) -> tuple[list[tuple[str, str]], Floats, Floats, Floats]:
-        """The step's charts: their keys, counts (2, charts, grades), norms and costs."""
+    ) -> tuple[Ints, Floats, Floats, Floats]:
+        """The step's charts: their rows, counts (2, charts, grades), norms and costs."""
         statistics, events = np.concatenate([cases.observed, cases.expected]), cases.marked.events
-        keys, sums, costs = [_WHOLE], [statistics.sum(axis=1, keepdims=True)], [0.0]
-        chart_norms = [norms.whole[None]]
+        rows, sums = [self._row(*_WHOLE)], [statistics.sum(axis=1, keepdims=True)]
+        chart_norms, costs = [norms.whole[None]], [0.0]
         for field in fields:
             if not isinstance(column := events[field], Categories):
                 continue
             used, codes = column.counts.nonzero()[0], column.codes + np.intp(1)
             values = max(len(used), len(norms.names.get(field, ())))
             table = np.array([np.bincount(codes, each) for each in statistics])[:, used + 1]
-            names = [*map(column.names.__getitem__, used.tolist())]
+            names, known = [*map(column.names.__getitem__, used.tolist())], self._rows[field]
             if len(names) > _MANY_VALUES:
-                charted = np.fromiter(map(self._rows.__contains__, zip(repeat(field), names)), bool)
+                charted = np.fromiter(map(known.__contains__, names), bool, len(names))
                 kept = (charted | table[: len(cases.bad)].any(axis=0)).nonzero()[0]
-                names, table = [names[i] for i in kept.tolist()], table[:, kept]
-            keys += zip(repeat(field), names)
+                names, table = [*map(names.__getitem__, kept.tolist())], table[:, kept]
+            rows += [known.get(name) or self._row(field, name) for name in names]
             sums.append(table)
             chart_norms.append(norms.of(field, names))
             costs += [math.log(len(fields) * (values + 1))] * len(names)
         counts = np.concatenate(sums, axis=1).reshape(2, len(cases.bad), -1).transpose(0, 2, 1)
-        return keys, counts, np.concatenate(chart_norms), np.array(costs)
+        return np.array(rows), counts, np.concatenate(chart_norms), np.array(costs)
+
+    def _row(self, field: str, value: str) -> int:
+        """A new chart gets the next one."""
+        if (row := self._rows[field].setdefault(value, len(self._keys))) == len(self._keys):
+            self._keys.append((field, value))
+        return row
 
     def reset(self, signal: Signal) -> None:
-        key = next(((c.field, c.categories[0]) for c in signal.conditions), _WHOLE)
-        if key in self._rows:
-            self._state[:, self._rows[key]] = 0
+        field, value = next(((c.field, c.categories[0]) for c in signal.conditions), _WHOLE)
+        if value in self._rows[field]:
+            self._state[:, self._rows[field][value]] = 0
 
     def _forget_the_calmest(self) -> None:
-        height = self._state[_SUM].max(axis=(1, 2)).tolist()
-        kept = sorted(self._rows, key=lambda key: (key != _WHOLE, -height[self._rows[key]], key))
+        keys, height = self._keys, self._state[_SUM].max(axis=(1, 2)).tolist()
+        kept = sorted(range(len(keys)), key=lambda i: (keys[i] != _WHOLE, -height[i], keys[i]))
         kept = kept[: _MOST_CHARTS // 2]
-        self._state = self._state[:, [self._rows[key] for key in kept]]
-        self._rows = {key: row for row, key in enumerate(kept)}
+        self.restore({"keys": [keys[i] for i in kept], "state": self._state[:, kept]})
 
     def snapshot(self) -> Snapshot:
-        return {"keys": list(self._rows), "state": self._state.copy()}
+        return {"keys": list(self._keys), "state": self._state.copy()}
 
     def restore(self, saved: Snapshot) -> None:
-        self._rows = {(field, value): row for row, (field, value) in enumerate(saved["keys"])}
-        self._state = saved["state"].copy()
+        self._keys, self._rows, self._state = [], defaultdict(dict), saved["state"].copy()
+        for field, value in saved["keys"]:
+            self._row(field, value)

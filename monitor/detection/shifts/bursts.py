@@ -27,9 +27,7 @@ def typical_pearson(column: Column, block: Ints, sizes: Ints) -> tuple[float, in
     if isinstance(column, Categories):
         rare = _are_rare(column.counts, len(block))
         rows = np.append(rare.cumsum() * rare, 0)  # the rest share row 0
-        table = _by_block(rows.take(column.codes), block, int(rare.sum()) + 1, len(sizes))[
-            1:
-        ]
+        table = _by_block(rows.take(column.codes), block, int(rare.sum()) + 1, len(sizes))[1:]
     else:
         bins = NumericBins("", choose_edges(column.values))
         table = _by_block(bins.codes(column), block, len(bins), len(sizes))[MISSING + 1 :]

@@ -56,30 +56,30 @@ class History:
         Where a subgroup was held, its events give way to its usual share of its usual events.
         """
         rows, block = np.arange(len(self.marked)), self._all_blocks
-        counted = self.marked.within_cap
+        kept, counted = np.ones(len(rows), bool), self.marked.within_cap
         for conditions, blocks in self._held:
-            inside, held = select(conditions, self.marked.events).take(rows), blocks.take(block)
-            if held.all():
+            held = kept & blocks.take(block)
+            if not (calm := kept & ~held).any():
                 continue
+            inside = select(conditions, self.marked.events).take(rows)
             others = ~inside if counted.all() else ~inside & counted.take(rows)
-            donors, kept = rows.compress(inside & ~held), ~(inside & held)
-            odds = len(donors) / max(int(np.count_nonzero(others & ~held)), 1)
+            donors = rows.compress(inside & calm)
+            odds = len(donors) / max(int(np.count_nonzero(others & calm)), 1)
             # Where nearly all of the stream has gone, the rest is thinned, or P would be huge.
-            room = max(_MOST_GROWTH * len(self.marked) - int(np.count_nonzero(~held)), 1)
-            size = np.count_nonzero(kept & held) + odds * np.count_nonzero(others & held)
+            room = max(_MOST_GROWTH * len(self.marked) - int(np.count_nonzero(calm)), 1)
+            staying = held & ~inside
+            size = np.count_nonzero(staying) + odds * np.count_nonzero(others & held)
             if size > room:
-                kept &= ~held | (np.cumsum(kept & held) % math.ceil(size / room) == 0)
-            places, staying = block.compress(others & held & kept), kept.nonzero()[0]
+                staying &= np.cumsum(staying) % math.ceil(size / room) == 0
+            places = block.compress(others & staying)
             wanted = round(odds * len(places))
             drawn = donors[
                 in_proportion(np.full(len(donors), wanted / max(len(donors), 1)), wanted)
             ]
             spread = places[np.arange(len(drawn)) * len(places) // max(len(drawn), 1)]
-            rows, block = (
-                np.append(rows.take(staying), drawn),
-                np.append(block.take(staying), spread),
-            )
-        return rows
+            rows, block = np.append(rows, drawn), np.append(block, spread)
+            kept = np.append(calm | staying, np.ones(len(drawn), bool))
+        return rows.compress(kept)
 
     @cached_property
     def calm_witnesses(self) -> Marked:
