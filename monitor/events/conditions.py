@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from operator import and_
@@ -91,6 +91,11 @@ def select(conditions: Iterable[Condition], events: Events) -> Mask:
     """Which events meet every condition."""
     masks = [condition.holds(events[condition.field]) for condition in conditions]
     return reduce(and_, masks) if masks else np.ones(len(events), bool)
+
+
+def lie_within(conditions: Iterable[Condition], fields: Container[str]) -> bool:
+    """Whether they test only these fields."""
+    return all(condition.field in fields for condition in conditions)
 
 
 def in_values(conditions: Conditions, *samples: Events) -> Conditions:

@@ -16,7 +16,7 @@ from monitor.detection.harm.model import OutcomeModel
 from monitor.detection.harm.norms import LEVEL, WINDOW, Past
 from monitor.detection.harm.scan import FEWEST_BAD, Scan
 from monitor.detection.witnesses import Marked
-from monitor.events.conditions import Conditions, from_records, select
+from monitor.events.conditions import Conditions, from_records, lie_within, select
 
 _WIDE = 0.5
 """A harm that covers this share of the events is not set aside, as it would hide all others."""
@@ -208,7 +208,7 @@ class Tracker:
 
     def restrict(self, fields: Collection[str]) -> None:
         """Forget the values of all other fields. The model is about to be fitted again."""
-        self.accepted = [each for each in self.accepted if {c.field for c in each[0]} <= {*fields}]
+        self.accepted = [each for each in self.accepted if lie_within(each[0], fields)]
         if not self.model.fields <= {*fields}:
             self.model, self.charts = self.model.restricted(fields), Charts()
 

@@ -26,7 +26,7 @@ from monitor.engine.samples.pane import Pane
 from monitor.engine.samples.sample import Sample
 from monitor.engine.samples.trail import Trail, scale_of
 from monitor.engine.settings import EngineSettings
-from monitor.events.conditions import Conditions, describe, select
+from monitor.events.conditions import Conditions, describe, lie_within, select
 from monitor.fields.roles import Roles
 
 _LONGEST_ABSENCE = 24
@@ -246,15 +246,13 @@ class HarmDetector(Detector):
             self.endings.append(Ending(incident.labels, resolution, remaining))
 
     def restrict(self, fields: Collection[str], roles: Roles) -> None:
-        def stands(conditions: Conditions) -> bool:
-            return all(condition.field in fields for condition in conditions)
-
         outcomes = {
             n for n, t in self._trackers.items() if t.model.expectation.outcome in roles.outcomes
         }
         for incident in list(self._open):
             for member in list(incident.members):
-                if member.outcome not in outcomes or not stands(member.episode.conditions):
+                place = member.episode.conditions
+                if member.outcome not in outcomes or not lie_within(place, fields):
                     self._drop(incident, member, "settings")
         self._outcomes.restrict(outcomes, fields)
 

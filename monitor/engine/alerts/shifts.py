@@ -20,7 +20,7 @@ from monitor.engine.records import Resolution
 from monitor.engine.samples.holds import SHIFTS, Hold
 from monitor.engine.samples.units import Units
 from monitor.engine.settings import EngineSettings
-from monitor.events.conditions import Condition, Conditions, describe
+from monitor.events.conditions import Condition, Conditions, describe, lie_within
 from monitor.fields.roles import Roles
 from monitor.subgroups.cuts import SHORT_LIST
 
@@ -274,11 +274,8 @@ class ShiftDetector(Detector):
         self._age("no_data")
 
     def restrict(self, fields: Collection[str], roles: Roles) -> None:
-        def stands(shift: Shift) -> bool:
-            return all(condition.field in fields for condition in shift.conditions)
-
-        self._accepted = [each for each in self._accepted if stands(each.shift)]
-        for incident in [i for i in self.open if not stands(i.shift)]:
+        self._accepted = [a for a in self._accepted if lie_within(a.shift.conditions, fields)]
+        for incident in [i for i in self.open if not lie_within(i.shift.conditions, fields)]:
             self._end(incident, "settings")
 
     def snapshot(self) -> Snapshot:

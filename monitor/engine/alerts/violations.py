@@ -16,7 +16,7 @@ from monitor.engine.alerts.sentences import violation_notes
 from monitor.engine.records import Audit
 from monitor.engine.samples.units import Units
 from monitor.engine.settings import EngineSettings
-from monitor.events.conditions import Conditions
+from monitor.events.conditions import Conditions, lie_within
 from monitor.fields.roles import Roles
 from monitor.partition.partition import Partition
 
@@ -99,7 +99,7 @@ class ViolationDetector(Detector):
 
     def restrict(self, fields: Collection[str], roles: Roles) -> None:
         for name, watched in list(self._watched.items()):
-            if any(condition.field not in fields for condition in watched.shift.conditions):
+            if not lie_within(watched.shift.conditions, fields):
                 del self._watched[name]
                 self.endings.append(Ending({"subgroup": name}, "settings"))
                 self._violations = [v for v in self._violations if v.labels["subgroup"] != name]

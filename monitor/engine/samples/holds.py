@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.arrays import Ints, Mask, Snapshot
-from monitor.events.conditions import Conditions, from_records
+from monitor.events.conditions import Conditions, from_records, lie_within
 
 SHIFTS, FLOODS = "", "(floods)"
 """What a hold is for, where it is not for an outcome."""
@@ -63,7 +63,7 @@ class Holds:
 
     def restrict(self, fields: Collection[str]) -> None:
         """Drop those that test any other field."""
-        self.all = tuple(h for h in self.all if all(c.field in fields for c in h.conditions))
+        self.all = tuple(hold for hold in self.all if lie_within(hold.conditions, fields))
 
     def snapshot(self) -> list[Snapshot]:
         return [vars(h) | {"conditions": [c.record() for c in h.conditions]} for h in self.all]
