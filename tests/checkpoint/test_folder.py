@@ -12,7 +12,7 @@ from monitor.outputs.sink import Delayed
 
 def save(folder, *numbers):
     for number in numbers:
-        folder.save(Checkpoint({"number": number}, stopped=True).to_bytes())
+        folder.save(*Checkpoint({"number": number}, stopped=True).pieces())
 
 
 def loaded(path):

@@ -1,11 +1,12 @@
 """A page means harm, and names its place."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
-from tests.engine.requests import ENDPOINTS, WINDOW, Service, failing, sent_by, slower
+from tests.engine.requests import ENDPOINTS, STEP, WINDOW, Service, failing, sent_by, slower
 
 BROKEN = failing(0.25, endpoint="/pay")
 
@@ -151,6 +152,17 @@ def test_an_accepted_level_stays_quiet_through_a_restart_and_a_worse_one_pages(h
     (ended,) = (a for a in service.alerts if "remaining" in a.annotations and "outcome" in a.labels)
     assert "endpoint=/cart" in ended.annotations["remaining"]
     assert len(service.run(3, worse).pages) == 2
+
+
+def test_stale_outcomes_take_turns_to_be_fitted():
+    service = Service(window={"size": STEP, "step": STEP}, baseline={"horizon": 4 * STEP}).run(2)
+    fitted = [
+        dict(service.run(1).engine.snapshot()["detectors"]["OutcomeShift"]["fitted"])
+        for _ in range(9)
+    ]
+    turns = [[name for name in b if a[name] != b[name]] for a, b in pairwise(fitted)]
+    assert max(map(len, turns)) == 1
+    assert {name for turn in turns for name in turn} == {"errors", "slow"}
 
 
 def test_restarts_change_nothing():

@@ -48,6 +48,12 @@ def test_the_table_of_leading_bits_agrees_with_binary_search(make):
     assert edges_below(values, edges).tolist() == np.searchsorted(edges, values).tolist()
 
 
+def test_more_edges_than_a_byte_holds_are_counted_in_full():
+    values = np.random.default_rng(0).normal(size=3_000)
+    edges = np.sort(values[:600])
+    assert edges_below(values, edges).tolist() == np.searchsorted(edges, values).tolist()
+
+
 def test_histograms_count_the_codes(binned):
     for codes, histogram in zip((binned.baseline, binned.current), binned.histograms, strict=True):
         for row, counts in zip(codes, histogram, strict=True):
