@@ -89,7 +89,9 @@ def outgrows(current: Spread, baseline: Spread) -> bool:
             return True
     # Each quantile by itself, and the ranges between them.
     picks = current.quantiles(_LEVELS)
-    lows, highs = np.append(np.nextafter(picks, -np.inf), picks[:-1]), np.append(picks, picks[1:])
+    with np.errstate(over="ignore"):
+        just_below = np.nextafter(picks, -np.inf)
+    lows, highs = np.append(just_below, picks[:-1]), np.append(picks, picks[1:])
     p, r = (sample.sampled_within(lows, highs) for sample in (baseline, current))
     seem = _is_crowded(p, r, len(baseline.rising), len(current.rising), _CROWDED_RATIO)
     # Of so many ranges some seem crowded by chance, and new bins mean counting P all over again.
