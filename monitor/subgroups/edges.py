@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints, Mask, scattered
-from monitor.subgroups.gtest import Counts, evidence
+from monitor.arrays import Floats, Ints, scattered
+from monitor.subgroups.gtest import evidence
 
 _TAIL = 0.04 * 0.7 ** np.arange(14)
 _LEVELS = np.unique(np.concatenate([np.linspace(0, 1, 97), _TAIL, 1 - _TAIL]))
@@ -56,13 +56,10 @@ class Spread:
         places = np.rint(levels * (len(self.rising) - 1)).astype(int)
         return np.asarray(self.rising[places]) if len(self.rising) else self.rising
 
-    def sampled_within(self, lows: Floats, highs: Floats) -> Ints:
-        """How many of the `rising` values lie in each range: above its low, and up to its high."""
-        return self.rising.searchsorted(highs, "right") - self.rising.searchsorted(lows, "right")
-
-    def within(self, low: float, high: float) -> int:
-        """The same of all the values, for one range."""
-        return int(np.count_nonzero((self.values > low) & (self.values <= high)))
+    def counts(self, picks: Floats) -> Ints:
+        """Of the `rising` values: those at each pick, and those up to it from the one before."""
+        below, upto = self.rising.searchsorted(picks), self.rising.searchsorted(picks, "right")
+        return np.concatenate([upto - below, upto[1:] - upto[:-1]])
 
 
 def edges_of(*samples: Spread) -> Floats:
@@ -79,33 +76,19 @@ def fine_edges(baseline: Spread) -> Floats:
 
 def outgrows(current: Spread, baseline: Spread) -> bool:
     """Whether the current values crowd where the baseline has too few to have put edges."""
-    if not len(baseline.rising) or not len(current.rising):
-        return bool(len(current.rising))
-    m, n = len(baseline.values), len(current.values)
+    m, n = len(baseline.rising), len(current.rising)
+    if not m or not n:
+        return bool(n)
     low, high = baseline.rising[0], baseline.rising[-1]
     if current.rising[0] < low or current.rising[-1] > high:
         beyond = int(np.count_nonzero((current.values < low) | (current.values > high)))
-        if evidence(0, beyond, m, n) > _CROWDED_EVIDENCE:
+        if evidence(0, beyond, len(baseline.values), len(current.values)) > _CROWDED_EVIDENCE:
             return True
-    # Each quantile by itself, and the ranges between them.
     picks = current.quantiles(_LEVELS)
-    with np.errstate(over="ignore"):
-        just_below = np.nextafter(picks, -np.inf)
-    lows, highs = np.append(just_below, picks[:-1]), np.append(picks, picks[1:])
-    p, r = (sample.sampled_within(lows, highs) for sample in (baseline, current))
-    seem = _is_crowded(p, r, len(baseline.rising), len(current.rising), _CROWDED_RATIO)
-    # Of so many ranges some seem crowded by chance, and new bins mean counting P all over again.
-    # So all of the values must bear at least half of the ratio out.
-    return any(
-        _is_crowded(baseline.within(*each), current.within(*each), m, n, _CROWDED_RATIO / 2)
-        for each in {*zip(lows[seem].tolist(), highs[seem].tolist(), strict=True)}
-    )
-
-
-def _is_crowded(p: Counts, r: Counts, m: int, n: int, ratio: float) -> Mask:
+    p, r = baseline.counts(picks), current.counts(picks)
     # Runs of a few events are many, and could not give the evidence.
-    far = np.asarray((r * m > ratio * n * p) & (r > _CROWDED_EVIDENCE / math.log1p(m / n) / 2))
-    return far & (evidence(p, r, m, n) > _CROWDED_EVIDENCE) if far.any() else far
+    crowded = (r > _CROWDED_RATIO * n / m * p) & (r > _CROWDED_EVIDENCE / math.log1p(m / n) / 2)
+    return bool(crowded.any() and evidence(p[crowded], r[crowded], m, n).max() > _CROWDED_EVIDENCE)
 
 
 def _edges_between(values: Floats) -> Floats:

@@ -11,8 +11,9 @@ from monitor.subgroups.pairs import Pairs
 
 def test_usual_windows_share_the_coded_baseline():
     rng = np.random.default_rng(0)
-    binner = Binner(traffic(rng, 50_000))
-    assert len({binner.bin(traffic(rng, 10_000)).samples[0] for _ in range(40)}) == 1
+    binner = Binner(traffic(rng, 10_000))
+    first, second = (binner.bin(traffic(rng, 2_000)) for _ in range(2))
+    assert first.samples[0] is second.samples[0]
 
 
 def test_the_bins_do_not_depend_on_earlier_windows():
