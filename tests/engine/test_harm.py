@@ -154,14 +154,18 @@ def test_an_accepted_level_stays_quiet_through_a_restart_and_a_worse_one_pages(h
     assert len(service.run(3, worse).pages) == 2
 
 
-def test_stale_outcomes_take_turns_to_be_fitted():
-    service = Service(window={"size": STEP, "step": STEP}, baseline={"horizon": 4 * STEP}).run(2)
-    fitted = [
-        dict(service.run(1).engine.snapshot()["detectors"]["OutcomeShift"]["fitted"])
-        for _ in range(9)
+@pytest.mark.parametrize(("window", "at_once"), [(WINDOW, 1), (STEP, 2)])
+def test_stale_outcomes_take_turns_to_be_fitted_within_a_window(window, at_once):
+    service = Service(window={"size": window, "step": STEP}, baseline={"horizon": 8 * STEP}).run(2)
+
+    def fitted_after_a_step():
+        return dict(service.run(1).engine.snapshot()["detectors"]["OutcomeShift"]["fitted"])
+
+    fitted = [fitted_after_a_step() for _ in range(10)]
+    turns = [
+        [name for name in now if before[name] != now[name]] for before, now in pairwise(fitted)
     ]
-    turns = [[name for name in b if a[name] != b[name]] for a, b in pairwise(fitted)]
-    assert max(map(len, turns)) == 1
+    assert max(map(len, turns)) == at_once
     assert {name for turn in turns for name in turn} == {"errors", "slow"}
 
 

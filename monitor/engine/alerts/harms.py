@@ -70,7 +70,7 @@ class HarmDetector(Detector):
         self.trail = Trail()
         self.summaries: dict[str, str] = {}
         """Of the latest harms, by key."""
-        self._outcomes = Outcomes()
+        self._outcomes = Outcomes(settings.window.steps)
         self._open: list[_Incident] = []
 
     @property

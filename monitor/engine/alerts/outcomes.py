@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -21,7 +22,8 @@ _STALE = 4
 
 
 class Outcomes:
-    def __init__(self) -> None:
+    def __init__(self, steps_per_window: int) -> None:
+        self._steps_per_window = steps_per_window
         self.trackers: dict[str, Tracker] = {}
         self._fitted: dict[str, int] = {}
         """How many blocks the baseline had taken in when each outcome's model was fitted."""
@@ -50,12 +52,16 @@ class Outcomes:
         return {name: tracker.cases(marked) for name, tracker in self.trackers.items()}
 
     def _due(self, seen: Observation) -> list[Outcome]:
-        """Those with no usable model, and the stalest other: scores wait for a step's fits."""
+        """Those with no usable model, and the stalest others.
+
+        Scores wait for a step's fits, so stale outcomes take turns over the steps of one window.
+        """
         reference, outcomes = seen.reference, seen.reference.roles.outcomes
         lacking = [each for each in outcomes if self._lacks_a_model(each.name, seen)]
         stale_at = reference.sealed - max(len(reference) / _STALE, 1)
         stale = [o for o in outcomes if o not in lacking and self._fitted[o.name] <= stale_at]
-        return lacking + sorted(stale, key=lambda each: self._fitted[each.name])[:1]
+        stale.sort(key=lambda each: self._fitted[each.name])
+        return lacking + stale[: math.ceil(len(outcomes) / self._steps_per_window)]
 
     def _lacks_a_model(self, outcome: str, seen: Observation) -> bool:
         tracker = self.trackers.get(outcome)
