@@ -106,7 +106,7 @@ class Charts:
                 charted = np.fromiter(map(known.__contains__, names), bool, len(names))
                 kept = (charted | table[: len(cases.bad)].any(axis=0)).nonzero()[0]
                 names, table = [*map(names.__getitem__, kept.tolist())], table[:, kept]
-            rows += [known.get(name) or self._row(field, name) for name in names]
+            rows += [known[name] if name in known else self._row(field, name) for name in names]
             sums.append(table)
             chart_norms.append(norms.of(field, names))
             costs += [math.log(len(fields) * (values + 1))] * len(names)

@@ -63,7 +63,7 @@ class Tally:
         """The correlation of membership within a block, and the share, past the worst incident."""
         with_held = with_held and len(self.calm.sizes) < len(self.sizes)
         if with_held not in self._correlations:
-            blocks = self._only(self.held | True) if with_held else self.calm
+            blocks = self._only(np.ones_like(self.held)) if with_held else self.calm
             if len(blocks.sizes) >= _FEWEST_TO_TRIM:
                 worst = blocks.chosen.nonzero()[0][blocks.terms.argmax()]
                 blocks = self._only(blocks.chosen & ~self._incident(worst))
