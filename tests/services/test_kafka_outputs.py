@@ -1,6 +1,8 @@
 """Records to topics on a real broker, with each client."""
 
 import json
+import signal
+import threading
 from contextlib import closing
 
 import pytest
@@ -13,7 +15,7 @@ from monitor.outputs.records import json_lines
 from monitor.outputs.sink import Delayed
 from monitor.outputs.topics import TopicSink
 from tests.services.monitors import records_in, source_of
-from tests.services.processes import free_port
+from tests.services.processes import free_port, wait_for
 
 pytestmark = pytest.mark.services
 
@@ -75,3 +77,17 @@ def test_a_full_queue_holds_up_no_stop_and_does_not_pass_for_written(kafka):
         sink.write(b"1\n" * (MOST_UNDER_WAY + 1))
         with pytest.raises(Delayed):
             sink.flush()
+
+
+def test_a_closed_sink_stops_trying_to_send(broker, kafka):
+    topic, before = broker.new_topic(), {*threading.enumerate()}
+    sink = TopicSink(Publisher(kafka), topic)
+    sink.write(b"1\n")
+    sink.flush()
+    broker.process.send_signal(signal.SIGSTOP)
+    try:
+        sink.write(b"2\n")
+        sink.close()
+        wait_for(lambda: {*threading.enumerate()} <= before, "its sender to end", timeout=10)
+    finally:
+        broker.process.send_signal(signal.SIGCONT)

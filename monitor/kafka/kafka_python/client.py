@@ -200,5 +200,7 @@ class PythonProducer(client.Producer):
         return len(self._under_way)
 
     def close(self) -> None:
+        # Its `close` begins with a flush. If that timed out, it would stay open and go on sending.
+        self._producer.flush = lambda timeout=None: None
         with suppress(Exception):
             self._producer.close(timeout=0)
