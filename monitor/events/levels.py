@@ -18,14 +18,14 @@ def snapped(values: Floats, levels: Sequence[float]) -> Floats:
     [1.0, 1.5, 3.0, 4.0]
     """
     known = np.array(levels, float)
-    if not is_nearly_constant(known) and _are_whole(known) and _are_whole(values):
-        return values
-    nearest = known.take(np.searchsorted(known[:-1] / 2 + known[1:] / 2, values))
     with np.errstate(over="ignore"):
         if is_nearly_constant(known):
             tolerance = NEARLY_CONSTANT * abs(known[0])
+        elif _are_whole(known) and _are_whole(values):
+            return values
         else:
             tolerance = min(_OF_THE_GAP * np.diff(known).min(), 0.5)
+        nearest = known.take(np.searchsorted(known[:-1] / 2 + known[1:] / 2, values))
         return np.where(np.abs(values - nearest) <= tolerance, nearest, values)
 
 

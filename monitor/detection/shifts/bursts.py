@@ -39,8 +39,7 @@ def typical_pearson(column: Column, block: Ints, sizes: Ints) -> tuple[float, in
     )
     # Bursts are heavy-tailed, so take the upper quartile, less where chance would put it.
     by_chance = _UPPER_QUARTILE * math.sqrt(2 * (len(sizes) - 1))
-    quartile = np.interp(0.75 * (len(table) - 1), np.arange(len(table)), np.sort(pearson))
-    return float(quartile) - by_chance, len(table)
+    return float(np.quantile(pearson, 0.75)) - by_chance, len(table)
 
 
 def _are_rare(totals: Ints, events: int) -> Mask:
